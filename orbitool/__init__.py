@@ -1,0 +1,1 @@
+"""From weeks of online Orbitrap mass spectrometry to time series."""

@@ -1,0 +1,12 @@
+"""Names for the array types that the engine passes around."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+Polarity = Literal["negative", "positive"]

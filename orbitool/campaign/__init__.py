@@ -1,0 +1,1 @@
+"""A campaign's windows, recipe, pipeline, mass list and time series."""

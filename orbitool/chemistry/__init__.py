@@ -1,0 +1,1 @@
+"""Formula text, isotopes, formula search and ranking."""

@@ -1,0 +1,1 @@
+"""A simulated campaign, for the demo and the tests."""

@@ -1,0 +1,1 @@
+"""Averaging, noise, peak shape and fitting: arrays in, arrays out."""

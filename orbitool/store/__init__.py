@@ -1,0 +1,1 @@
+"""The project folder on disk. No other package imports h5py."""

@@ -1,0 +1,1 @@
+"""Presets and other data that ship with the program."""

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real instrument files, which is not part of the project."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the real instrument files in ../shared/data are absent")
+    return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def thermo():
+    """Asks for Thermo's reader. In CI its absence is a failure, not a skip."""
+    from orbitool.readers.thermo import thermo_problem
+
+    if problem := thermo_problem():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"Thermo's reader is not available: {problem}")
