@@ -46,7 +46,7 @@ def profile(
     near = np.rint(scale / np.sqrt(centres)).astype(np.int64)[:, None] + np.arange(-REACH_POINTS, REACH_POINTS + 1)
     widths_away = ((scale / near) ** 2 - centres[:, None]) / fwhm(centres, resolution_at_200)[:, None]
     points, slot = np.unique(near.ravel(), return_inverse=True)
-    signal = np.bincount(slot, (tops[:, None] * np.exp2(-4 * widths_away**2)).ravel())
+    signal = np.bincount(slot, (tops[:, None] * np.exp2(-4 * widths_away**2)).ravel()).astype(float)
 
     stored = signal > (0 if rng is None else FOOT)
     points, intensity = _between_zeros(points[stored], signal[stored])
