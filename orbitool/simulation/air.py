@@ -24,8 +24,8 @@ _CYCLES: dict[Cycle, tuple[float, float, float]] = {
     "plume": (0.0, 0.0, 1.0),
 }
 _CYCLE_JITTER_HOURS = 0.6
-_WEATHER_PERIODS_HOURS = np.array([0.45, 1.1, 2.9, 31.0])  # no multiples of each other, so no two days are alike
-_WEATHER_SHARED, _WEATHER_OWN = 0.05, 0.025  # each wave's relative size: common to a cycle's compounds, and not
+_WEATHER_PERIODS_HOURS = np.geomspace(0.25, 70, 30)  # so many waves that no rhythm shows, and no two days are alike
+_WEATHER_SHARED, _WEATHER_OWN = 0.018, 0.01  # each wave's relative size: common to a cycle's compounds, and not
 _STEADY_DAMPING = 0.15  # reagent ions and backgrounds hardly feel the weather
 
 

@@ -19,7 +19,7 @@ RESOLUTION_AT_200 = 120_000.0
 SCAN_RANGE = (50.0, 750.0)
 
 _GAP_SHARE = 0.1  # the middle file starts this much of its length late
-_PLUME_SHARE = 0.7  # of the campaign has passed when the plume arrives, which is clear of the gap
+_PLUME_SHARE = 0.7  # of the campaign has passed when the plume arrives
 _MZ_STEP = 2.0**-22  # at most 0.003 ppm is lost by rounding to this, and the files compress far better
 
 
@@ -73,7 +73,7 @@ def simulate_campaign(
 ) -> Truth:
     """Write the campaign into `folder`, calling `on_file(files written, files in all)` after each file.
 
-    `compounds` counts each polarity apart; the forest has about 230. With `switch_polarity`, every second scan
+    `compounds` counts each polarity apart; the forest has about 250. With `switch_polarity`, every second scan
     is positive and holds ammonium adducts. The same arguments give the same files.
     """
     if min(hours, scan_seconds, compounds) <= 0 or file_minutes * 60 < 1:
