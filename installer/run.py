@@ -1,0 +1,20 @@
+"""Sets orbitool up from a clone and runs it, with nothing but Python.
+
+python installer/run.py [ARGUMENT...]       any orbitool command, such as demo
+python installer/run.py test [ARGUMENT...]  the tests; arguments go to pytest
+python installer/run.py lint                style, types and the direction of imports
+"""
+
+import sys
+
+# This file holds no newer syntax, so that any Python gets as far as the message.
+if __name__ == "__main__":
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(
+            "orbitool needs Python 3.11 or newer, and this is Python " + sys.version.split()[0] + ". "
+            "Install a newer one from https://www.python.org/downloads/ and run this command with it."
+        )
+
+    from launch import main
+
+    sys.exit(main(sys.argv[1:]))
