@@ -1,0 +1,228 @@
+"""Average scans, and merge averages, by interpolating them onto one grid."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numba import njit
+
+from ..arrays import Floats, Ints
+from .spectrum import ICR, ORBITRAP, Grid, Spectrum
+
+MAX_BINS = 60_000_000  # resolution 1,000,000 over m/z 40-6,000 needs a third of this
+_STEPS_PER_OCTAVE = 8  # grid steps come from a ladder, so that files of one method share a grid
+_EVEN = 0.02  # neighbouring points count as evenly spaced within this fraction
+_THRESHOLD_SCANS = 5  # the threshold is steady, so a few scans tell it
+_NO_HITS = np.empty(0, np.int32)
+
+
+def native_grid(mz: Floats, intensity: Floats) -> Grid | None:
+    """Return the grid on which a scan's points lie, or None if they are not even in frequency."""
+    inside = np.flatnonzero((intensity[1:] > 0) & (intensity[:-1] > 0) & (np.diff(mz) > 0))
+    if len(inside) < 2:
+        return None
+    for exponent in (ORBITRAP, ICR):
+        steps = mz[inside] ** -exponent - mz[inside + 1] ** -exponent
+        step = float(np.median(steps))
+        # Some readers leave out the zeros, so up to a third of the pairs span a gap and are wider.
+        if np.mean(abs(steps / step - 1) < _EVEN) > 0.6 and np.mean(steps < (1 - _EVEN) * step) < 0.05:
+            return Grid(exponent, step)
+    return None
+
+
+def common_grid(native: Grid) -> Grid:
+    """Return the next finer grid of the ladder."""
+    rung = math.floor(math.log2(native.step) * _STEPS_PER_OCTAVE)
+    return Grid(native.exponent, 2.0 ** (rung / _STEPS_PER_OCTAVE))
+
+
+def made_even(mz: Floats, intensity: Floats) -> tuple[Floats, Floats, Grid]:
+    """Resample a profile whose points follow no frequency law, such as one with rounded m/z."""
+    from scipy.interpolate import CubicSpline
+
+    mz, first = np.unique(mz, return_index=True)
+    u, intensity = -(mz**-ORBITRAP), intensity[first]
+    steps = np.diff(u)
+    near = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, "reflect"), 7), axis=1)
+    step = max(float(np.percentile(near, 20)), (u[-1] - u[0]) / (MAX_BINS / 4))
+    even, values = [np.empty(0)], [np.empty(0)]
+    for part in np.split(np.arange(len(u)), np.flatnonzero(steps > 2.5 * near) + 1):
+        if len(part) >= 3 and intensity[part].any():
+            even.append(np.arange(math.ceil(u[part[0]] / step), math.floor(u[part[-1]] / step) + 1) * step)
+            stored = np.interp(even[-1], u[part], intensity[part]) > 0
+            values.append(CubicSpline(u[part], intensity[part])(even[-1]) * stored)
+    return np.concatenate(even) ** -2.0, np.concatenate(values), Grid(ORBITRAP, step)
+
+
+class Sum:
+    """A running sum over one m/z range. `take` gives the mean and leaves it empty for the next one."""
+
+    def __init__(self, grid: Grid, low_mz: float, high_mz: float, precise: bool = False) -> None:
+        """`precise` doubles the memory; single precision serves up to some thousands of additions."""
+        low, high = grid.to_bin(np.array([low_mz, high_mz]))
+        if high - low > MAX_BINS:
+            raise ValueError(f"m/z {low_mz:g}-{high_mz:g} at this resolution needs more than {MAX_BINS:,} points")
+        self.grid, self._first = grid, math.floor(low)
+        self._cells = np.zeros((math.ceil(high) - self._first + 1, 2), np.float64 if precise else np.float32)
+        self._weight, self._n_scans = 0.0, 0
+        self._thresholds: list[tuple[float, float]] = []
+
+    def add_scan(self, mz: Floats, intensity: Floats, native: Grid) -> None:
+        """Add one scan, whose points are as far apart as the bins of `native`."""
+        x, spacing = self.grid.to_bin(mz), native.step / self.grid.step
+        _deposit(x, intensity, _NO_HITS, spacing, 1.0, self._first, self._cells)
+        if len(self._thresholds) < _THRESHOLD_SCANS and len(tops := _stretch_tops(x, intensity, spacing)):
+            self._thresholds.append((float(np.partition(tops, len(tops) // 50)[len(tops) // 50]), 1.0))
+        self._weight += 1
+        self._n_scans += 1
+
+    def add_spectrum(self, spectrum: Spectrum, weight: float, curve: tuple[Floats, Floats] | None = None) -> None:
+        """Add an average. `curve` gives the ppm error that its axis has at some ascending m/z."""
+        spacing = spectrum.grid.step / self.grid.step
+        mz, ppm = curve or (np.ones(1), np.zeros(1))
+        scale = spacing * (1 + 1e-6 * ppm) ** self.grid.exponent
+        x = _rescaled(spectrum.bins, spectrum.grid.to_bin(mz * (1 + 1e-6 * ppm)), scale)
+        _deposit(x, spectrum.intensity, spectrum.hits, spacing, weight, self._first, self._cells)
+        self._weight += weight
+        self._n_scans += spectrum.n_scans
+        self._thresholds.append((spectrum.threshold, weight))
+
+    def take(self) -> Spectrum:
+        bins, intensity, hits = _drain(self._cells, self._first, 1 / (self._weight or 1), max(self._n_scans, 1))
+        threshold = sum(t * w for t, w in self._thresholds) / (sum(w for _, w in self._thresholds) or 1)
+        spectrum = Spectrum(self.grid, bins, intensity, hits, self._n_scans, threshold)
+        self._weight, self._n_scans, self._thresholds = 0.0, 0, []
+        return spectrum
+
+
+def average(scans: Iterable[tuple[Floats, Floats]], low_mz: float, high_mz: float) -> Spectrum:
+    """Return the mean of profile scans of one kind."""
+    averager = ScanAverager(low_mz, high_mz)
+    for mz, intensity in scans:
+        averager.add(mz, intensity)
+    return averager.take()
+
+
+class ScanAverager:
+    """Averages one run of scans after another, each on the grid that its first scan with signal calls for."""
+
+    def __init__(self, low_mz: float, high_mz: float) -> None:
+        self._range = (low_mz * 0.999, high_mz * 1.001)  # a peak at the very edge stays whole
+        self._sum: Sum | None = None
+        self._native: Grid | None = None
+        self._is_even, self._empty = True, 0
+
+    def add(self, mz: Floats, intensity: Floats) -> None:
+        if np.count_nonzero(intensity[:1000]) < 3 and np.count_nonzero(intensity) < 3:
+            self._empty += 1
+            return
+        if self._native is None:
+            self._native = native_grid(mz, intensity)
+            self._is_even = self._native is not None
+        native = self._native
+        if native is None or not self._is_even:
+            mz, intensity, native = made_even(mz, intensity)
+        self._native = self._native or native
+        grid = common_grid(self._native)
+        if self._sum is None or self._sum.grid != grid:
+            self._sum = Sum(grid, *self._range)
+        self._sum.add_scan(mz, intensity, native)
+
+    def take(self) -> Spectrum:
+        total = self._sum or Sum(Grid(ORBITRAP, 1e-4), *self._range)
+        for _ in range(self._empty):
+            total.add_scan(np.empty(0), np.empty(0), total.grid)
+        self._native, self._empty = None, 0
+        return total.take()
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _stretch_end(x: Floats, y: Floats, first: int, spacing: float) -> int:
+    """A stretch ends at a zero, at a gap, or where the axis steps back."""
+    stop = first + 1
+    while stop < len(x) and y[stop] > 0 and 0.5 * spacing < x[stop] - x[stop - 1] < 1.5 * spacing:
+        stop += 1
+    return stop
+
+
+@njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
+def _deposit(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, origin: int, cells: Floats) -> None:
+    """Add points at fractional bins `x` to `cells`, by six-point interpolation within each stretch.
+
+    Linear interpolation would lower heights by 3% and four points by 0.3%, each time it is applied.
+    """
+    first = 0
+    while first < len(x):
+        if not y[first] > 0:
+            first += 1
+            continue
+        stop = _stretch_end(x, y, first, spacing)
+        # y0..y5 slide along the stretch; the interval between y2 and y3 is filled.
+        y0 = y1 = y2 = 0.0
+        y3 = float(y[first])
+        y4 = float(y[first + 1]) if first + 1 < stop else 0.0
+        left = x[first] - origin - spacing
+        if not -len(cells) < left < len(cells):  # far outside the range, or not a number
+            first = stop
+            continue
+        k = math.ceil(left)
+        for i in range(first, stop + 1):
+            y5 = float(y[i + 2]) if i + 2 < stop else 0.0
+            right = x[i] - origin if i < stop else left + spacing
+            while k < right:
+                t = (k - left) / (right - left)
+                a, b, c = t * (t - 1), (t + 1) * (t - 2), (t + 2) * (t - 3)
+                value = (
+                    a * b * (y5 * (t + 2) - y0 * (t - 3)) * (1 / 120)
+                    + a * c * (y1 * (t - 2) - y4 * (t + 1)) * (1 / 24)
+                    + b * c * (y3 * t - y2 * (t - 1)) * (1 / 12)
+                )
+                if 0 <= k < len(cells):
+                    cells[k, 0] += weight * max(value, 0.0)
+                    nearest = i - (t < 0.5)
+                    if first <= nearest < stop:
+                        cells[k, 1] += hits[nearest] if len(hits) else 1
+                k += 1
+            left = right
+            y0, y1, y2, y3, y4 = y1, y2, y3, y4, y5
+        first = stop
+
+
+@njit(cache=True, nogil=True)
+def _stretch_tops(x: Floats, y: Floats, spacing: float) -> Floats:
+    tops, n, first = np.empty(len(x)), 0, 0
+    while first < len(x):
+        stop = _stretch_end(x, y, first, spacing) if y[first] > 0 else first + 1
+        if stop - first >= 3:
+            tops[n] = y[first:stop].max()
+            n += 1
+        first = stop
+    return tops[:n]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _rescaled(bins: Ints, nodes: Floats, scale: Floats) -> Floats:
+    """Multiply ascending bins by `scale`, which is linear between nodes and flat beyond them."""
+    x, i = np.empty(len(bins)), 0
+    for node in range(len(nodes)):
+        slope = (scale[node] - scale[node - 1]) / (nodes[node] - nodes[node - 1]) if node else 0.0
+        while i < len(bins) and bins[i] < nodes[node]:
+            x[i] = bins[i] * (scale[node] + slope * (bins[i] - nodes[node]))
+            i += 1
+    for j in range(i, len(bins)):
+        x[j] = bins[j] * scale[-1]
+    return x
+
+
+@njit(cache=True, nogil=True)
+def _drain(cells: Floats, origin: int, factor: float, most_hits: int) -> tuple[Ints, Floats, Ints]:
+    size = 1
+    for k in range(len(cells)):
+        size += cells[k, 0] > 0
+    bins, intensity, hits = np.empty(size, np.int32), np.empty(size, np.float32), np.empty(size, np.int32)
+    n = 0
+    for k in range(len(cells)):  # without a branch, as signal and gaps alternate unpredictably
+        bins[n], intensity[n], hits[n] = k + origin, cells[k, 0] * factor, min(cells[k, 1], most_hits)
+        n += cells[k, 0] > 0
+        cells[k, 0] = cells[k, 1] = 0
+    return bins[:n], intensity[:n], hits[:n]

@@ -1,0 +1,94 @@
+"""The fit behind a time series: one spectrum at the positions of a mass list."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..records import Columns
+from .components import GROUP_GAP, RESOLVED, fit_components
+from .lobes import envelope
+from .peaks import Denoised, Peaks, as_peaks
+from .shape import PeakShape
+
+_OWN_MAXIMUM = 0.5  # a maximum within this many widths of a listed ion is that ion's
+_FAR_OFF = 0.2  # in widths; a peak this far from its listed position may be another ion
+
+
+class Flag(IntFlag):
+    """What to know about one height of a time series."""
+
+    BELOW_DISCRIMINATOR = 1
+    UNRESOLVED = 2  # another listed ion is too close: only their sum is sure
+    UNLISTED_NEIGHBOUR = 4  # an ion that is not in the list overlaps this one, and was fitted too
+    ON_LOBES = 8  # a strong peak's side lobes may make a fifth of the height or more
+    OFF_POSITION = 16
+    UNCALIBRATED = 32  # a file of this window has no calibration of its own
+
+
+@dataclass(frozen=True, eq=False)
+class Heights(Columns):
+    """One entry per listed ion; or, in a time series, one row per window of them."""
+
+    height: Floats
+    uncertainty: Floats  # one standard deviation
+    ppm: Floats  # found minus listed position; NaN unless the ion is strong and stands clear
+    flags: Ints
+
+
+def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = GROUP_GAP) -> tuple[Heights, Peaks]:
+    """Fit the ions at ascending `mz`, together with the unlisted peaks within `reach` widths of one.
+
+    Return the listed ions' heights, and those unlisted peaks.
+    """
+    spectrum, noise, widths = denoised.spectrum, denoised.noise, shape.widths(mz)
+    signal = denoised.maxima[denoised.is_signal]
+    signal_widths = shape.widths(signal.mz)
+    distance = distance_to_nearest(signal_widths, widths)
+    others = signal[(distance > _OWN_MAXIMUM) & (distance <= reach)]
+    seeds = np.r_[mz, others.mz]
+    order = np.argsort(seeds, kind="stable")
+    seeds, listed = seeds[order], order < len(mz)
+    rough = np.interp(seeds, denoised.maxima.mz, denoised.maxima.height) if len(denoised.maxima) else 0 * seeds
+    parts = fit_components(spectrum, shape, seeds, listed, denoised.floor(seeds, rough), listed)
+    is_ours = (parts.seed >= 0) & listed[parts.seed]
+    ours, unlisted = parts[is_ours], parts[~is_ours & (parts.height > 0)]
+
+    hits, (_, discriminator) = spectrum.hits_at(mz), noise.at(mz)
+    # Near the threshold it is chance which scans store the ion.
+    counting = noise.blip**2 * np.maximum(hits, 1) * (1 - hits / spectrum.n_scans) if spectrum.n_scans else 0
+    sd = np.hypot(noise.sd(spectrum, mz, ours.height), ours.residual)
+    uncertainty = np.sqrt((ours.height_gain * sd) ** 2 + counting)
+    ppm = np.where(np.isnan(ours.mz_gain) | (ours.height <= 0), np.nan, 1e6 * (ours.mz / mz - 1))
+
+    gaps = np.diff(widths, prepend=-np.inf, append=np.inf)
+    ringing = _ringing(widths, signal_widths, signal.height, noise.blip)
+    rules, too_rare = denoised.settings, hits < noise.least_hits
+    conditions = {
+        Flag.BELOW_DISCRIMINATOR: (ours.height <= discriminator * rules.use_discriminator)
+        | (too_rare & rules.use_recurrence),
+        Flag.UNRESOLVED: np.minimum(gaps[:-1], gaps[1:]) < RESOLVED,
+        Flag.UNLISTED_NEIGHBOUR: distance_to_nearest(widths, np.sort(shape.widths(unlisted.mz))) < 1,
+        Flag.ON_LOBES: (ours.height > 0) & (ours.height < 5 * ringing),
+        Flag.OFF_POSITION: abs(shape.widths(ours.mz) - widths) > _FAR_OFF,
+    }
+    flags = np.zeros(len(mz), np.uint8)
+    for flag, holds in conditions.items():
+        flags[holds] |= np.uint8(flag)
+    untagged = np.zeros(len(unlisted), bool)
+    extra = as_peaks(denoised, unlisted, untagged, untagged, unlisted.seed < 0)
+    return Heights(denoised.corrected(mz, ours.height), uncertainty, ppm, flags), extra
+
+
+def distance_to_nearest(values: Floats, ascending: Floats) -> Floats:
+    padded = np.r_[-np.inf, ascending, np.inf]
+    after = np.searchsorted(padded, values)
+    return np.minimum(values - padded[after - 1], padded[after] - values)
+
+
+def _ringing(widths: Floats, parent_widths: Floats, parent_height: Floats, floor: float) -> Floats:
+    everything = np.r_[widths, parent_widths]
+    order = np.argsort(everything, kind="stable")
+    height = np.r_[np.zeros(len(widths)), parent_height][order]
+    return envelope(everything[order], height, 10 * floor)[0][order < len(widths)]

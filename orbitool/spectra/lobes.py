@@ -1,0 +1,81 @@
+"""Side lobes: the ringing that the Fourier transform leaves on both sides of a strong peak."""
+
+import numpy as np
+from numba import njit
+
+from ..arrays import Bools, Floats
+
+# In averaged nitrate spectra the first lobe is 0.5% of its parent and lies 3.3 widths out; later ones fall
+# off a little slower than the square of the distance.
+_FIRST_SHARE, _FIRST_WIDTHS, _FALL = 0.005, 3.3, 1.8
+_NEAREST_WIDTHS = 1.3  # anything closer is part of the peak, or its shoulder
+MARGIN = 2.5  # lobes of other instruments, and of few scans, reach this multiple of the envelope
+_MIRROR_WIDTHS = 300  # single pairs of satellites occur this far out
+_MIRROR_SHARE = 0.002  # and are at most this share of their parent
+_FAINT_SHARE = 1e-4  # below this share only one of the pair may reach the instrument's threshold
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def envelope(widths: Floats, height: Floats, floor: float) -> tuple[Floats, Floats]:
+    """Return, at each peak, the height that other peaks' lobes have there, and the index of the main source.
+
+    `widths` is the ascending position in units of the peak width. Lobes below `floor` are passed over.
+    """
+    total, largest, source = np.zeros(len(widths)), np.zeros(len(widths)), np.full(len(widths), -1)
+    for parent in range(len(widths)):
+        first = _FIRST_SHARE * height[parent]
+        if not first > floor > 0:
+            continue
+        reach = _FIRST_WIDTHS * (first / floor) ** (1 / _FALL)
+        for i in range(np.searchsorted(widths, widths[parent] - reach), len(widths)):
+            distance = abs(widths[i] - widths[parent])
+            if distance > reach and i > parent:
+                break
+            if distance > _NEAREST_WIDTHS:
+                lobe = first * (_FIRST_WIDTHS / max(distance, _FIRST_WIDTHS)) ** _FALL
+                total[i] += lobe
+                if lobe > largest[i]:
+                    largest[i], source[i] = lobe, parent
+    return total, source
+
+
+def find_lobes(widths: Floats, height: Floats, threshold: float = 0.0) -> Bools:
+    """Return which peaks are lobes. `threshold` is the instrument's, where it is known.
+
+    Under a parent's envelope, a peak is a lobe unless it towers over what lies opposite. Further out,
+    it is one if it has a twin at the mirrored position.
+    """
+    if not len(height):
+        return np.zeros(0, bool)
+    expected, source = envelope(widths, height, max(float(height.min()), 1e-9 * float(height.max())) / 20)
+    return _lobes(widths, height, expected, source, threshold)
+
+
+@njit(cache=True, nogil=True)
+def _tallest_near(widths: Floats, height: Floats, centre: float, reach: float) -> float:
+    first, stop = np.searchsorted(widths, centre - reach), np.searchsorted(widths, centre + reach)
+    return height[first:stop].max() if stop > first else 0.0
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _lobes(widths: Floats, height: Floats, expected: Floats, source: Floats, threshold: float) -> Bools:
+    is_lobe = np.zeros(len(widths), np.bool_)
+    for i in range(len(widths)):
+        if source[i] < 0 or height[i] > 12 * expected[i]:
+            continue
+        opposite = _tallest_near(widths, height, 2 * widths[source[i]] - widths[i], 1.6)
+        before, after = _tallest_near(widths, height, widths[i] - 2, 1.5), _tallest_near(widths, height, widths[i] + 2, 1.5)
+        is_lobe[i] = (
+            height[i] < expected[i]
+            or (height[i] < MARGIN * expected[i] and height[i] < 4 * max(opposite, threshold))
+            # Far out the ringing flattens into an unbroken ripple, still as tall on both sides.
+            or (abs(widths[i] - widths[source[i]]) > 10 and height[i] < 3 * min(opposite, before, after))
+        )
+    for parent in np.argsort(-height)[:10]:
+        first, stop = np.searchsorted(widths, widths[parent] + np.array([-_MIRROR_WIDTHS, _MIRROR_WIDTHS]))
+        for i in range(first, stop):
+            own = _tallest_near(widths, height, widths[i], 1.2)  # a satellite can be broad, with several maxima
+            if own < _MIRROR_SHARE * height[parent]:
+                twin = _tallest_near(widths, height, 2 * widths[parent] - widths[i], 0.8)
+                is_lobe[i] |= own / 2 < twin < 2 * own or own < min(_FAINT_SHARE * height[parent], threshold / 2)
+    return is_lobe

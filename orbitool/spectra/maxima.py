@@ -1,0 +1,100 @@
+"""The local maxima of a spectrum, and the Gaussians that their tops describe."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ..arrays import Floats, Ints
+from ..records import Columns
+from .spectrum import Spectrum
+
+FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
+_TOP = 0.2  # a top is measured down to this share of its height, where real peaks are still Gaussian
+
+
+@dataclass(frozen=True, eq=False)
+class Maxima(Columns):
+    """Every local maximum, by m/z."""
+
+    point: Ints  # into the spectrum's arrays
+    mz: Floats
+    height: Floats
+    hits: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Tops(Columns):
+    """Maxima measured each by itself, with a free width; by m/z."""
+
+    mz: Floats
+    height: Floats
+    fwhm: Floats
+    misfit: Floats  # the largest departure from that Gaussian, as a share of the height
+
+
+def find_maxima(spectrum: Spectrum) -> Maxima:
+    point, x, height = _maxima(spectrum.bins, spectrum.intensity)
+    return Maxima(point, spectrum.grid.to_mz(x), height, spectrum.hits[point])
+
+
+def measure_tops(spectrum: Spectrum, maxima: Maxima, limit: int) -> Tops:
+    """Measure the `limit` tallest of these maxima; those too narrow to have a width are left out."""
+    points = maxima.point[np.sort(np.argsort(-maxima.height, kind="stable")[:limit])]
+    x, height, sigma, misfit = _tops(spectrum.bins, spectrum.intensity, points)
+    mz, half = spectrum.grid.to_mz, sigma * FWHM_PER_SIGMA / 2
+    return Tops(mz(x), height, mz(x + half) - mz(x - half), misfit)[sigma > 0]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _maxima(bins: Ints, y: Floats) -> tuple[Ints, Floats, Floats]:
+    n, point = 0, np.empty(len(y) + 1, np.int32)
+    for i in range(len(y)):
+        left = y[i - 1] * (bins[i - 1] == bins[i] - 1) if i else 0.0
+        right = y[i + 1] * (bins[i + 1] == bins[i] + 1) if i + 1 < len(y) else 0.0
+        point[n] = i
+        n += (y[i] > left) & (y[i] >= right)
+    x, height = np.empty(n), np.empty(n)
+    for j in range(n):
+        i = point[j]
+        x[j], height[j] = bins[i], y[i]
+        if 0 < i < len(y) - 1 and bins[i + 1] - bins[i - 1] == 2:
+            # The parabola through the roots of three points is close to a Gaussian's top, and cheap.
+            left, top, right = math.sqrt(y[i - 1]), math.sqrt(y[i]), math.sqrt(y[i + 1])
+            shift = 0.5 * (left - right) / min(left - 2 * top + right, -1e-30)
+            x[j] += shift
+            height[j] = (top - 0.25 * (left - right) * shift) ** 2
+    return point[:n].copy(), x, height
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _tops(bins: Ints, y: Floats, points: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    """Fit a parabola to the logarithm of each top, weighted so as to match least squares on the peak."""
+    x, height, sigma, misfit = np.zeros((4, len(points)))
+    for j, top in enumerate(points):
+        first = last = top
+        while first > 0 and bins[first - 1] == bins[first] - 1 and _TOP * y[top] < y[first - 1] <= y[first]:
+            first -= 1
+        while last + 1 < len(y) and bins[last + 1] == bins[last] + 1 and _TOP * y[top] < y[last + 1] <= y[last]:
+            last += 1
+        x[j] = bins[top]
+        if first == top or last == top:
+            continue
+        s0 = s1 = s2 = s3 = s4 = t0 = t1 = t2 = 0.0
+        for i in range(first, last + 1):
+            d, share = float(i - top), float(y[i]) / y[top]
+            w, log = share * share, math.log(share)
+            s0, s1, s2, s3, s4 = s0 + w, s1 + w * d, s2 + w * d**2, s3 + w * d**3, s4 + w * d**4
+            t0, t1, t2 = t0 + w * log, t1 + w * d * log, t2 + w * d**2 * log
+        p, q, r = s2 - s1 * s1 / s0, s3 - s1 * s2 / s0, s4 - s2 * s2 / s0
+        u, v = t1 - s1 * t0 / s0, t2 - s2 * t0 / s0
+        slope, curve = (u * r - v * q) / (p * r - q * q), (v * p - u * q) / (p * r - q * q)
+        shift = -slope / (2 * curve)
+        if not (curve < 0 and first - top < shift < last - top):
+            continue
+        x[j], sigma[j] = bins[top] + shift, math.sqrt(-0.5 / curve)
+        height[j] = y[top] * math.exp((t0 - slope * s1 - curve * s2) / s0 + slope * shift / 2)
+        for i in range(first, last + 1):
+            misfit[j] = max(misfit[j], abs(y[i] / height[j] - math.exp(curve * (i - top - shift) ** 2)))
+    return x, height, sigma, misfit

@@ -1,0 +1,179 @@
+"""Tell noise from ions: the levels of Cai et al. (2021), local levels on humps, and recurrence."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..arrays import Bools, Floats
+from ..records import Settings
+from .maxima import Maxima
+from .spectrum import Spectrum
+
+BAND = (0.5, 0.8)  # the fractional masses where atmospheric samples have hardly any ions
+_FEWEST = 10  # maxima needed for a level
+_NODE_MAXIMA = 200  # per node of a level that depends on m/z
+_LOCAL_REACH = 5.0  # m/z to each side of an ion named for a local level
+_HUMP_BINS = 800  # a hump is followed in steps of about 200 peak widths
+_CROWDED = 1 / 60  # maxima per bin on the foot of a hump: one in every fifteen peak widths
+_HUMP_MARGIN = 3.0  # the ripple of a hump stays below this multiple of its median
+_STRAY_BLIPS = 1.0  # the number of chance recurrences let through in a whole spectrum
+_THRESHOLD_IN_SD = 4.0  # an Orbitrap stores what exceeds about four standard deviations of its noise
+_UNKNOWN_SCANS = 500  # taken for an average that does not say how many scans it holds
+
+
+class NoiseSettings(Settings):
+    strategy: Literal["remove", "subtract", "keep"] = Field(
+        default="remove",
+        description="remove: drop noise peaks. subtract: also take the noise level off all others. keep: only tag them.",
+    )
+    use_discriminator: bool = Field(default=True, description="A peak must be taller than the discriminator level.")
+    use_recurrence: bool = Field(default=True, description="A peak must be in more scans than chance explains.")
+    percentile: float = Field(
+        default=70, gt=0, le=100, description="The lowest percent of maxima at mass defect 0.5-0.8 that count as noise."
+    )
+    sigmas: float = Field(
+        default=3, ge=0, le=100, description="The discriminator is this many standard deviations above the noise level."
+    )
+    mz_dependent: bool = Field(default=False, description="Let the levels vary with m/z.")
+    local_levels: bool = Field(default=True, description="Raise the levels on humps of noise, as under reagent ions.")
+    local_ions: tuple[str, ...] = Field(
+        default=(), description="Further ions, besides the reagent ions, within 5 m/z of which humps are sought."
+    )
+    fixed_levels: tuple[tuple[float, float, float, float], ...] = Field(
+        default=(), description="Levels set by hand, each as [low m/z, high m/z, noise level, discriminator]."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Levels in steps: entry i holds from `mz[i]` up to the next one."""
+
+    mz: Floats
+    level: Floats
+    discriminator: Floats
+    least_hits: int  # scans in which a peak must recur
+    blip: float  # the height that one scan's noise peak has in this average
+    from_band: bool  # False if the band was too empty, so that all maxima were used
+
+    def at(self, mz: Floats) -> tuple[Floats, Floats]:
+        """Return the noise level and the discriminator."""
+        step = np.maximum(np.searchsorted(self.mz, mz, "right") - 1, 0)
+        return self.level[step], self.discriminator[step]
+
+    def passes(self, maxima: Maxima, settings: NoiseSettings) -> Bools:
+        """Return which maxima are signal."""
+        tall = maxima.height > self.at(maxima.mz)[1] if settings.use_discriminator else True
+        return tall & (maxima.hits >= (self.least_hits if settings.use_recurrence else 0))
+
+    def sd(self, spectrum: Spectrum, mz: Floats, height: Floats) -> Floats:
+        """Return the noise on a peak's points: only the scans that stored the peak add any."""
+        hits = spectrum.hits_at(mz) if spectrum.n_scans else np.minimum(height / (self.blip or 1), _UNKNOWN_SCANS)
+        return self.blip / _THRESHOLD_IN_SD * np.sqrt(np.maximum(hits, 1))
+
+
+def estimate_noise(
+    spectrum: Spectrum, maxima: Maxima, settings: NoiseSettings, local_mz: Sequence[float] = ()
+) -> Noise:
+    """Return a spectrum's noise. Humps are sought everywhere, and more readily around `local_mz`."""
+    fraction = maxima.mz - np.floor(maxima.mz)
+    in_band = (fraction >= BAND[0]) & (fraction <= BAND[1])
+    band = maxima[in_band]
+    from_band = len(band) >= _FEWEST
+    hump_mz = _crowded_bands(spectrum, band) if from_band else np.empty(0)
+    sample = band[~np.isin(np.floor(band.mz), hump_mz)] if from_band else maxima
+    least_hits = _least_hits(spectrum, sample, BAND[1] - BAND[0] if from_band else 1.0)
+    if spectrum.n_scans > 1:
+        # Halogen clusters can fill the band, and without a band most maxima may be ions. Blips do not recur.
+        blips = sample.hits < least_hits
+        if blips.sum() < len(blips) * settings.percentile / 100:
+            sample = sample[blips]
+    blip = spectrum.threshold / spectrum.n_scans if spectrum.n_scans else 0.0
+
+    nodes = max(len(sample) // _NODE_MAXIMA, 1) if settings.mz_dependent else 1
+    if len(sample) < _FEWEST:  # too few to be noise: anything that one scan can store passes
+        mz, level, discriminator = np.zeros(1), np.zeros(1), np.zeros(1)
+    else:
+        parts = np.array_split(np.arange(len(sample)), min(nodes, 50))
+        mz = np.array([0, *(sample.mz[part[0]] for part in parts[1:])], float)
+        level, discriminator = np.array([_paper_levels(sample.height[part], settings) for part in parts]).T
+        if not from_band and not spectrum.n_scans:
+            # Nothing shows that these maxima are noise; they are only if they are tiny beside the tallest.
+            ceiling = 1e-3 * maxima.height.max()
+            level, discriminator = np.minimum(level, ceiling), np.minimum(discriminator, ceiling)
+    noise = Noise(mz, level, discriminator, least_hits, blip or float(level.min()), from_band)
+    if settings.local_levels and len(maxima):
+        noise = _overlaid(noise, _humps(spectrum, maxima, noise, hump_mz, local_mz))
+    return _overlaid(noise, settings.fixed_levels)
+
+
+def _crowded_bands(spectrum: Spectrum, band: Maxima) -> Floats:
+    """Return the nominal masses whose band holds far more, or far taller, maxima than the others'."""
+    nominal, first, counts = np.unique(np.floor(band.mz), return_index=True, return_counts=True)
+    density = counts / (spectrum.grid.to_bin(nominal + BAND[1]) - spectrum.grid.to_bin(nominal + BAND[0]))
+    tall = np.add.reduceat(band.height > _HUMP_MARGIN * np.median(band.height), first, dtype=int) > counts / 2
+    return nominal[(counts >= _FEWEST) & (density > _CROWDED) & (tall | (density > 3 * np.median(density)))]
+
+
+def _paper_levels(heights: Floats, settings: NoiseSettings) -> tuple[float, float]:
+    count = max(round(len(heights) * settings.percentile / 100), 1)
+    lowest = np.partition(heights, count - 1)[:count]
+    return float(lowest.mean()), float(lowest.mean() + settings.sigmas * lowest.std())
+
+
+def _least_hits(spectrum: Spectrum, sample: Maxima, share_of_axis: float) -> int:
+    """Return the count of scans that blips, falling at random, reach only about once in the spectrum."""
+    if spectrum.n_scans < 2:
+        return 0
+    if len(sample) < _FEWEST:
+        return 2
+    span = int(spectrum.bins[-1] - spectrum.bins[0]) + 1
+    # A blip covers about five bins, and each makes a maximum until they crowd; from then on a maximum's
+    # own count, which lies a little above the mean, is the better measure.
+    typical = float(np.median(sample.hits))
+    cover = 5 * len(sample) / share_of_axis / span
+    rate = cover * (typical if cover > 0.5 else 1 + cover)
+    count, allowed = math.floor(rate) + 1, _STRAY_BLIPS / (span / 2)
+    while count * math.log(rate) - rate - math.lgamma(count + 1) - math.log1p(-rate / (count + 1)) > math.log(allowed):
+        count += 1
+    return int(np.clip(count, 2, max(2, spectrum.n_scans // 2)))
+
+
+def _humps(
+    spectrum: Spectrum, maxima: Maxima, noise: Noise, hump_mz: Floats, local_mz: Sequence[float]
+) -> list[tuple[float, float, float, float]]:
+    """Return levels for crowded stretches. Ions crowd too, so only those near a crowded band or a named ion count."""
+    grid = spectrum.grid
+    reaches = [(mz - 0.7, mz + 2) for mz in hump_mz] + [(mz - _LOCAL_REACH, mz + _LOCAL_REACH) for mz in local_mz]
+    cell = spectrum.bins[maxima.point] // _HUMP_BINS
+    cells, first, counts = np.unique(cell, return_index=True, return_counts=True)
+    near = np.zeros(len(cells), bool)
+    for reach in reaches:
+        near[slice(*np.searchsorted(maxima.mz[first], reach))] = True
+    crowded = near & (counts > max(_CROWDED * _HUMP_BINS, 2.5 * np.median(counts) * (len(hump_mz) == 0)))
+    crowded |= near & (counts > 4 * _CROWDED * _HUMP_BINS)
+    medians = {
+        k: float(np.partition(maxima.height[i : i + n], n // 2)[n // 2])
+        for k, i, n in zip(cells[crowded].tolist(), first[crowded].tolist(), counts[crowded].tolist(), strict=True)
+    }
+    humps = []
+    for k in sorted({k + step for k in medians for step in (-1, 0, 1)}):  # a hump can end abruptly within a step
+        level = max(medians.get(k + step, 0) for step in (-1, 0, 1))
+        low, high = grid.to_mz(np.array([k, k + 1]) * _HUMP_BINS)
+        if _HUMP_MARGIN * level > noise.discriminator.max():
+            humps.append((float(low), float(high), level, _HUMP_MARGIN * level))
+    return humps
+
+
+def _overlaid(noise: Noise, stretches: Sequence[tuple[float, float, float, float]]) -> Noise:
+    if not stretches:
+        return noise
+    mz = np.unique(np.r_[noise.mz, np.array(stretches)[:, :2].ravel()])
+    level, discriminator = noise.at(mz)
+    for low, high, *levels in stretches:
+        inside = slice(*np.searchsorted(mz, [low, high]))
+        level[inside], discriminator[inside] = levels
+    return Noise(mz, level, discriminator, noise.least_hits, noise.blip, noise.from_band)
