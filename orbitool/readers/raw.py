@@ -1,0 +1,159 @@
+"""Thermo RAW files through opentfraw, the built-in open reader."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import opentfraw
+
+from ..arrays import Floats
+from ..errors import InputError
+from . import indexing
+from .indexing import COPY_AGAIN, NO_START, NO_START_NOTE, POLARITIES, LastFile, Run, Scan
+from .scans import ScanIndex, ScanKind, ScanSource
+
+SIGNATURE = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
+CUT_SHORT = "the file is cut short or damaged, as after an interrupted copy"
+_CHECKSUM = slice(148, 152)  # in the header; zero until the instrument closes the file
+_QUARTER_HOUR_S = 900  # every time zone is a multiple of this
+_MAX_OFFSET_S = 14 * 3600
+
+_last_index: LastFile[ScanIndex] = LastFile()
+
+
+class Undecodable(InputError):
+    """The open reader cannot read this file, which Thermo's reader may."""
+
+
+def is_unfinished(path: Path) -> bool:
+    """Whether the instrument has yet to close the file."""
+    with path.open("rb") as file:
+        return file.read(_CHECKSUM.stop)[_CHECKSUM] == bytes(4)
+
+
+def unfinished(path: Path) -> InputError:
+    cause = "the file is unfinished: it is still being written, or its acquisition was aborted"
+    return InputError(path, cause, "Wait until the acquisition has ended and copy it again, or leave it out.")
+
+
+@contextmanager
+def _panics_as_errors() -> Iterator[None]:
+    """Make a Rust panic catchable. It is a BaseException of a class that cannot be imported."""
+    try:
+        yield
+    except BaseException as error:
+        if type(error).__name__ == "PanicException":
+            raise ValueError(str(error)) from error
+        raise
+
+
+def _utc_offset_s(raw: Any) -> float | None:
+    """Older instruments store the start twice: by the wall clock, and in UTC."""
+    if raw.created is None or raw.acquisition_date is None:
+        return None
+    offset = raw.created - raw.acquisition_date
+    zone = round(offset / _QUARTER_HOUR_S) * _QUARTER_HOUR_S
+    return float(zone) if abs(offset - zone) < 60 and abs(zone) <= _MAX_OFFSET_S else None
+
+
+def read_utc_offset_s(path: Path) -> float | None:
+    """The instrument's wall clock minus UTC, which Thermo's own reader does not tell."""
+    try:
+        with _panics_as_errors():
+            return _utc_offset_s(opentfraw.RawFile(str(path)))
+    except Exception:
+        return None
+
+
+def describe_run(path: Path, reader: str, instrument: str, created_s: float | None, offset_s: float | None) -> Run:
+    """`created_s` counts the wall clock from 1970. It is kept to the millisecond, where the readers agree."""
+    notes = ("the acquisition had not ended, so the last scans may be missing",) if is_unfinished(path) else ()
+    if created_s is None or created_s <= 0:
+        return Run(reader, instrument, NO_START, None, (*notes, NO_START_NOTE))
+    start = datetime(1970, 1, 1) + timedelta(milliseconds=round(created_s * 1000))
+    return Run(reader, instrument, start, offset_s, notes)
+
+
+class OpenSource(ScanSource):
+    """A RAW file, read by opentfraw."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            with _panics_as_errors():
+                self._raw: Any = opentfraw.RawFile(str(path))
+                self.index = _last_index.get(path, self._read_index)
+        except InputError:
+            self.close()
+            raise
+        except Exception as error:
+            self.close()
+            if is_unfinished(path):
+                raise unfinished(path) from error
+            if any(sign in str(error) for sign in ("end of file", "bytes remain", "fill whole buffer")):
+                raise Undecodable(path, CUT_SHORT, COPY_AGAIN) from error
+            cause = f"the file is damaged, or of a kind that the open reader does not know ({error})"
+            raise Undecodable(path, cause, COPY_AGAIN) from error
+        self._first = int(self.index.number[0])
+
+    def _read_index(self) -> ScanIndex:
+        raw = self._raw
+        if not raw.num_scans:
+            raise unfinished(self._path) if is_unfinished(self._path) else indexing.no_scans(self._path)
+        table = raw.scan_table()
+        names = ("polarity", "low_mz", "high_mz", "ms_level", "analyzer", "scan_mode")
+        kinds = []
+        for sign, low, high, level, analyser, mode in zip(*(table[name] for name in names), strict=True):
+            if sign not in POLARITIES or not analyser or not mode:
+                raise self._misread("what kind of scans it holds")
+            kinds.append(indexing.scan_kind(POLARITIES[sign], low, high, level, analyser, mode == "profile"))
+        numbers = table["scan_number"]
+        self._check_axes(numbers, kinds)
+        seconds = [minutes * 60 for minutes in table["retention_time"]]
+        filters = [text or "" for text in table["filter_string"]]
+        scans = map(Scan, numbers, seconds, kinds, filters, table["total_ion_current"], table["ion_injection_time_ms"])
+        run = describe_run(self._path, "open", raw.instrument_model or "", raw.created, _utc_offset_s(raw))
+        return indexing.build_index(self._path, run, list(scans))
+
+    def _check_axes(self, numbers: list[int], kinds: list[ScanKind]) -> None:
+        """Try one scan of each sort. Where opentfraw misreads a scan's description, it does so without an error.
+
+        The sign is an axis of frequencies (it falls) without the coefficients that turn them into m/z, or an axis
+        of NaN. The scan's kind is then wrong too.
+        """
+        tried = set()
+        for number, kind in zip(numbers, kinds, strict=True):
+            sort = kind if kind.ms_level == 1 else (kind.analyser, kind.ms_level, kind.is_profile)
+            if sort in tried:
+                continue
+            try:
+                with _panics_as_errors():
+                    chunks = self._raw.profile_chunks(number)
+                    first_mz = self._raw.profile(number)[0][:1]
+            except Exception:  # one damaged scan does not condemn the file; `profile` reports it
+                continue
+            if (chunks and chunks["step"] < 0 and not len(chunks["coefficients"])) or (first_mz != first_mz).any():
+                raise self._misread("its mass calibration")
+            if len(first_mz) or not kind.is_profile:
+                tried.add(sort)
+
+    def _misread(self, what: str) -> Undecodable:
+        cause = f"only Thermo's reader can read this file, as the open reader cannot decode {what}"
+        return Undecodable(self._path, cause, "Use --reader thermo.")
+
+    def profile(self, number: int) -> tuple[Floats, Floats]:
+        row = number - self._first
+        if not 0 <= row < len(self.index.number):
+            raise indexing.no_such_scan(self._path, number)
+        read = self._raw.profile
+        try:
+            with _panics_as_errors():
+                mz, intensity = read(number)
+        except Exception as error:
+            raise indexing.damaged_scan(self._path, number, str(error)) from error
+        return indexing.checked_signal(self._path, number, self.index.kinds[self.index.kind[row]], mz, intensity)
+
+    def close(self) -> None:
+        self._raw = None  # opentfraw closes the file with its last reference
