@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from .isotope_evidence import holds_enough_carbon
 from .library import Library
 from .peak_list import PeakList
 
@@ -24,6 +25,9 @@ _PEAKS_PER_CLASS = 200  # weak peaks are less exact and less often identifiable,
 _MAX_CLASSES = 4
 _PEAKS_PER_STRETCH = 81  # calibration can fail in one stretch of m/z alone
 _PEAKS_PER_FIT = 400
+_RIVAL_OFFSETS_PPM = np.linspace(-15, 15, 61)
+_RIVAL_LEAD = 6.0  # the log likelihood by which a shifted axis must win
+_STRETCH_RIVAL_FACTOR = 4  # in one stretch alone, real but unusual ions can lose narrowly to their look-alikes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,7 @@ class Agreement:
     offset_ppm: float  # the error common to all peaks
     sd_ppm: Floats  # per peak: the scatter about that
     share: Floats  # per peak: the share of library ions among peaks of like height and m/z
+    rival_ppm: Floats  # per peak: an error of the axis that would explain its stretch clearly better, or 0
 
 
 def error_density(ppm: Any, sd_ppm: Any, fwhm_ppm: Any) -> Any:
@@ -53,10 +58,10 @@ def chance_density(library: Library, weight: Floats, mz: Floats) -> Floats:
 
 
 def fit_agreement(
-    peaks: PeakList, counted: Bools, peak: Ints, ppm: Floats, weight: Floats, tolerance_ppm: float
+    library: Library, peaks: PeakList, counted: Bools, peak: Ints, ppm: Floats, weight: Floats
 ) -> Agreement:
     """Fit the mixture to the `counted` peaks. Each match has a `peak`, an error, and a weight relative to chance."""
-    fwhm_ppm = peaks.fwhm / peaks.mz * 1e6
+    tolerance_ppm, fwhm_ppm = library.preset.rules.tolerance_ppm, peaks.fwhm / peaks.mz * 1e6
     sd_grid = np.geomspace(_LEAST_SD_PPM, max(tolerance_ppm / 2, _LEAST_SD_PPM), 12)
 
     def ratios(members: Ints, offsets: Floats, sds: Floats) -> Floats:
@@ -91,7 +96,40 @@ def fit_agreement(
         sd_ppm[alike] = np.hypot(sd, peaks.sd_ppm[alike])
         share[alike] = np.interp(peaks.mz[alike], peaks.mz[members], local)
         ceiling = peaks.height[members].min()
-    return Agreement(offset, sd_ppm, share)
+    tall = np.sort(by_height[: 3 * _PEAKS_PER_CLASS])
+    rival = _rival_offsets(library, peaks, tall, offset, float(np.median(sd_ppm[tall])))
+    return Agreement(offset, sd_ppm, share, rival[np.minimum(np.searchsorted(peaks.mz[tall], peaks.mz), len(tall) - 1)])
+
+
+def _rival_offsets(library: Library, peaks: PeakList, tall: Ints, offset_ppm: float, sd_ppm: float) -> Floats:
+    """Try other axes, stretch by stretch and on the whole.
+
+    One exchange of atoms (C3 for SH4, C5 for N2O2) can turn a whole family of ions into another that matches a wrong
+    axis closely. Only the better fit of the right axis gives that away.
+    """
+    offsets, step = _RIVAL_OFFSETS_PPM, _RIVAL_OFFSETS_PPM[1] - _RIVAL_OFFSETS_PPM[0]
+    mz = peaks.mz[tall]
+    peak, entry = library.matches(mz, offsets[-1])
+    weight = library.weight[entry] * holds_enough_carbon(library, peaks, tall[peak], entry)
+    column = np.rint(((mz[peak] / library.mz[entry] - 1) * 1e6 - offsets[0]) / step).astype(int)
+    weight = np.bincount(peak * len(offsets) + column, weight, len(mz) * len(offsets))
+    ratio = weight.reshape(len(mz), -1) @ error_density(offsets - offsets[:, None], max(sd_ppm, step), 0.0)
+    ratio /= chance_density(library, library.weight, mz)[:, None]
+    is_own = abs(offsets - offset_ppm) <= library.preset.rules.tolerance_ppm
+    rival = np.zeros(len(mz))
+    for size, factor in ((_PEAKS_PER_STRETCH // 2, _STRETCH_RIVAL_FACTOR), (len(mz), 1)):
+        fit, _ = _sum_over_stretch(np.log(0.2 + 0.8 * ratio), size)
+        wins = fit.max(axis=1) > factor * fit[:, is_own].max(axis=1, initial=0) + _RIVAL_LEAD
+        rival[wins] = offsets[fit.argmax(axis=1)][wins]
+    return rival
+
+
+def _sum_over_stretch(values: Floats, size: int) -> tuple[Floats, int]:
+    """For each row, the sum of the `size` rows around it; and how many rows that really is."""
+    size = min(size, len(values))
+    first = np.clip(np.arange(len(values)) - size // 2, 0, len(values) - size)
+    total = np.cumsum(np.insert(values, 0, 0, axis=0), axis=0)
+    return total[first + size] - total[first], size
 
 
 def _fit_share(ratios: Floats) -> tuple[Floats, Floats]:
@@ -103,11 +141,8 @@ def _fit_share(ratios: Floats) -> tuple[Floats, Floats]:
 
 def _share_along_axis(ratio: Floats, overall: float) -> Floats:
     """Expectation-maximisation in a sliding stretch of peaks, with two imagined peaks to keep it off 0 and 1."""
-    place = np.arange(len(ratio))
-    first = np.clip(place - _PEAKS_PER_STRETCH // 2, 0, max(len(ratio) - _PEAKS_PER_STRETCH, 0))
-    last = np.minimum(first + _PEAKS_PER_STRETCH, len(ratio))
     share = np.full(len(ratio), overall)
     for _ in range(20):
-        total = np.concatenate([[0], np.cumsum(share * ratio / (1 - share + share * ratio))])
-        share = (total[last] - total[first] + 1) / (last - first + 2)
+        ions, size = _sum_over_stretch(share * ratio / (1 - share + share * ratio), _PEAKS_PER_STRETCH)
+        share = (ions + 1) / (size + 2)
     return share

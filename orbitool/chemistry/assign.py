@@ -137,7 +137,7 @@ def _weigh_matches(
 
     counted = ~looks_like_isotopologue(peaks, rules.charge)
     prior = against_chance(library.weight)
-    agreement = fit_agreement(peaks, counted, peak, ppm, prior, rules.tolerance_ppm)
+    agreement = fit_agreement(library, peaks, counted, peak, ppm, prior)
     share = agreement.share[peak]
     fwhm_ppm = (peaks.fwhm / peaks.mz * 1e6)[peak]
     evidence = share / (1 - share) * error_density(ppm - agreement.offset_ppm, agreement.sd_ppm[peak], fwhm_ppm)
@@ -149,7 +149,7 @@ def _weigh_matches(
     np.maximum.at(best, ion, merit)
     evidence[merit < best[ion]] = 0
 
-    trusted = counted[peak] & (share >= _LEAST_AGREEMENT)
+    trusted = counted[peak] & (share >= _LEAST_AGREEMENT) & (agreement.rival_ppm[peak] == 0)
     if not floor > 0:
         likely = trusted & (scores(prior * evidence) > 0.5)
         floor = estimate_floor(library, peaks, peak[likely], entry[likely])
@@ -253,6 +253,8 @@ class _Walk:
         best = options[0]
         if best.parent is not None and not self.settled[best.parent].confident:
             doubt = "the formula of its parent is in doubt"
+        elif rival := self.agreement.rival_ppm[index]:
+            doubt = f"the peaks around it fit better if the axis is {rival:+.0f} ppm off; check the calibration"
         elif (
             best.parent is None
             and self.agreement.share[index] < _LEAST_AGREEMENT

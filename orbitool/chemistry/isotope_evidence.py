@@ -15,6 +15,7 @@ _TRACERS = {"C[13]": 1.0, "O[18]": 0.5, "S[34]": 2.5, "Cl[37]": 2.5, "Br[81]": 2
 _RATIO_SD = 0.2  # of the logarithm of an Orbitrap's isotope ratio, well above its threshold
 _MISSING_COST = 4.0
 _EXCESS_COST = 1.0  # no more, since another ion may share the isotopologue's peak
+_HALOGEN_COST = 3.0
 _SAME_PEAK_FWHM = 0.4
 _HEIGHT_SPAN = 5.0  # unrelated peaks spread over about this many e-folds of height
 _LEAST_WINDOWS = 6
@@ -42,7 +43,7 @@ def looks_like_isotopologue(peaks: PeakList, charge: int) -> Bools:
 
 
 def _trace(library: Library, peaks: PeakList, peak: Ints, entry: Ints, atom: str) -> tuple[Floats, Floats, Floats]:
-    """For each match: the isotopologue's expected height, the height found there, and the most that could hide there."""
+    """For each match: the isotopologue's expected height, the height found there, and the most that could hide."""
     step, share = _step_and_share(atom)
     mz = peaks.mz[peak] + step / library.preset.rules.charge
     expected = peaks.height[peak] * share * library.count(element_of(atom), entry)
@@ -79,7 +80,29 @@ def isotope_support(library: Library, peaks: PeakList, peak: Ints, entry: Ints, 
         support -= visible * np.minimum(np.minimum(room + 1.5, 0) ** 2 / 2, _MISSING_COST)
         if atom == "C[13]":
             support -= np.minimum(np.maximum(measured - 1.5, 0) ** 2 / 2, _EXCESS_COST) * (expected > 0)
-    return support
+    return support - _HALOGEN_COST * _has_stray_halogen(library, peaks, peak, entry)
+
+
+def holds_enough_carbon(library: Library, peaks: PeakList, peak: Ints, entry: Ints) -> Floats:
+    """From 1, down towards 0 for matches with fewer carbons than their 13C peak shows."""
+    if not library.preset.rules.check_isotopes:
+        return np.ones(len(peak))
+    expected, found, _ = _trace(library, peaks, peak, entry, "C[13]")
+    ratio = np.divide(found, expected, out=np.ones(len(peak)), where=expected > 0)
+    return np.clip(ratio, 1, 1.5) ** -8.0  # a tenth too much halves it; beyond a half, it is another ion's peak
+
+
+def _has_stray_halogen(library: Library, peaks: PeakList, peak: Ints, entry: Ints) -> Bools:
+    """Matches with no chlorine or bromine, though their peak has the partner that one or two such atoms give."""
+    stray = np.zeros(len(peak), bool)
+    for atom in ("Cl[37]", "Br[81]"):
+        step, share = _step_and_share(atom)
+        mz = peaks.mz + step / library.preset.rules.charge
+        partner = peaks.nearest(mz)
+        atoms = peaks.height[partner] / peaks.height / share
+        in_place = abs(peaks.mz[partner] - mz) < 0.1 * peaks.fwhm
+        stray |= (in_place & ((abs(atoms - 1) < _RATIO_SD) | (abs(atoms - 2) < 2 * _RATIO_SD)))[peak]
+    return stray & (library.count("Cl", entry) + library.count("Br", entry) == 0)
 
 
 def height_odds(height: float, expected: float, floor: float) -> float:

@@ -17,7 +17,7 @@ _IMAGINED_IONS = 3.0  # added to each class, so that a class that has not been s
 def learn_weights(library: Library, sure: Ints) -> Floats:
     """The library's weights, scaled by how common each kind of ion is among the `sure` entries.
 
-    Kinds are told by the number of sure relatives, and by nitrogen, sulfur and parity of hydrogen. Each is compared
+    Ions are classed by heteroatoms, by H/C, by O/C and by their number of sure relatives. Each class is compared
     with its share of the weight near the sure ions, so a spectrum that shows no series gives none any credit.
     """
     if len(sure) < _LEAST_IONS:
@@ -28,14 +28,19 @@ def learn_weights(library: Library, sure: Ints) -> Floats:
     relatives = np.bincount(place[abs(library.mz[place] - related) < SAME_ION_MZ], minlength=len(library))
 
     everything = np.arange(len(library))
-    nitrogen, sulfur, hydrogen = (library.count(atom, everything) for atom in "NSH")
-    kinds = [4 * nitrogen + 2 * (sulfur > 0) + hydrogen % 2, np.minimum(relatives, _MOST_RELATIVES)]
+    carbon, hydrogen, oxygen, nitrogen, sulfur = (library.count(atom, everything) for atom in "CHONS")
+    kinds = [
+        4 * nitrogen + 2 * (sulfur > 0) + hydrogen % 2,
+        np.minimum(4 * hydrogen // (carbon + 1), 12),
+        np.minimum(4 * oxygen // (carbon + 1), 12),
+        np.minimum(relatives, _MOST_RELATIVES),
+    ]
 
     is_known = library.adduct < 0
     sure = sure[~is_known[sure]]
     first, last = neighbourhood(library.mz, library.mz[sure])
     weight = np.where(is_known, 0, library.weight)
-    for kind in kinds * 2:
+    for kind in kinds:
         total = np.concatenate([[0], np.cumsum(weight)])
         part = 1 / np.maximum(total[last] - total[first], 1e-9)
         edges = np.bincount(first, part, len(total)) - np.bincount(last, part, len(total))

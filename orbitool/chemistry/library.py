@@ -1,6 +1,5 @@
 """Every ion that a preset allows, in order of m/z, and searches in it."""
 
-from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from math import exp, inf, isfinite
@@ -54,8 +53,7 @@ class Library:
     def near(self, mz: float, tolerance_ppm: float) -> range:
         """The entries within the tolerance of one m/z."""
         reach = mz * tolerance_ppm * 1e-6
-        first = bisect_left(self._mz_view, mz - reach)
-        return range(first, bisect_right(self._mz_view, mz + reach, first))
+        return range(self.mz.searchsorted(mz - reach), self.mz.searchsorted(mz + reach, "right"))
 
     def matches(self, mz: Floats, tolerance_ppm: float) -> tuple[Ints, Ints]:
         """Every pair of an index into `mz` and an entry within the tolerance of it."""
@@ -93,10 +91,6 @@ class Library:
         """Every atom that some ion may hold."""
         adducts = (atom for name in self.preset.rules.adducts for atom in adduct_change(name))
         return frozenset([*self.neutrals.atoms, *adducts, *(atom for ion in self.known_ions for atom, _ in ion.atoms)])
-
-    @cached_property
-    def _mz_view(self) -> "memoryview[float]":
-        return self.mz.data.cast("B").cast("d")  # bisects faster than an array, and copies nothing
 
 
 @lru_cache(maxsize=4)

@@ -15,7 +15,7 @@ NEXT_ADDUCT_COST = 0.9  # each adduct of a preset is taken as 0.4 times as likel
 KNOWN_ION_COST = -2.0  # an ion that is named is likelier than any that is merely allowed
 
 _RADICAL_COST = 1.5
-_NITROGEN_COST = 0.7  # per atom, and again for each beyond the second
+_NITROGEN_COST = 0.7  # per atom
 _SULFUR_COST = 2.5
 _OTHER_ELEMENT_COST = 1.5  # for having it at all: whoever allows fluorine expects many atoms of it
 _MISSING_OXYGEN_COST = 1.0  # per atom, as are the three below
@@ -50,7 +50,7 @@ def composition_cost(elements: Mapping[str, Any], rules: FormulaRules) -> Any:
     carbon, nitrogen, sulfur = elements["C"], elements["N"], elements["S"]
     cost = (
         _RADICAL_COST * is_radical(elements)
-        + _NITROGEN_COST * (nitrogen + _positive(nitrogen - 2))
+        + _NITROGEN_COST * nitrogen
         + _SULFUR_COST * sulfur
         + _OTHER_ELEMENT_COST
         * sum(count > 0 for name, count in elements.items() if name not in ("C", "H", "O", "N", "S"))

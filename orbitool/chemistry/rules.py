@@ -34,7 +34,7 @@ class FormulaRules(BaseModel):
         ("-H",),
         min_length=1,
         max_length=12,
-        description='What a neutral gains or loses to become an ion, likeliest first: "+NO3", "-H"; "e" for an electron.',
+        description='What a neutral gains or loses as an ion, likeliest first: "+NO3", "-H", or "e" (an electron).',
     )
     check_isotopes: bool = Field(
         True, description="Hold isotopologues to their natural abundance. Turn off for labelling experiments."
