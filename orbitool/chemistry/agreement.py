@@ -112,8 +112,8 @@ def _rival_offsets(library: Library, peaks: PeakList, tall: Ints, offset_ppm: fl
     peak, entry = library.matches(mz, offsets[-1])
     weight = library.weight[entry] * holds_enough_carbon(library, peaks, tall[peak], entry)
     column = np.rint(((mz[peak] / library.mz[entry] - 1) * 1e6 - offsets[0]) / step).astype(int)
-    weight = np.bincount(peak * len(offsets) + column, weight, len(mz) * len(offsets))
-    ratio = weight.reshape(len(mz), -1) @ error_density(offsets - offsets[:, None], max(sd_ppm, step), 0.0)
+    binned = np.bincount(peak * len(offsets) + column, weight, len(mz) * len(offsets))
+    ratio = binned.reshape(len(mz), -1) @ error_density(offsets - offsets[:, None], max(sd_ppm, step), 0.0)
     ratio /= chance_density(library, library.weight, mz)[:, None]
     is_own = abs(offsets - offset_ppm) <= library.preset.rules.tolerance_ppm
     rival = np.zeros(len(mz))

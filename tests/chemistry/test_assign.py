@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pytest
 
@@ -81,6 +83,17 @@ def test_a_real_spectrum_is_mostly_assigned_and_not_by_chance(real_peaks):
     confident = np.array([one.confident for one in assign(library(), *real_peaks)])
     assert confident[real_peaks[1] > 100].mean() > 0.8
     assert chance_rate(library(), *real_peaks) < 0.05
+
+
+def test_fulvic_acid_gets_the_formulas_that_its_authors_gave(data):
+    mz, height = np.loadtxt(data / "peaklists" / "SRFA.txt", skiprows=1).T
+    with (data / "peaklists" / "SRFA-hits.csv").open(encoding="utf-8") as lines:
+        theirs = {float(row["Exp. m/z"]): parse(row["Formula"]) for row in csv.DictReader(lines)}
+    ions = build_library(load_preset("esi-negative"), mz[0], mz[-1])
+    found = dict(zip(mz, assign(ions, mz, height, np.full(len(mz), 0.05), mz / 400_000), strict=True))
+    agree = [found[at].candidates[0].neutral == neutral for at, neutral in theirs.items() if found[at].confident]
+    assert len(agree) > 0.9 * len(theirs)
+    assert np.mean(agree) > 0.99
 
 
 def test_nitrate_alone_gets_its_heavy_forms_on_an_uncalibrated_axis():
