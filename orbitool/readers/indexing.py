@@ -27,7 +27,7 @@ MIN_EVEN_SHARE = 0.45  # a stretch of four points has half of its steps even; pe
 MAX_PROFILE_STEP = 300e-6  # relative; a profile at a resolution of 7,500 has steps of about 40 ppm
 
 _FILTER = re.compile(
-    r"\b(?P<analyser>[A-Z]{2,4}MS|ASTMS|Sector)\b[^+\-\[]{0,20}(?P<sign>[+-]) (?P<mode>[pc]) .{0,200}?"
+    r"(?P<analyser>[A-Z]{2,4}MS|ASTMS|Sector)\b[^+\-\[]{0,20}(?P<sign>[+-]) (?P<mode>[pc]) .{0,200}?"
     r"\bms(?P<level>\d{0,2})\b[^\[]{0,500}(?:\[(?P<ranges>[^\]]*)\])?"
 )
 _DECIMAL = re.compile(r"\d+(?:[.,]\d+)?")
@@ -71,6 +71,11 @@ def parse_filter(text: str) -> ScanKind | None:
     limits = [float(limit.replace(",", ".")) for limit in _DECIMAL.findall(match["ranges"] or "")] or [0.0]
     polarity, level = POLARITIES[match["sign"]], int(match["level"] or 1)
     return scan_kind(polarity, min(limits), max(limits), level, match["analyser"], match["mode"] == "p")
+
+
+def find_filter(prose: str) -> str:
+    """The filter string within a line of a title, or an empty text."""
+    return match[0] if (match := _FILTER.search(" ".join(prose.split()))) else ""
 
 
 def _four_decimals(text: str) -> str:

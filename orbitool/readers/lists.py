@@ -93,12 +93,26 @@ def _unlabelled_ion(table: Table, row: int, cells: list[str]) -> ListedIon:
     return ListedIon(_mz(table, row, numbers[0]) if numbers else None, _formulas(table, row, texts[0]) if texts else ())
 
 
+def _holds_ions(table: Table, column: int) -> bool:
+    """Whether a column under a name of the user's own holds nothing but formulas with their charges."""
+    cells = list(filter(_has_value, table.cells(column)))
+    try:
+        return bool(cells) and all(cell.endswith(("-", "+", "\u2212")) and _formulas(table, 0, cell) for cell in cells)
+    except InputError:
+        return False
+
+
 def read_mass_list(path: str | Path) -> list[ListedIon]:
     """Read ions in the file's order, from m/z values, formulas or both."""
     table = _list_table(path, _ION_ROLES, min_columns=1)
     ions: list[ListedIon] = []
-    if len(table.columns) == 2:
-        cells = zip(table.cells(table.columns["mz"]), table.cells(table.columns["formulas"]), strict=True)
+    columns = dict(table.columns)
+    if columns.keys() == {"mz"}:
+        others = [i for i in range(len(table.header)) if i != columns["mz"] and _holds_ions(table, i)]
+        if len(others) == 1:
+            columns["formulas"] = others[0]
+    if len(columns) == 2:
+        cells = zip(table.cells(columns["mz"]), table.cells(columns["formulas"]), strict=True)
         for row, (mz, formulas) in enumerate(cells):
             position = _mz(table, row, mz) if _has_value(mz) else None
             ions.append(ListedIon(position, _formulas(table, row, formulas) if _has_value(formulas) else ()))

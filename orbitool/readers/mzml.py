@@ -25,6 +25,7 @@ UTC_NOTE = (
     "the start time is taken as written, as the instrument's clock; "
     "some converters shift it to UTC, so check it against your log"
 )
+CONVERTED_NOTE = "converters may leave out the lock-mass peak, often the reagent ion; the RAW file has it"
 ANALYSER_NOTE = "the file does not name its mass analyser, so it is taken to be an Orbitrap"
 
 _MS_LEVEL, _TIC, _FILTER = "MS:1000511", "MS:1000285", "MS:1000512"
@@ -154,6 +155,8 @@ class MzmlSource(ScanSource):
         """
         if walker.is_simulated:
             notes = [SIMULATED_NOTE, *notes]
+        elif walker.is_from_raw:
+            notes = [CONVERTED_NOTE, *notes]
         stamp = walker.start_stamp
         if not stamp:
             return Run("mzml", walker.instrument, NO_START, None, (*notes, NO_START_NOTE))

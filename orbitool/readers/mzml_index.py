@@ -20,7 +20,7 @@ _DTYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:10
 _ZLIB, _NO_COMPRESSION = "MS:1000574", "MS:1000576"
 _NUMPRESS = {"MS:1002312", "MS:1002313", "MS:1002314", "MS:1002746", "MS:1002747", "MS:1002748"}
 _MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
-_SERIAL_NUMBER = "MS:1000529"
+_SERIAL_NUMBER, _THERMO_RAW = "MS:1000529", "MS:1000563"
 _WINDOW_LOW, _WINDOW_HIGH = "MS:1000501", "MS:1000500"
 
 Params = dict[str, dict[str, str]]  # the attributes of cvParam elements, by accession
@@ -53,7 +53,7 @@ class Walker:
     def __init__(self, path: Path, on_spectrum: Callable[[Spectrum], None]) -> None:
         self.instrument = ""
         self.start_stamp = ""
-        self.is_simulated = False
+        self.is_simulated = self.is_from_raw = False
         self.analysers: dict[str, set[str]] = {}  # accessions, by instrument configuration
         self._path, self._on_spectrum = path, on_spectrum
         self._open: list[str] = []
@@ -129,7 +129,9 @@ class Walker:
         if parent == "referenceableParamGroup":
             self._group.append(param)
         elif self._spectrum is None:
-            if parent == "analyzer":
+            if accession == _THERMO_RAW:
+                self.is_from_raw = True
+            elif parent == "analyzer":
                 self.analysers.setdefault(self._configuration, set()).add(accession)
             elif parent == "instrumentConfiguration" and accession != _SERIAL_NUMBER:
                 self.instrument = self.instrument or param.get("value") or param.get("name", "")

@@ -1,5 +1,6 @@
 """Thermo RAW files through opentfraw, the built-in open reader."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
@@ -17,6 +18,7 @@ from .scans import ScanIndex, ScanKind, ScanSource
 SIGNATURE = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
 CUT_SHORT = "the file is cut short or damaged, as after an interrupted copy"
 _CHECKSUM = slice(148, 152)  # in the header; zero until the instrument closes the file
+_CHECKED_BYTES = 10 << 20  # the checksum is an Adler-32 of the file's beginning, from zero and without itself
 _QUARTER_HOUR_S = 900  # every time zone is a multiple of this
 _MAX_OFFSET_S = 14 * 3600
 
@@ -31,6 +33,15 @@ def is_unfinished(path: Path) -> bool:
     """Whether the instrument has yet to close the file."""
     with path.open("rb") as file:
         return file.read(_CHECKSUM.stop)[_CHECKSUM] == bytes(4)
+
+
+def fails_checksum(path: Path) -> bool:
+    """Thermo's reader makes this check, and opentfraw does not."""
+    with path.open("rb") as file:
+        head = file.read(_CHECKSUM.stop)
+        begun = zlib.adler32(head[: _CHECKSUM.start] + bytes(4), 0)
+        checksum = zlib.adler32(file.read(_CHECKED_BYTES - len(head)), begun)
+    return head[_CHECKSUM] not in (bytes(4), checksum.to_bytes(4, "little"))
 
 
 def unfinished(path: Path) -> InputError:
@@ -100,6 +111,8 @@ class OpenSource(ScanSource):
 
     def _read_index(self) -> ScanIndex:
         raw = self._raw
+        if fails_checksum(self._path):
+            raise Undecodable(self._path, CUT_SHORT, COPY_AGAIN)
         if not raw.num_scans:
             raise unfinished(self._path) if is_unfinished(self._path) else indexing.no_scans(self._path)
         table = raw.scan_table()
@@ -147,13 +160,16 @@ class OpenSource(ScanSource):
         row = number - self._first
         if not 0 <= row < len(self.index.number):
             raise indexing.no_such_scan(self._path, number)
+        kind = self.index.kinds[self.index.kind[row]]
+        if kind.is_profile and kind.analyser == "ITMS":  # opentfraw puts these one point, about 0.1 Da, too low
+            raise self._misread("the profiles of ion-trap scans")
         read = self._raw.profile
         try:
             with _panics_as_errors():
                 mz, intensity = read(number)
         except Exception as error:
             raise indexing.damaged_scan(self._path, number, str(error)) from error
-        return indexing.checked_signal(self._path, number, self.index.kinds[self.index.kind[row]], mz, intensity)
+        return indexing.checked_signal(self._path, number, kind, mz, intensity)
 
     def close(self) -> None:
         self._raw = None  # opentfraw closes the file with its last reference

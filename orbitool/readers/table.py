@@ -25,6 +25,8 @@ MZ_NAMES = ("mz", "position", "measuredmz", "mass", "exactmass", "masstocharge",
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV$|##)")  # but not a spreadsheet's #REF! or #N/A
+_UNIT = re.compile(r"|-|[(\[][^\d()\[\]]+[)\]]|Th|Da|amu|m/z|cps|counts|a\.u\.")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
 _NEEDS_TRIMMING = (" ", "\t", "'", '"', "\x0b", "\x0c")
 
 
@@ -58,8 +60,8 @@ class Table:
     def with_header(self, roles: Mapping[str, Sequence[str]]) -> "Table":
         """Find the row that names the most roles, and return the rows below it; without one, all rows.
 
-        `roles` gives each role's names as `header_key` spells them, the best first. Comments (#) and repeats of the
-        header, as in files joined end to end, are dropped.
+        `roles` gives each role's names as `header_key` spells them, the best first. Comments (#), a row of units and
+        repeats of the header, as in files joined end to end, are dropped.
         """
         at, columns = -1, dict[str, int]()
         for i, row in enumerate(self.rows[:MAX_TITLE_ROWS]):
@@ -74,7 +76,8 @@ class Table:
         for column in columns.values():
             if [cell.casefold() for cell in header].count(header[column].casefold()) > 1:
                 raise self.error(at, f"two columns are named {quoted(header[column])}", "Rename or remove one.")
-        body = replace(self.from_row(at + 1), title=self.rows[: max(at, 0)], header=header, columns=columns)
+        has_units = bool(header) and at + 1 < len(self.rows) and all(map(_UNIT.fullmatch, self.rows[at + 1]))
+        body = replace(self.from_row(at + 1 + has_units), title=self.rows[: max(at, 0)], header=header, columns=columns)
         keep = [row != header and not (row[0][:1] == "#" and _COMMENT.match(row[0])) for row in body.rows]
         if all(keep):
             return body
@@ -144,7 +147,7 @@ class Table:
 
 def _trim(cell: str) -> str:
     """Drop white space, and the apostrophe or ="..." that keeps a spreadsheet from computing a cell."""
-    cell = cell.strip()
+    cell = (cell if cell.isascii() else cell.translate(_FULL_WIDTH)).strip()
     if cell[:1] == "'":
         return cell[1:].removesuffix("'").strip()
     return cell[2:-1].strip() if cell[:2] == '="' and cell[-1] == '"' else cell

@@ -54,6 +54,9 @@ def decode(path: Path, data: bytes) -> str:
 
 def _code_page(data: bytes) -> str:
     """A wrong guess spoils only titles and notes, or a formula that is then refused: digits are alike in all."""
+    utf8 = data[:100_000].decode("utf-8", errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", utf8)) > 2 * utf8.count("\ufffd"):  # but for a stray byte
+        return "utf-8"
     words = re.findall(rb"[^\n]{0,40}[\x80-\xff]{2}[^\n]{0,40}", data[:100_000])
     if not words:
         return "cp1252"
@@ -108,7 +111,7 @@ def split_text(path: Path, text: str, min_columns: int) -> tuple[list[list[str]]
         raise too_large(path, f"{MAX_CELLS:,} cells")
     numbers = list(range(1, len(lines) + 1))
     if separator == _SPACES:
-        return [[cell.strip('"') for cell in line.split()] for line in lines], numbers, separator
+        return [[cell.strip('"') for cell in line.replace("# ", "#", 1).split()] for line in lines], numbers, separator
     if '"' not in text:
         return [line.split(separator) for line in lines], numbers, separator
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
@@ -143,7 +146,8 @@ def _sheet_rows(path: Path, data: bytes, computed: bool, title: str | None = Non
         if sheet.sheet_state != "visible" or title not in (None, sheet.title):
             continue
         sheet.reset_dimensions()  # some programs write them wrongly
-        rows, cells = [], 0
+        rows: list[list[str]] = []
+        cells = 0
         for row in sheet.iter_rows():
             cells += len(row) + 1
             if cells > MAX_CELLS or len(rows) > MAX_ROWS:

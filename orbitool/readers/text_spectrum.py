@@ -28,7 +28,7 @@ def _points(table: Table) -> tuple[Table, int, int]:
         return table, table.columns["mz"], table.columns["intensity"]
     for first, row in enumerate(table.rows[:MAX_TITLE_ROWS]):
         filled = [i for i, cell in enumerate(row) if cell]
-        if len(filled) > 1 and all(is_number(row[i]) for i in filled[:2]):
+        if len(filled) > 1 and is_number(row[filled[0]]):
             if (
                 len(filled) > 2
                 or table.columns.get("mz", filled[0]) != filled[0]
@@ -69,13 +69,14 @@ class TextSource(ScanSource):
         self._path = path
         self._mz, self._intensity = _signal(table, *columns)
         title = [(table.separator or " ").join(row).strip(" \t,;")[:1000] for row in table.title]
-        filter_text = next((line for line in title if indexing.parse_filter(line)), "")
+        filter_text = next(filter(None, map(indexing.find_filter, title)), "")
         said = indexing.parse_filter(filter_text) or ScanKind(None, 0, 0, 1, "FTMS", True)
         low, high = math.floor(self._mz[0] * 100) / 100, math.ceil(self._mz[-1] * 100) / 100
         is_profile = indexing.looks_like_profile(self._mz)  # Xcalibur's peak lists keep the scan's "p"
         kind = indexing.scan_kind(said.polarity, low, high, said.ms_level, said.analyser, is_profile)
         start = find_time("\n".join(title))
-        run = Run("text", "", start or NO_START, None, () if start else (NO_START_NOTE,))
+        note = f"the date in the title, {start}, is taken as the start time" if start else NO_START_NOTE
+        run = Run("text", "", start or NO_START, None, (note,))
         self.index = indexing.build_index(path, run, [Scan(1, 0.0, kind, filter_text, self._intensity.sum(), None)])
 
     def profile(self, number: int) -> tuple[Floats, Floats]:

@@ -129,6 +129,8 @@ class ThermoSource(ScanSource):
         if file.InAcquisition:
             raise raw.unfinished(self._path)
         if not file.GetInstrumentCountOfType(self._net.Device.MS):
+            if raw.fails_checksum(self._path):
+                raise InputError(self._path, raw.CUT_SHORT, COPY_AGAIN)
             raise indexing.no_scans(self._path)
         file.SelectInstrument(self._net.Device.MS, 1)
         file.IncludeReferenceAndExceptionData = True  # or the lock mass, usually the reagent ion, is hidden
