@@ -1,11 +1,19 @@
 """Two bases for the engine's plain data: tables of columns, and sections of settings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
+
+Texts = NDArray[Any]
+
+
+def texts(values: Iterable[str]) -> Texts:
+    """Return a column of text."""
+    return np.array(list(values), object)
 
 
 @dataclass(frozen=True, eq=False)

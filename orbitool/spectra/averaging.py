@@ -10,6 +10,7 @@ from ..arrays import Floats, Ints
 from .spectrum import ICR, ORBITRAP, Grid, Spectrum
 
 MAX_BINS = 60_000_000  # resolution 1,000,000 over m/z 40-6,000 needs a third of this
+EDGE_MARGIN = 1.001  # a grid reaches beyond the scan range, so that a peak at the very edge stays whole
 _STEPS_PER_OCTAVE = 8  # grid steps come from a ladder, so that files of one method share a grid
 _EVEN = 0.02  # neighbouring points count as evenly spaced within this fraction
 _THRESHOLD_SCANS = 5  # the threshold is steady, so a few scans tell it
@@ -57,14 +58,13 @@ def made_even(mz: Floats, intensity: Floats) -> tuple[Floats, Floats, Grid]:
 class Sum:
     """A running sum over one m/z range. `take` gives the mean and leaves it empty for the next one."""
 
-    def __init__(self, grid: Grid, low_mz: float, high_mz: float, precise: bool = False) -> None:
-        """`precise` doubles the memory; single precision serves up to some thousands of additions."""
+    def __init__(self, grid: Grid, low_mz: float, high_mz: float) -> None:
         low, high = grid.to_bin(np.array([low_mz, high_mz]))
         if high - low > MAX_BINS:
             raise ValueError(f"m/z {low_mz:g}-{high_mz:g} at this resolution needs more than {MAX_BINS:,} points")
         self.grid, self._first = grid, math.floor(low)
-        self._cells = np.zeros((math.ceil(high) - self._first + 1, 2), np.float64 if precise else np.float32)
-        self._weight, self._n_scans = 0.0, 0
+        self._cells = np.zeros((math.ceil(high) - self._first + 1, 2), np.float32)  # intensity and hits
+        self._weight, self._n_scans, self._uncounted = 0.0, 0, False
         self._thresholds: list[tuple[float, float]] = []
 
     def add_scan(self, mz: Floats, intensity: Floats, native: Grid) -> None:
@@ -85,13 +85,14 @@ class Sum:
         _deposit(x, spectrum.intensity, spectrum.hits, spacing, weight, self._first, self._cells)
         self._weight += weight
         self._n_scans += spectrum.n_scans
+        self._uncounted |= not spectrum.n_scans and len(spectrum.bins) > 0
         self._thresholds.append((spectrum.threshold, weight))
 
     def take(self) -> Spectrum:
         bins, intensity, hits = _drain(self._cells, self._first, 1 / (self._weight or 1), max(self._n_scans, 1))
         threshold = sum(t * w for t, w in self._thresholds) / (sum(w for _, w in self._thresholds) or 1)
-        spectrum = Spectrum(self.grid, bins, intensity, hits, self._n_scans, threshold)
-        self._weight, self._n_scans, self._thresholds = 0.0, 0, []
+        spectrum = Spectrum(self.grid, bins, intensity, hits, 0 if self._uncounted else self._n_scans, threshold)
+        self._weight, self._n_scans, self._uncounted, self._thresholds = 0.0, 0, False, []
         return spectrum
 
 
@@ -107,7 +108,7 @@ class ScanAverager:
     """Averages one run of scans after another, each on the grid that its first scan with signal calls for."""
 
     def __init__(self, low_mz: float, high_mz: float) -> None:
-        self._range = (low_mz * 0.999, high_mz * 1.001)  # a peak at the very edge stays whole
+        self._range = (low_mz / EDGE_MARGIN, high_mz * EDGE_MARGIN)
         self._sum: Sum | None = None
         self._native: Grid | None = None
         self._is_even, self._empty = True, 0

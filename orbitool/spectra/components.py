@@ -154,7 +154,9 @@ def _fit_group(
 
     tried = np.zeros(len(signal), np.bool_)
     for _ in range(_MOST_SHOULDERS):
-        at, local_floor = _shoulder(residual, tried, fwhm, position, height, seeds, floor, shoulders, least_share, least)
+        at, local_floor = _shoulder(
+            residual, tried, fwhm, position, height, seeds, floor, shoulders, least_share, least
+        )
         if at < 0:
             break
         tried[max(at - int(fwhm), 0) : at + int(fwhm) + 1] = True

@@ -39,15 +39,15 @@ def envelope(widths: Floats, height: Floats, floor: float) -> tuple[Floats, Floa
     return total, source
 
 
-def find_lobes(widths: Floats, height: Floats, threshold: float = 0.0) -> Bools:
-    """Return which peaks are lobes. `threshold` is the instrument's, where it is known.
+def find_lobes(widths: Floats, height: Floats, floor: float, threshold: float) -> Bools:
+    """Return which peaks are lobes. Those below `floor` do not matter; `threshold` is the instrument's, or 0.
 
     Under a parent's envelope, a peak is a lobe unless it towers over what lies opposite. Further out,
     it is one if it has a twin at the mirrored position.
     """
     if not len(height):
         return np.zeros(0, bool)
-    expected, source = envelope(widths, height, max(float(height.min()), 1e-9 * float(height.max())) / 20)
+    expected, source = envelope(widths, height, max(floor, float(height.min()), 1e-9 * float(height.max())) / 12)
     return _lobes(widths, height, expected, source, threshold)
 
 
@@ -64,7 +64,10 @@ def _lobes(widths: Floats, height: Floats, expected: Floats, source: Floats, thr
         if source[i] < 0 or height[i] > 12 * expected[i]:
             continue
         opposite = _tallest_near(widths, height, 2 * widths[source[i]] - widths[i], 1.6)
-        before, after = _tallest_near(widths, height, widths[i] - 2, 1.5), _tallest_near(widths, height, widths[i] + 2, 1.5)
+        before, after = (
+            _tallest_near(widths, height, widths[i] - 2, 1.5),
+            _tallest_near(widths, height, widths[i] + 2, 1.5),
+        )
         is_lobe[i] = (
             height[i] < expected[i]
             or (height[i] < MARGIN * expected[i] and height[i] < 4 * max(opposite, threshold))
@@ -76,6 +79,6 @@ def _lobes(widths: Floats, height: Floats, expected: Floats, source: Floats, thr
         for i in range(first, stop):
             own = _tallest_near(widths, height, widths[i], 1.2)  # a satellite can be broad, with several maxima
             if own < _MIRROR_SHARE * height[parent]:
-                twin = _tallest_near(widths, height, 2 * widths[parent] - widths[i], 0.8)
+                twin = _tallest_near(widths, height, 2 * widths[parent] - widths[i], 1.4)
                 is_lobe[i] |= own / 2 < twin < 2 * own or own < min(_FAINT_SHARE * height[parent], threshold / 2)
     return is_lobe

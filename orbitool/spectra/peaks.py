@@ -56,6 +56,15 @@ class Denoised:
         """Return the height below which a feature on or beside these peaks is not significant."""
         return np.maximum(self.noise.at(mz)[1], SIGNIFICANT_SD * self.noise.sd(self.spectrum, mz, height))
 
+    def lobes(self, shape: PeakShape) -> Bools:
+        """Return which maxima are side lobes. Noise is looked at too, as a lobe's mirror image may count as such."""
+        floor = float(self.maxima.height[self.is_signal].min(initial=np.inf))
+        seen = np.flatnonzero(self.maxima.height > floor / 4)
+        is_lobe = np.zeros(len(self.maxima), bool)
+        widths = shape.widths(self.maxima.mz[seen])
+        is_lobe[seen] = find_lobes(widths, self.maxima.height[seen], floor, self.spectrum.threshold)
+        return is_lobe
+
     def corrected(self, mz: Floats, height: Floats) -> Floats:
         """Return heights as the noise strategy reports them."""
         return np.maximum(height - self.noise.at(mz)[0], 0) if self.settings.strategy == "subtract" else height
@@ -71,8 +80,7 @@ def fit_peaks(denoised: Denoised, shape: PeakShape, settings: FitSettings) -> Pe
     """Fit one component to each maximum, and a further one to each shoulder."""
     wanted = denoised.is_signal | (denoised.settings.strategy == "keep")
     seeds, is_noise = denoised.maxima[wanted], ~denoised.is_signal[wanted]
-    # Lobes are judged among all maxima, as a lobe's mirror image may have been taken for noise.
-    is_lobe = find_lobes(shape.widths(denoised.maxima.mz), denoised.maxima.height, denoised.spectrum.threshold)[wanted]
+    is_lobe = denoised.lobes(shape)[wanted]
     shoulders = ~is_lobe & ~is_noise & settings.shoulders
     held = np.zeros(len(seeds), bool)
     parts = fit_components(denoised.spectrum, shape, seeds.mz, held, denoised.floor(seeds.mz, seeds.height), shoulders)

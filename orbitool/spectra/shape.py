@@ -16,7 +16,9 @@ _EXCLUDED_PPM = 10.0  # an exclusion still finds its peak on an axis that is not
 
 
 class ShapeSettings(Settings):
-    peaks: int = Field(default=100, ge=1, le=999, description="The width is measured on this many of the tallest peaks.")
+    peaks: int = Field(
+        default=100, ge=1, le=999, description="The width is measured on this many of the tallest peaks."
+    )
     excluded_mz: tuple[float, ...] = Field(default=(), description="Peaks to leave out of that measurement.")
     resolution_at_200: float = Field(default=0, ge=0, description="Use this resolution instead; 0 measures it.")
 
@@ -84,7 +86,9 @@ def fit_shape(tops: Tops, exponent: float, settings: ShapeSettings) -> ShapeFit 
     used = offered & (abs(departure) <= max(3 * scatter, 0.002))
     measured = float(np.average(resolution[used], weights=weight[used]))
     misfit = float(np.hypot(np.median(tops.misfit[used]), scatter / 2))
-    return ShapeFit(PeakShape(settings.resolution_at_200 or measured, exponent, misfit), tops, resolution, used, excluded)
+    return ShapeFit(
+        PeakShape(settings.resolution_at_200 or measured, exponent, misfit), tops, resolution, used, excluded
+    )
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:

@@ -1,0 +1,116 @@
+"""Calibrate one file: first on named ions, then on the ions that the first curve identifies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..spectra.maxima import Tops
+from .curve import Curve
+from .polynomial import CalibrationSettings, fit_curve
+
+_AGREE_PPM = 3.0  # true calibrants lie this close to each other; peaks found by chance do not
+_PROMINENT = 20  # fewer than three of a preset's ions are believed only if one is among this many tallest peaks
+_OUTLIER_PPM = 1.5
+_NAMED_WEIGHT = 3.0  # a named ion is surer than an identified one
+_REFINING_PEAKS = 800
+_STRETCH = 30  # peaks per step of the walk up the axis
+_STEP_PPM, _MATCH_PPM = 1.5, 0.4  # how far the error may move in one step; how well an ion must match
+_FEWEST_REFINING = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    curve: Curve
+    ppm_before: Floats  # of each calibration ion; NaN if it was not found
+    used: Bools
+    refining_ions: int
+    scatter_ppm: float  # root mean square error, after calibration, of the ions that were used
+
+
+def calibrate(
+    tops: Tops, single: Bools, ion_mz: Floats, plausible_mz: Floats, settings: CalibrationSettings
+) -> Calibration | None:
+    """Return a file's calibration, or None if its calibration ions are not there.
+
+    `single` marks the peaks that hold one ion; `plausible_mz` is a sparse, ascending library to refine on.
+    """
+    peak = _dominant(tops, ion_mz, np.zeros(len(ion_mz)), settings.search_ppm)
+    if not (peak >= 0).any():
+        return None
+    found = peak >= 0
+    errors, vote = 1e6 * (tops.mz[peak] / ion_mz - 1)[found], np.sqrt(tops.height[peak[found]])
+    offset = errors[np.argmax((abs(errors - errors[:, None]) < _AGREE_PPM) @ vote + 1e-3 * vote)]
+    curve = Curve.flat(offset)
+    for _ in range(2):  # the second round reaches the ions that a slope had put out of reach
+        peak = _dominant(tops, ion_mz, curve(ion_mz), _AGREE_PPM)
+        found = peak >= 0
+        if not found.any():
+            return None
+        ppm = np.where(found, 1e6 * (tops.mz[peak] / ion_mz - 1), np.nan)
+        weight = np.where(single[peak], _NAMED_WEIGHT, 0.3)[found]
+        curve = fit_curve(ion_mz[found], ppm[found], weight, settings)
+    taller = int((tops.height > tops.height[peak[found]].max()).sum())
+    if not settings.ions and found.sum() < 3 and taller >= _PROMINENT:
+        return None
+
+    mz, errors, refining = ion_mz[found], ppm[found], 0
+    if settings.refine:
+        strong = tops[single]
+        measured = strong.mz[np.sort(np.argsort(-strong.height, kind="stable")[:_REFINING_PEAKS])]
+        true = _walk(measured, plausible_mz, curve)
+        if len(true[0]) >= _FEWEST_REFINING:
+            for rematch in (True, False):
+                refining = len(true[0])
+                mz, errors = np.r_[ion_mz[found], true[0]], np.r_[ppm[found], true[1]]
+                curve = fit_curve(mz, errors, np.r_[weight, np.ones(refining)], settings)
+                true = _matches_along(measured, plausible_mz, curve) if rematch else true
+    after = errors - curve(mz)
+    kept = abs(after) < _OUTLIER_PPM
+    used = found & (abs(np.nan_to_num(ppm) - curve(ion_mz)) < _OUTLIER_PPM)
+    return Calibration(curve, ppm, used, refining, float(np.sqrt(np.mean(after[kept if kept.any() else ...] ** 2))))
+
+
+def _dominant(tops: Tops, ion_mz: Floats, expected_ppm: Floats, reach_ppm: float) -> Ints:
+    """Return the tallest peak near each ion, or -1. The nearest one could be a side lobe."""
+    first = np.searchsorted(tops.mz, ion_mz * (1 + 1e-6 * (expected_ppm - reach_ppm)))
+    stop = np.searchsorted(tops.mz, ion_mz * (1 + 1e-6 * (expected_ppm + reach_ppm)))
+    return np.array([a + tops.height[a:b].argmax() if b > a else -1 for a, b in zip(first, stop, strict=True)], int)
+
+
+def _pairs(measured: Floats, library: Floats, expected_ppm: Floats, reach_ppm: float) -> tuple[Ints, Floats, Floats]:
+    """Return every match as its peak, its true m/z and its error."""
+    first = np.searchsorted(library, measured * (1 - 1e-6 * (expected_ppm + reach_ppm)))
+    counts = np.searchsorted(library, measured * (1 - 1e-6 * (expected_ppm - reach_ppm))) - first
+    peak = np.repeat(np.arange(len(measured)), counts)
+    true = library[np.arange(len(peak)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
+    return peak, true, 1e6 * (measured[peak] / true - 1)
+
+
+def _walk(measured: Floats, library: Floats, first: Curve) -> tuple[Floats, Floats]:
+    """Go up the axis, following the error on which many more peaks agree than chance would have."""
+    trials = np.arange(-4, 4.01, 0.1)
+    offset, mz, ppm = 0.0, [np.empty(0)], [np.empty(0)]
+    for part in np.array_split(measured, max(len(measured) // _STRETCH, 1)):
+        _, true, error = _pairs(part, library, first(part) + offset, 4 + _MATCH_PPM)
+        left = error - first(true) - offset
+        support = np.exp(-2 * ((left - trials[:, None]) / _MATCH_PPM) ** 2).sum(axis=1)
+        best = trials[np.argmax(support * (abs(trials) <= _STEP_PPM))]
+        agree = abs(left - best) < _MATCH_PPM
+        by_chance = (~agree).sum() * _MATCH_PPM / 4
+        if agree.sum() >= max(len(part) / 4, by_chance + 3 * np.sqrt(by_chance + 1)):
+            offset += float(np.median(left[agree]))
+            mz.append(true[agree])
+            ppm.append(error[agree])
+    return np.concatenate(mz), np.concatenate(ppm)
+
+
+def _matches_along(measured: Floats, library: Floats, curve: Curve) -> tuple[Floats, Floats]:
+    """Return the peaks with a single match on the curve, continued straight for a third beyond its end."""
+    expected = curve(measured)
+    if len(curve.mz) > 2:
+        slope = (curve.ppm[-1] - curve.ppm[-2]) / (curve.mz[-1] - curve.mz[-2])
+        expected += slope * np.maximum(measured - curve.mz[-1], 0)
+    peak, true, error = _pairs(measured, library, expected, 1.5 * _MATCH_PPM)
+    sure = (np.bincount(peak, minlength=1)[peak] == 1) & (true < 4 / 3 * curve.mz[-1])
+    return true[sure], error[sure]

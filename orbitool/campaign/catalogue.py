@@ -1,0 +1,152 @@
+"""A project's files, each with the index of its scans or the reason why it cannot be used."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..jobs import WorkerDied, Workers
+from ..readers.access import unreadable
+from ..readers.files import fingerprint, open_scans
+from ..readers.scans import ScanIndex, ScanKind, ScanSource
+from ..store.folder import Folder, key_of
+from .recipe import ReadingSettings
+
+_SCAN_COLUMNS = {"number": "i4", "seconds": "f8", "kind": "i4", "filter": "i4", "tic": "f8", "injection_ms": "f4"}
+_FILES_FOR_PROCESSES = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    path: Path
+    stamp: tuple[int, int] = (0, 0)  # size and modification time when it was indexed
+    identity: str = ""  # of its content
+    index: ScanIndex | None = None
+    cause: str = ""  # why it cannot be used
+    remedy: str = ""
+    is_missing: bool = False  # it was indexed, and is no longer there
+
+    @property
+    def error(self) -> InputError:
+        return InputError(self.path, self.cause, self.remedy)
+
+    def failed(self, error: InputError) -> "Entry":
+        return replace(self, cause=error.cause, remedy=error.remedy)
+
+
+def open_source(path: Path, reading: ReadingSettings) -> ScanSource:
+    reader = "thermo" if reading.averaging == "thermo" else reading.reader
+    return open_scans(path, reader, Path(reading.thermo_dir) if reading.thermo_dir else None)
+
+
+def stamp_of(path: Path) -> tuple[int, int]:
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise unreadable(path, error) from error
+    return status.st_size, status.st_mtime_ns
+
+
+def reader_crashed(path: Path) -> InputError:
+    return InputError(path, "the process that read it died twice", "Try the other reader, or close other programs.")
+
+
+def update_catalogue(
+    paths: Sequence[Path], known: Sequence[Entry], reading: ReadingSettings, workers: Workers
+) -> list[Entry]:
+    """Index the files that are new or changed. A known file that turns up under another name has moved."""
+    entries = {entry.path: replace(entry, cause="", remedy="") for entry in known if entry.index}
+    entries = {path: entries.get(path, Entry(path)) for path in paths}
+    for path, entry in entries.items():
+        try:
+            entries[path] = replace(entry, is_missing=False) if stamp_of(path) == entry.stamp else Entry(path)
+        except InputError as error:
+            entries[path] = replace(entry, is_missing=True) if entry.index else entry.failed(error)
+    new = [path for path, entry in entries.items() if not entry.index and not entry.cause]
+    indexed = workers.map("files", partial(_index, reading), new, processes=len(new) > _FILES_FOR_PROCESSES)
+    for path, result in zip(new, indexed, strict=True):
+        entries[path] = Entry(path).failed(reader_crashed(path)) if isinstance(result, WorkerDied) else result
+    present = {entry.identity for entry in entries.values() if not entry.is_missing}
+    kept = [entry for entry in entries.values() if not (entry.is_missing and entry.identity in present)]
+    return _without_duplicates(kept)
+
+
+def _index(reading: ReadingSettings, path: Path) -> Entry:
+    try:
+        stamp, identity = stamp_of(path), fingerprint(path)
+        with open_source(path, reading) as source:
+            return Entry(path, stamp, identity, source.index)
+    except InputError as error:
+        return Entry(path).failed(error)
+
+
+def _without_duplicates(entries: list[Entry]) -> list[Entry]:
+    """Of copies, and of one acquisition in two formats, the RAW file with the shortest name is used."""
+    first: dict[object, Entry] = {}
+    checked = {}
+    for entry in sorted(entries, key=lambda e: (e.path.suffix.lower() != ".raw", len(str(e.path)), e.path)):
+        checked[entry.path] = entry
+        if not (index := entry.index):
+            continue
+        scans = (len(index.number), f"{index.seconds[-1]:.1f} {index.tic[0]:.4e} {index.tic[-1]:.4e}")
+        same, twin = first.setdefault(entry.identity, entry), first.setdefault(scans, entry)
+        # Converters shift the start by whole time zones, but keep its minutes and seconds.
+        shift_s = (index.start - twin.index.start).total_seconds() if twin.index else 0.0
+        converted = twin.path.suffix.lower() != entry.path.suffix.lower() and abs(shift_s) < 86400
+        original = same if same is not entry else twin if converted or shift_s == 0 else entry
+        if original is not entry and (same is not entry or index.reader != "text"):
+            checked[entry.path] = replace(
+                entry, cause=f"it is a duplicate of {original.path}", remedy="It is used once."
+            )
+    return [checked[entry.path] for entry in entries]
+
+
+def save_catalogue(folder: Folder, entries: Sequence[Entry], reading: ReadingSettings) -> str:
+    facts = [[str(e.path), e.stamp, e.identity, e.cause, e.remedy, e.is_missing] for e in entries]
+    key = key_of("files", facts, reading)
+    if not folder.has(key):
+        indexes = [entry.index for entry in entries if entry.index]
+        arrays = {
+            name: np.concatenate([np.empty(0, kind), *(getattr(index, name) for index in indexes)]).astype(kind)
+            for name, kind in _SCAN_COLUMNS.items()
+        }
+        headers = [
+            e.index
+            and {
+                "scans": len(e.index.number),
+                "start": e.index.start.isoformat(),
+                "kinds": [astuple(kind) for kind in e.index.kinds],
+                **{
+                    name: getattr(e.index, name)
+                    for name in ("reader", "instrument", "utc_offset_s", "filters", "notes")
+                },
+            }
+            for e in entries
+        ]
+        folder.write(key, arrays, {"files": facts, "headers": headers, "reading": reading.model_dump()})
+    return key
+
+
+def load_catalogue(folder: Folder, key: str) -> tuple[list[Entry], ReadingSettings]:
+    arrays, meta = folder.read(key)
+    entries, first = [], 0
+    for (path, stamp, identity, *state), header in zip(meta["files"], meta["headers"], strict=True):
+        index = None
+        if header:
+            scans = slice(first, first := first + header["scans"])
+            index = ScanIndex(
+                header["reader"],
+                header["instrument"],
+                datetime.fromisoformat(header["start"]),
+                header["utc_offset_s"],
+                tuple(ScanKind(*kind) for kind in header["kinds"]),
+                tuple(header["filters"]),
+                notes=tuple(header["notes"]),
+                **{name: arrays[name][scans] for name in _SCAN_COLUMNS},
+            )
+        entries.append(Entry(Path(path), (stamp[0], stamp[1]), identity, index, *state))
+    return entries, ReadingSettings(**meta["reading"])

@@ -1,0 +1,75 @@
+"""The options of `run`, as people type them, turned into changes to a recipe."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..readers.lists import read_calibrants, read_periods
+from ..readers.times import parse_time
+from .masslist import read_rows
+
+_PLAIN = {
+    "polarity": "scans.polarity",
+    "preset": "preset",
+    "reader": "reading.reader",
+    "timezone": "windows.timezone",
+}
+_NUMBER = r"(\d{1,6}(?:[.,]\d{1,12})?)"
+
+
+def mz_range(given: str | Sequence[float]) -> tuple[float, float]:
+    """Read "50-750"."""
+    match = re.fullmatch(rf"\s*\[?{_NUMBER}\s*[-–:]\s*{_NUMBER}]?\s*", given) if isinstance(given, str) else None
+    edges = [float(edge.replace(",", ".")) for edge in match.groups()] if match else given
+    if isinstance(edges, str) or len(edges) != 2 or not 0 <= edges[0] < edges[1]:
+        raise InputError(f'"{given}"', "this is no range of m/z", "Write the lower and the higher, as in 50-750.")
+    return float(edges[0]), float(edges[1])
+
+
+def as_time(given: str | datetime) -> datetime:
+    return parse_time(given if isinstance(given, str) else given.isoformat())
+
+
+def period_changes(periods: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
+    by_scan = bool(periods) and isinstance(periods[0][0], int)
+    return {"windows.periods": () if by_scan else periods, "windows.scan_periods": periods if by_scan else ()}
+
+
+def recipe_changes(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Files that the options name are read now, as their content goes into the recipe."""
+    given = {name: value for name, value in options.items() if value is not None}
+    changes = {setting: given[name] for name, setting in _PLAIN.items() if name in given}
+    if "window" in given and "periods" in given:
+        raise InputError("--window and --periods", "both say how to cut the windows", "Give one of them.")
+    if "window" in given:
+        changes |= {"windows.length": given["window"], **period_changes(())}
+    if "periods" in given:
+        changes |= period_changes(read_periods(given["periods"]))
+    changes |= {f"scans.{name}": as_time(given[name]) for name in ("start", "end") if name in given}
+    if "scan_range" in given:
+        changes["scans.scan_range"] = mz_range(given["scan_range"])
+    if "mass_list" in given:
+        changes["mass_list.ions"] = () if _is_word(given["mass_list"], "none") else read_rows(given["mass_list"])
+    if "calibrants" in given:
+        skip = _is_word(given["calibrants"], "none")
+        changes |= {
+            "calibration.enabled": not skip,
+            **({} if skip else {"calibration.ions": _calibrants(given["calibrants"])}),
+        }
+    return changes | dict(given.get("settings", {}))
+
+
+def _is_word(given: object, word: str) -> bool:
+    return isinstance(given, str) and given.lower() == word
+
+
+def _calibrants(given: str | Path | Sequence[str]) -> Sequence[str]:
+    if not isinstance(given, str | os.PathLike):
+        return list(given)
+    if not isinstance(given, str) or os.path.lexists(given) or re.search(r"[/\\]|\.(csv|txt|tsv|xlsx)$", given, re.I):
+        return read_calibrants(Path(given))
+    return [] if _is_word(given, "preset") else [ion.strip() for ion in re.split("[,;]", given) if ion.strip()]

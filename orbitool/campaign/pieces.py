@@ -1,0 +1,131 @@
+"""Average each piece from its file, once; and merge stored pieces into calibrated spectra."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..arrays import Ints
+from ..atomic import WriteError
+from ..calibration.curve import Curve
+from ..errors import InputError
+from ..jobs import checkpoint
+from ..readers.scans import ScanKind, ScanSource
+from ..readers.thermo import ThermoSource
+from ..spectra.averaging import EDGE_MARGIN, ScanAverager, Sum
+from ..spectra.spectrum import Grid, Spectrum
+from ..store.folder import Folder, key_of
+from ..store.spectra import StoredSpectra, write_spectra
+from .catalogue import Entry, open_source, stamp_of
+from .notices import counted, some
+from .recipe import ReadingSettings
+
+METHOD = 1  # part of every piece's key: raise it when averaging changes, and stored pieces are made anew
+
+
+@dataclass(frozen=True, eq=False)
+class AveragingTask:
+    folder: Folder
+    key: str
+    path: Path
+    stamp: tuple[int, int]
+    reading: ReadingSettings
+    kind: ScanKind
+    scans: list[Ints]
+
+
+def averaging_task(
+    folder: Folder, entry: Entry, scans: list[Ints], kind: ScanKind, reading: ReadingSettings
+) -> AveragingTask:
+    reader = entry.index.reader if entry.index else ""
+    key = key_of("pieces", METHOD, entry.identity, reader, reading.averaging, kind.low_mz, kind.high_mz, scans)
+    return AveragingTask(folder, key, entry.path, entry.stamp, reading, kind, scans)
+
+
+def average_batch(task: AveragingTask) -> InputError | None:
+    """Store a batch's averages, or return why its file cannot be used."""
+    try:
+        damaged: list[str] = []
+        averager = ScanAverager(task.kind.low_mz, task.kind.high_mz)
+        with open_source(task.path, task.reading) as source:
+            spectra = [_average(source, numbers, averager, task.reading, damaged) for numbers in task.scans]
+        if stamp_of(task.path) != task.stamp:
+            raise InputError(task.path, "the file changed while it was read", "Run again once it is complete.")
+        notes = [f"{counted(len(damaged), 'damaged scan')} left out (number {some(damaged)})"] if damaged else []
+        used = (
+            [len(numbers) - sum(str(number) in damaged for number in numbers) for numbers in task.scans]
+            if damaged
+            else []
+        )
+        write_spectra(task.folder, task.key, spectra, {"notes": notes, "scans_used": used})
+    except WriteError:
+        raise
+    except InputError as error:
+        return error
+    except (ValueError, MemoryError) as error:
+        return InputError(task.path, f"its scans cannot be averaged: {error}", "Check the file in Xcalibur.")
+    return None
+
+
+def _average(
+    source: ScanSource, numbers: Ints, averager: ScanAverager, reading: ReadingSettings, damaged: list[str]
+) -> Spectrum:
+    by_thermo = reading.averaging == "thermo" and isinstance(source, ThermoSource)
+    if by_thermo and isinstance(source, ThermoSource):
+        averager.add(*source.average_scans(numbers.tolist()))
+    else:
+        for number in numbers.tolist():
+            checkpoint()
+            try:
+                averager.add(*source.profile(number))
+            except InputError:
+                damaged.append(str(number))
+    spectrum = averager.take()
+    is_averaged = by_thermo or source.index.reader == "text"
+    return replace(spectrum, hits=0 * spectrum.hits, n_scans=0, threshold=0.0) if is_averaged else spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Where a piece is stored, and how it enters a merged spectrum."""
+
+    key: str
+    slot: int
+    seconds: float
+    grid: Grid
+    curve: Curve
+
+
+class Merger:
+    """Merges pieces, each calibrated and weighted by its time. It serves one thread."""
+
+    def __init__(self, folder: Folder, kind: ScanKind) -> None:
+        self._folder, self._range = folder, (kind.low_mz / EDGE_MARGIN, kind.high_mz * EDGE_MARGIN)
+        self._sum: Sum | None = None
+        self._last: tuple[str, StoredSpectra] | None = None
+
+    def stored(self, key: str) -> StoredSpectra:
+        if self._last is None or self._last[0] != key:
+            self._last = key, StoredSpectra(self._folder, key)
+        return self._last[1]
+
+    def merge(self, pieces: Sequence[Piece], grid: Grid | None = None) -> Spectrum:
+        grid = grid or finest_grid(pieces)
+        total, self._sum = self._sum, None  # a sum that an error interrupts is not used again
+        if total is None or total.grid != grid:
+            total = Sum(grid, *self._range)
+        for piece in pieces:
+            checkpoint()
+            total.add_spectrum(self.stored(piece.key)[piece.slot], piece.seconds, (piece.curve.mz, piece.curve.ppm))
+        self._sum = total
+        return total.take()
+
+    def combine(self, parts: Iterable[tuple[Spectrum, float]], grid: Grid) -> Spectrum:
+        """Merge calibrated spectra, each with its seconds."""
+        total = Sum(grid, *self._range)
+        for spectrum, seconds in parts:
+            total.add_spectrum(spectrum, seconds)
+        return total.take()
+
+
+def finest_grid(pieces: Sequence[Piece]) -> Grid:
+    return min((piece.grid for piece in pieces), key=lambda grid: grid.step)

@@ -1,0 +1,325 @@
+"""Run a campaign's stages in order. Each result is filed under a key of its inputs, so only stale ones run."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, field, replace
+
+import numpy as np
+
+from ..chemistry.formula import Formula
+from ..chemistry.library import build_library
+from ..chemistry.presets import Preset, load_preset
+from ..errors import InputError
+from ..jobs import WorkerDied, Workers
+from ..readers.scans import ScanKind
+from ..records import texts
+from ..spectra.components import RESOLVED
+from ..spectra.peaks import Denoised, fit_peaks
+from ..spectra.shape import PeakShape
+from ..store.folder import Folder, key_of
+from ..store.spectra import StoredSpectra, write_spectra
+from ..store.tables import from_arrays, to_arrays
+from . import file_fits
+from .brief import first_pass
+from .catalogue import Entry, reader_crashed
+from .edits import Edit, edited_list
+from .file_fits import FileFit, FitTask, SurveyTask
+from .identify import Method, PeakTable, listed_ions
+from .layout import Layout
+from .masslist import MassList, as_ion, from_rows, merged
+from .notices import Notice, counted, some
+from .pieces import average_batch, averaging_task
+from .recipe import Recipe
+from .results import Files, Results, measure_shape
+from .selection import Selection, select_scans
+from .series import fit_block, measurable, series_tasks
+from .windows import Plan, plan_windows
+
+METHOD = 1  # part of the keys from calibration to formulas: raise it when those change
+_SCANS_FOR_PROCESSES = 2500  # fewer are averaged before a process has started
+_FILES_PER_FIT_TASK = 16
+_OTHER_RESOLUTION = 0.15
+
+
+@dataclass
+class Run:
+    """One pass through the stages. `previous` is the last finished run, if its results can be read."""
+
+    folder: Folder
+    recipe: Recipe
+    edits: Sequence[Edit]
+    previous: Results | None
+    workers: Workers
+    rebuild: bool = False
+    notices: list[Notice] = field(default_factory=list)
+
+    def execute(self, entries: Sequence[Entry], catalogue_key: str) -> str:
+        """Bring every stage up to date, and return the key of the results."""
+        selection, plan, batch_keys = self._average(entries)
+        kind, files = selection.kind, _files_table(selection)
+        names = [file.entry.path.name for file in selection.files]
+        surveys = self._survey(kind, plan, batch_keys)
+        basis = self._basis(files)
+        preset, reason = self._preset(kind, surveys, basis)
+        calibrants = [as_ion(Formula.parse(text), preset.polarity) for text in self.recipe.calibration.ions]
+        calibrants = sorted(set(calibrants or preset.anchors), key=lambda ion: ion.mz)
+        fits, fits_key = self._fit_files(kind, preset, calibrants, surveys)
+        self.notices += file_fits.file_notices(fits, names)
+        plan = _without_damaged_scans(plan, fits)
+
+        method = Method(kind, preset.with_rules(self.recipe.formulas), self.recipe.noise, self.recipe.fit)
+        layout = Layout(self.folder, method, plan.windows, plan.pieces, batch_keys, fits)
+        spectrum_key = self._campaign_spectrum(layout)
+        peaks_key, shape, chance = self._free_fit(layout, spectrum_key, basis)
+        if odd := [n for n, fit in zip(names, fits, strict=True) if fit.shape and _differs(fit.shape, shape)]:
+            text = f"The resolution differs from the campaign's in {some(odd)}. Time series use each file's own."
+            self.notices.append(Notice(text))
+        found, unedited, ions = self._mass_list(method, shape, peaks_key, basis, files)
+
+        tasks = series_tasks(layout, shape, ions)
+        stale = [task for task in tasks if not self.folder.has(task.key)]
+        list(self.workers.results("series", fit_block, stale, layout.is_large and len(stale) > 8))
+
+        meta = {
+            "recipe": self.recipe.model_dump(mode="json"),
+            "edits": [edit.model_dump(mode="json") for edit in self.edits],
+            "kind": astuple(kind),
+            "preset": preset.name,
+            "preset_reason": reason,
+            "calibrants": [str(ion) for ion in calibrants],
+            "shape": astuple(shape),
+            "chance": chance,
+            "notices": self.notices,
+            "basis": basis.meta["basis"]
+            if basis
+            else {"settings": self._basis_key(), "files": files.identity.tolist()},
+            "catalogue": catalogue_key,
+            "batches": batch_keys,
+            "surveys": surveys,
+            "fits": fits_key,
+            "spectrum": spectrum_key,
+            "peaks": peaks_key,
+            "series": [(task.key, len(task.block.windows), task.block.key) for task in tasks],
+        }
+        key = key_of("results", meta, plan.windows.start, ions.name.tolist())
+        if not self.folder.has(key):
+            tables = to_arrays(
+                files=files, windows=plan.windows, pieces=plan.pieces, found=found, unedited=unedited, ions=ions
+            )
+            self.folder.write(key, tables, meta)
+        return key
+
+    def _average(self, entries: Sequence[Entry]) -> tuple[Selection, Plan, list[str]]:
+        """A file that fails here is left out, and the windows are cut again without it."""
+        previous = self.previous
+        same_choice = previous and (previous.recipe.scans, previous.recipe.preset) == (
+            self.recipe.scans,
+            self.recipe.preset,
+        )
+        while True:
+            selection = select_scans(entries, self.recipe, previous.kind if previous and same_choice else None)
+            plan = plan_windows(selection, self.recipe)
+            used = sorted({batch.file for batch in plan.batches})
+            tasks = [
+                averaging_task(self.folder, selection.files[b.file].entry, b.scans, selection.kind, self.recipe.reading)
+                for b in plan.batches
+            ]
+            stale = list({task.key: task for task in tasks if not self.folder.has(task.key)}.values())
+            scans = sum(len(numbers) for task in stale for numbers in task.scans)
+            outcomes = self.workers.map("averaging", average_batch, stale, scans > _SCANS_FOR_PROCESSES)
+            failed = {
+                task.path: reader_crashed(task.path) if isinstance(outcome, WorkerDied) else outcome
+                for task, outcome in zip(stale, outcomes, strict=True)
+                if outcome
+            }
+            if not failed:
+                break
+            entries = [entry.failed(failed[entry.path]) if entry.path in failed else entry for entry in entries]
+        self.notices += selection.notices
+        # Files that no period touches play no further part.
+        pieces = replace(plan.pieces, file=np.searchsorted(used, plan.pieces.file))
+        selection = replace(selection, files=[selection.files[file] for file in used])
+        return selection, replace(plan, pieces=pieces), [task.key for task in tasks]
+
+    def _survey(self, kind: ScanKind, plan: Plan, batch_keys: list[str]) -> list[str]:
+        by_file = defaultdict(list)
+        firsts = np.flatnonzero(plan.pieces.slot == 0)
+        for key, first, seconds in zip(batch_keys, firsts, np.split(plan.pieces.seconds, firsts[1:]), strict=True):
+            by_file[int(plan.pieces.file[first])].append((key, seconds))
+        tasks = [
+            SurveyTask(self.folder, key_of("survey", METHOD, batches), kind, batches) for batches in by_file.values()
+        ]
+        list(
+            self.workers.results("calibration", file_fits.survey_file, [t for t in tasks if not self.folder.has(t.key)])
+        )
+        return [task.key for task in tasks]
+
+    def _basis_key(self) -> str:
+        settings = self.recipe.model_dump(
+            mode="json", exclude={"mass_list": {"ions", "extend"}, "reading": {"thermo_dir"}}
+        )
+        return key_of("basis", settings, self._builds_list)
+
+    @property
+    def _builds_list(self) -> bool:
+        return self.recipe.mass_list.extend or not self.recipe.mass_list.ions
+
+    def _basis(self, files: Files) -> Results | None:
+        """Return the run whose preset, peak shape and found ions stand, as nothing but new files has come since."""
+        if self.rebuild or not self.previous or self.previous.meta["basis"]["settings"] != self._basis_key():
+            return None
+        if not set(self.previous.meta["basis"]["files"]) <= set(files.identity):
+            return None
+        return self.previous if len(self.previous.found_ions) else None
+
+    def _preset(self, kind: ScanKind, surveys: list[str], basis: Results | None) -> tuple[Preset, str]:
+        if self.recipe.preset != "auto":
+            return load_preset(self.recipe.preset), ""
+        if basis:
+            preset, reason = load_preset(basis.meta["preset"]), basis.meta["preset_reason"]
+        else:
+            preset, reason = file_fits.choose_preset(self.folder, surveys, kind.polarity or self.recipe.scans.polarity)
+        self.notices.append(Notice(f"Chose the preset {preset.name}: {reason}. --preset names another.", False))
+        return preset, reason
+
+    def _fit_files(
+        self, kind: ScanKind, preset: Preset, calibrants: list[Formula], surveys: list[str]
+    ) -> tuple[list[FileFit], str]:
+        calibration, ion_mz = self.recipe.calibration, np.array([ion.mz for ion in calibrants])
+        settings = key_of("fits", METHOD, calibration, self.recipe.shape, preset.name, ion_mz)
+        keys = [key_of("fit", settings, survey) for survey in surveys]
+        key = key_of("fits", keys)
+        if self.folder.has(key):
+            fits = file_fits.load_fits(self.folder, key)
+        else:
+            known = {}
+            if self.previous and self.folder.has(self.previous.meta["fits"]):
+                known = {fit.key: fit for fit in self.previous.file_fits}
+            stale = [pair for pair in zip(keys, surveys, strict=True) if pair[0] not in known]
+            refines = calibration.enabled and calibration.refine
+            plausible = build_library(preset, kind.low_mz, kind.high_mz).core_mz if refines and stale else np.empty(0)
+            tasks = [
+                FitTask(
+                    self.folder, stale[k : k + _FILES_PER_FIT_TASK], ion_mz, plausible, calibration, self.recipe.shape
+                )
+                for k in range(0, len(stale), _FILES_PER_FIT_TASK)
+            ]
+            for part in self.workers.results("calibration", file_fits.fit_files, tasks, len(tasks) > 30):
+                known |= {fit.key: fit for fit in part}
+            fits = [known[name] for name in keys]
+            file_fits.save_fits(self.folder, key, fits)
+        if len({fit.grid.exponent for fit in fits if fit.shape}) > 1:
+            raise InputError("The files", "they mix Orbitrap and ICR scans", "Make a project for each instrument.")
+        return file_fits.lend_curves(fits, calibration.enabled), key
+
+    def _campaign_spectrum(self, layout: Layout) -> str:
+        curves = [(fit.curve.mz, fit.curve.ppm) for fit in layout.fits]
+        key = key_of("spectrum", METHOD, layout.batch_keys, layout.pieces.seconds, curves)
+        if not self.folder.has(key):
+            self.workers.monitor.report("spectrum", 0, 1)
+            write_spectra(self.folder, key, [layout.spectrum(np.arange(len(layout.pieces)), self.workers)])
+        return key
+
+    def _free_fit(
+        self, layout: Layout, spectrum_key: str, basis: Results | None
+    ) -> tuple[str, PeakShape, float | None]:
+        """Fit and assign the campaign spectrum. Windows are searched only when a mass list is built from it."""
+        recipe, method = self.recipe, layout.method
+        if basis and basis.meta["spectrum"] == spectrum_key and self.folder.has(basis.meta["peaks"]):
+            key = basis.meta["peaks"]
+        else:
+            is_renewal = basis is not None and basis.meta["spectrum"] != spectrum_key
+            searches = self._builds_list and not is_renewal and np.count_nonzero(layout.windows.n_scans) > 1
+            settings = (recipe.noise, recipe.fit, recipe.shape, method.preset.name, recipe.formulas)
+            kept_shape = basis.shape if basis and is_renewal else None
+            key = key_of(
+                "peaks",
+                METHOD,
+                spectrum_key,
+                settings,
+                kept_shape,
+                searches and recipe.mass_list.brief_events,
+                self._builds_list,
+            )
+            if not self.folder.has(key):
+                self.workers.monitor.report("peaks", 0, 1)
+                denoised = method.denoise(StoredSpectra(self.folder, spectrum_key)[0])
+                shape = kept_shape or self._measured_shape(denoised)
+                peaks, history, brief = fit_peaks(denoised, shape, recipe.fit), None, None
+                if searches:
+                    peaks, history, brief = first_pass(
+                        layout, peaks, shape, recipe.mass_list.brief_events, self.workers
+                    )
+                table = method.identify(denoised, shape, peaks, history, brief)
+                builds = self._builds_list and not is_renewal
+                chance = method.chance_rate(table, shape, denoised.spectrum.threshold) if builds else None
+                self.folder.write(
+                    key,
+                    to_arrays(peaks=table),
+                    {"shape": astuple(shape), "from_band": denoised.noise.from_band, "chance": chance},
+                )
+        meta = self.folder.read(key)[1]
+        if not meta["from_band"]:
+            self.notices.append(
+                Notice("Too few peaks lie at mass defect 0.5-0.8, so noise is judged on all peaks.", False)
+            )
+        return key, PeakShape(*meta["shape"]), meta["chance"]
+
+    def _measured_shape(self, denoised: Denoised) -> PeakShape:
+        if fitted := measure_shape(denoised, self.recipe.shape):
+            return fitted.shape
+        raise InputError("The selected scans", "they hold no peak at all", "Check the files, and the scan selection.")
+
+    def _mass_list(
+        self, method: Method, shape: PeakShape, peaks_key: str, basis: Results | None, files: Files
+    ) -> tuple[MassList, MassList, MassList]:
+        """Return the ions found in the data, the list that the recipe asks for, and that list as edited."""
+        found = (
+            basis.found_ions if basis else listed_ions(from_arrays(PeakTable, "peaks", self.folder.read(peaks_key)[0]))
+        )
+        if basis and self._builds_list and (new := len(files) - len(basis.meta["basis"]["files"])):
+            text = f"The mass list was built before the last {counted(new, 'file')} came. --rebuild builds it from all."
+            self.notices.append(Notice(text, False))
+        unedited = found
+        if self.recipe.mass_list.ions:
+            unedited, notices = from_rows(self.recipe.mass_list.ions, method.preset.polarity)
+            self.notices += notices
+            if self.recipe.mass_list.extend:
+                unedited = merged(unedited, found, 1e6 * RESOLVED * shape.fwhm(found.mz) / found.mz)
+        ions = edited_list(unedited, self.edits, shape, method.preset.polarity)
+        if not len(ions):
+            self.notices.append(Notice("No peak stands out from the noise, so the mass list is empty."))
+        if outside := ions.name[~measurable(ions, method)].tolist():
+            self.notices.append(Notice(f"Not in the scans' m/z range or polarity, so left empty: {some(outside)}."))
+        close = np.diff(shape.widths(ions.mz)) < RESOLVED
+        if pairs := [f"{a} and {b}" for a, b in zip(ions.name[:-1][close], ions.name[1:][close], strict=True)]:
+            text = f"{counted(len(pairs), 'pair')} of listed ions cannot be told apart, so only their sums are sure"
+            self.notices.append(Notice(f"{text}: {some(pairs)}. The export --value flags marks them."))
+        return found, unedited, ions
+
+
+def _differs(own: PeakShape, common: PeakShape) -> bool:
+    return abs(own.resolution_at_200 / common.resolution_at_200 - 1) > _OTHER_RESOLUTION
+
+
+def _files_table(selection: Selection) -> Files:
+    files = selection.files
+    return Files(
+        texts(str(file.entry.path) for file in files),
+        texts(file.entry.identity for file in files),
+        np.array([min(file.start, file.time.min()) for file in files]),
+        np.array([file.time.max() for file in files]),
+        np.array([len(file.time) for file in files]),
+    )
+
+
+def _without_damaged_scans(plan: Plan, fits: Sequence[FileFit]) -> Plan:
+    """Count and weigh only the scans that were really averaged."""
+    pieces, used = plan.pieces, plan.pieces.n_scans.copy()
+    for first, about in zip(np.flatnonzero(pieces.slot == 0), (b for fit in fits for b in fit.batches), strict=True):
+        used[first : first + len(about["scans_used"])] = about["scans_used"]
+    pieces = replace(pieces, n_scans=used, seconds=pieces.seconds * (used / pieces.n_scans))[used > 0]
+    if not len(pieces):
+        raise InputError("The selected scans", "every one of them is damaged", "Copy the files again.")
+    counts = np.bincount(pieces.window, pieces.n_scans, len(plan.windows)).astype(int)
+    return replace(plan, pieces=pieces, windows=replace(plan.windows, n_scans=counts))

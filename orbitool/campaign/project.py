@@ -1,0 +1,219 @@
+"""A campaign's project: the one way to read it and to change it."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ..atomic import WriteError, write_text, writing
+from ..errors import InputError
+from ..jobs import Monitor, Workers
+from ..readers.files import INSTRUMENT_SUFFIXES
+from ..store.folder import Folder
+from ..store.hdf5 import Damaged
+from .catalogue import Entry, load_catalogue, save_catalogue, update_catalogue
+from .edits import Edit, read_edits, write_edits
+from .notices import Notice, counted
+from .pipeline import Run
+from .recipe import Recipe
+from .recipe_file import read_recipe, recipe_text
+from .results import Results
+
+KIND = "campaign"
+RECIPE = "recipe.toml"
+EDITS = "edits.json"
+
+
+class Campaign:
+    """The folder is the state: every method reads what is there now, and saves what it changes at once."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(os.path.abspath(path))  # noqa: PTH100 (`resolve` would turn a drive into a server's name)
+        self.folder = Folder(self.path)
+        self._results: Results | None = None
+
+    @classmethod
+    def open(cls, path: str | Path) -> "Campaign":
+        campaign = cls(path)
+        campaign.folder.manifest(KIND)
+        return campaign
+
+    @contextmanager
+    def created_if_successful(self) -> Iterator[None]:
+        """Make the project if it is not there, and take it away again if its first input cannot be used."""
+        is_new, had_folder = not self.folder.is_project, os.path.lexists(self.path)
+        if is_new:
+            self.folder.create(KIND)
+        self.folder.manifest(KIND)
+        try:
+            yield
+        except InputError:
+            if is_new:
+                self.folder.remove_if_unused(with_folder=not had_folder)
+            raise
+
+    def recipe(self) -> Recipe:
+        return read_recipe(self.path / RECIPE) if os.path.lexists(self.path / RECIPE) else Recipe()
+
+    def edits(self) -> tuple[Edit, ...]:
+        return read_edits(self.path / EDITS)
+
+    def paths(self) -> list[Path]:
+        return [Path(path) for path in self.folder.manifest(KIND).get("files", [])]
+
+    def catalogue(self) -> list[Entry]:
+        """Return the files as they were last indexed."""
+        key = self.folder.manifest(KIND).get("catalogue")
+        return load_catalogue(self.folder, key)[0] if key else []
+
+    @property
+    def has_results(self) -> bool:
+        return "results" in self.folder.manifest(KIND)
+
+    def results(self) -> Results:
+        """Return the last finished run."""
+        if not (key := self.folder.manifest(KIND).get("results")):
+            raise InputError(self.path, "no run of this project has finished", "Run it again.")
+        if self._results is None or self._results.key != key:
+            self._results = Results(self.folder, key)
+        return self._results
+
+    def changes(self) -> list[str]:
+        """Name what has changed since the last run: sections of the recipe, "files" and "edits"."""
+        results = self.results()
+        now, then = self.recipe().model_dump(mode="json"), results.recipe.model_dump(mode="json")
+        changed = [section for section in now if now[section] != then[section]]
+        changed += ["files"] * (self.folder.manifest(KIND).get("catalogue") != results.meta["catalogue"])
+        return changed + ["edits"] * (self.edits() != results.edits)
+
+    def refuse_overwriting(self, path: Path) -> None:
+        """Keep an export from replacing an instrument file or a part of the project."""
+        target = Path(os.path.realpath(path))
+        ours = target.is_relative_to(os.path.realpath(self.path)) and target.suffix in (
+            ".toml",
+            ".json",
+            ".h5",
+            ".lock",
+        )
+        is_input = target.suffix.lower() in INSTRUMENT_SUFFIXES or any(
+            file.name == target.name and Path(os.path.realpath(file)) == target for file in self.paths()
+        )
+        if os.path.lexists(target) and (ours or is_input):
+            raise InputError(
+                path, "the export would replace measured data or a part of the project", "Choose another name."
+            )
+
+    @contextmanager
+    def writing(self) -> Iterator["Writer"]:
+        """Take the project's lock. A program that edits for a long time may hold it all the while."""
+        with self.folder.lock():
+            yield Writer(self)
+
+
+class Writer:
+    """Changes a project whose lock is held."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign, self._folder = campaign, campaign.folder
+
+    def save_recipe(self, recipe: Recipe) -> None:
+        """An unchanged recipe is left as it is, with the user's own comments."""
+        path = self._campaign.path / RECIPE
+        with suppress(InputError):
+            if read_recipe(path) == recipe:
+                return
+        write_text(path, recipe_text(recipe))
+
+    def save_edits(self, edits: Sequence[Edit]) -> None:
+        write_edits(self._campaign.path / EDITS, edits)
+
+    def index_files(
+        self,
+        add: Sequence[Path] = (),
+        remove: Sequence[Path] = (),
+        workers: int | None = None,
+        monitor: Monitor | None = None,
+    ) -> list[Entry]:
+        """Change the project's files and index them, without running anything."""
+        with Workers(workers, monitor or Monitor()) as pool:
+            entries, key = self._index(add, remove, self._campaign.recipe(), pool)
+        self._commit(entries, {"catalogue": key})
+        return entries
+
+    def run(
+        self,
+        add: Sequence[Path] = (),
+        *,
+        recipe: Recipe | None = None,
+        rebuild: bool = False,
+        verify: bool = True,
+        workers: int | None = None,
+        monitor: Monitor | None = None,
+    ) -> Results:
+        """Compute what is stale or new. Until it has finished, the project shows the run before.
+
+        A `recipe` is saved only if the run with it succeeds or is interrupted, so a mistyped option does not stick.
+        `verify` checks every stored file's checksum first.
+        """
+        campaign, monitor = self._campaign, monitor or Monitor()
+        settings, edits = recipe or campaign.recipe(), campaign.edits()
+        notices = [
+            Notice(f"{path} was named {counted(n, 'time')}: a duplicate, used once.")
+            for path, n in Counter(add).items()
+            if n > 1
+        ]
+        damaged = self._folder.drop_damaged(lambda done, total: monitor.report("files", done, total)) if verify else []
+        before = campaign.path / RECIPE
+        text = before.read_bytes() if before.exists() else None
+        self.save_recipe(settings)
+        try:
+            with Workers(workers, monitor) as pool:
+                entries, catalogue_key = self._index(add, (), settings, pool)
+                key = Run(self._folder, settings, edits, self._previous(), pool, rebuild, notices).execute(
+                    entries, catalogue_key
+                )
+        except WriteError:
+            raise
+        except InputError:
+            if text is not None and text != before.read_bytes():
+                with writing(before) as file:
+                    file.write(text)
+            elif text is None:
+                before.unlink(missing_ok=True)
+            raise
+        self._commit(entries, {"catalogue": catalogue_key, "results": key})
+        results = campaign.results()
+        self._folder.keep_only(results.keys)
+        results.notices += [Notice(f"{path} was damaged, and has been recomputed.") for path in damaged]
+        return results
+
+    def _previous(self) -> Results | None:
+        try:
+            return self._campaign.results() if self._campaign.has_results else None
+        except Damaged:
+            return None
+
+    def _index(
+        self, add: Sequence[Path], remove: Sequence[Path], recipe: Recipe, pool: Workers
+    ) -> tuple[list[Entry], str]:
+        known: list[Entry] = []
+        if key := self._folder.manifest(KIND).get("catalogue"):
+            with suppress(Damaged):
+                known, reading = load_catalogue(self._folder, key)
+                # Another reader indexes the files afresh, but one that is gone keeps what is known of it.
+                known = [entry for entry in known if reading == recipe.reading or not entry.path.exists()]
+        paths = {*self._campaign.paths(), *add} - set(remove)
+        # A file that could never be used is forgotten once it is gone.
+        paths -= {
+            entry.path for entry in known if not entry.index and entry.path not in add and not entry.path.exists()
+        }
+        entries = update_catalogue(sorted(paths), known, recipe.reading, pool)
+        return entries, save_catalogue(self._folder, entries, recipe.reading)
+
+    def _commit(self, entries: Sequence[Entry], keys: Mapping[str, Any]) -> None:
+        manifest = self._folder.manifest(KIND)
+        changed = {**manifest, **keys, "files": [str(entry.path) for entry in entries]}
+        if changed != manifest:
+            self._folder.save_manifest(changed)

@@ -1,0 +1,176 @@
+"""What a finished run left in a project, read as it is asked for. No instrument file is needed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from ..arrays import Floats, Ints
+from ..chemistry.presets import load_preset
+from ..errors import InputError
+from ..jobs import Monitor, Workers
+from ..readers.scans import ScanKind
+from ..records import Columns, Texts
+from ..spectra.listed import Heights
+from ..spectra.maxima import measure_tops
+from ..spectra.peaks import Denoised
+from ..spectra.shape import PeakShape, ShapeFit, ShapeSettings, fit_shape
+from ..spectra.spectrum import Spectrum
+from ..store.folder import Folder
+from ..store.spectra import StoredSpectra
+from ..store.tables import from_arrays
+from .clock import Clock
+from .edits import Edit, edited_peaks
+from .file_fits import MOST_TOPS, FileFit, lend_curves, load_fits
+from .identify import Method, PeakTable
+from .layout import Layout
+from .masslist import MassList
+from .notices import Notice
+from .recipe import Recipe
+from .windows import Pieces, Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Files(Columns):
+    """The files that were used, by time."""
+
+    path: Texts
+    identity: Texts
+    start: Floats
+    end: Floats
+    n_scans: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """One spectrum of a project, with its noise and its free fit."""
+
+    denoised: Denoised
+    shape: PeakShape
+    peaks: PeakTable
+
+
+def measure_shape(denoised: Denoised, settings: ShapeSettings) -> ShapeFit | None:
+    """Measure the width on the signal; in a spectrum that is all noise, on that."""
+    spectrum = denoised.spectrum
+    for maxima in (denoised.maxima[denoised.is_signal], denoised.maxima):
+        if fitted := fit_shape(measure_tops(spectrum, maxima, MOST_TOPS), spectrum.grid.exponent, settings):
+            return fitted
+    return None
+
+
+class Results:
+    def __init__(self, folder: Folder, key: str) -> None:
+        arrays, meta = folder.read(key)
+        self.folder, self.key = folder, key
+        self.meta: dict[str, Any] = meta
+        self.files = from_arrays(Files, "files", arrays)
+        self.windows = from_arrays(Windows, "windows", arrays)
+        self.pieces = from_arrays(Pieces, "pieces", arrays)
+        self.found_ions = from_arrays(MassList, "found", arrays)  # built from the data
+        self.unedited_ions = from_arrays(MassList, "unedited", arrays)
+        self.mass_list = from_arrays(MassList, "ions", arrays)  # the columns of the time series
+        self.recipe = Recipe.model_validate(meta["recipe"])
+        self.kind = ScanKind(*meta["kind"])
+        self.shape = PeakShape(*meta["shape"])
+        self.notices = [Notice(*notice) for notice in meta["notices"]]
+        self.calibrants: list[str] = meta["calibrants"]
+        self.clock = Clock(self.recipe.windows.timezone)
+
+    @property
+    def keys(self) -> set[str]:
+        """Every stored file that belongs to these results."""
+        single = (self.meta[name] for name in ("catalogue", "fits", "spectrum", "peaks"))
+        return {
+            self.key,
+            *single,
+            *self.meta["batches"],
+            *self.meta["surveys"],
+            *(key for key, *_ in self.meta["series"]),
+        }
+
+    @cached_property
+    def edits(self) -> tuple[Edit, ...]:
+        """The edits that the time series hold."""
+        return TypeAdapter(tuple[Edit, ...]).validate_python(self.meta["edits"]) if self.meta["edits"] else ()
+
+    @cached_property
+    def method(self) -> Method:
+        preset = load_preset(self.meta["preset"]).with_rules(self.recipe.formulas)
+        return Method(self.kind, preset, self.recipe.noise, self.recipe.fit)
+
+    @cached_property
+    def file_fits(self) -> list[FileFit]:
+        return lend_curves(load_fits(self.folder, self.meta["fits"]), self.recipe.calibration.enabled)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.folder, self.method, self.windows, self.pieces, self.meta["batches"], self.file_fits)
+
+    @cached_property
+    def campaign_spectrum(self) -> Spectrum:
+        return StoredSpectra(self.folder, self.meta["spectrum"])[0]
+
+    @cached_property
+    def unedited(self) -> Analysis:
+        """The campaign spectrum's free fit, before the user's edits."""
+        peaks = from_arrays(PeakTable, "peaks", self.folder.read(self.meta["peaks"])[0])
+        return Analysis(self.method.denoise(self.campaign_spectrum), self.shape, peaks)
+
+    def window_at(self, time: datetime) -> int:
+        """Return the window that holds a time, or that an export shows as starting then."""
+        seconds, windows = self.clock.seconds(time), self.windows
+        labelled = np.flatnonzero((seconds <= windows.start + 1e-3) & (windows.start < seconds + 1))
+        holding = np.flatnonzero((windows.start <= seconds) & (seconds < windows.end))
+        found = [*labelled[:1], *holding[::-1]]
+        if not found or not windows.n_scans[found[0]]:
+            first, last = (
+                f"{self.clock.wall(edge):%Y-%m-%d %H:%M:%S}" for edge in (windows.start[0], windows.end.max())
+            )
+            cause = f"no window holds scans at {time:%Y-%m-%d %H:%M:%S}"
+            raise InputError(self.folder.path, cause, f"Choose a time with data, between {first} and {last}.")
+        return int(found[0])
+
+    def spectrum(
+        self, windows: Sequence[int] | None = None, calibrated: bool = True, monitor: Monitor | None = None
+    ) -> Spectrum:
+        """Return the mean of some windows, or of the whole campaign."""
+        if windows is None and calibrated:
+            return self.campaign_spectrum
+        rows = self.layout.rows(range(len(self.windows)) if windows is None else windows)
+        if not len(rows):
+            raise InputError(self.folder.path, "that time holds no scans", "Choose another window.")
+        with Workers(None, monitor or Monitor()) as workers:
+            return self.layout.spectrum(rows, workers, calibrated)
+
+    def shape_of(self, windows: Sequence[int] | None) -> PeakShape:
+        return self.shape if windows is None else self.layout.shape(self.layout.rows(windows), self.shape)
+
+    def analyse(self, windows: Sequence[int] | None = None, edits: Sequence[Edit] | None = None) -> Analysis:
+        """Fit and assign some windows, or the campaign. The edits default to those of the run."""
+        if windows is None:
+            denoised, shape, peaks = self.unedited.denoised, self.shape, self.unedited.peaks
+        else:
+            denoised, shape = self.method.denoise(self.spectrum(windows)), self.shape_of(windows)
+            peaks = self.method.analyse(denoised, shape)
+        return Analysis(denoised, shape, edited_peaks(peaks, self.edits if edits is None else edits, denoised, shape))
+
+    def series_blocks(self) -> Iterator[tuple[slice, Heights]]:
+        """Yield the time series a few windows at a time, so that memory does not grow with the campaign."""
+        first = 0
+        for key, count, _ in self.meta["series"]:
+            yield slice(first, first := first + count), from_arrays(Heights, "series", self.folder.read(key)[0])
+
+    def series(self, ions: Sequence[int] | None = None) -> Heights:
+        """Return a row per window, and a column for each of these entries of the mass list, or for all."""
+        columns = slice(None) if ions is None else np.array(ions, int)
+        return Heights.joined([block[:, columns] for _, block in self.series_blocks()])
+
+    def areas(self, windows: slice, heights: Floats) -> Floats:
+        """Return the areas of peaks of these heights, at the mass list's positions in these windows."""
+        shapes = (self.shape_of([window]) for window in range(len(self.windows))[windows])
+        return np.array([shape.area(self.mass_list.mz, row) for shape, row in zip(shapes, heights, strict=True)])

@@ -1,0 +1,125 @@
+"""Time series: every window fitted at the mass list's positions, or searched at one m/z or over a range."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import InputError
+from ..jobs import Workers
+from ..spectra.listed import Flag, Heights, fit_listed
+from ..spectra.peaks import fit_peaks
+from ..spectra.shape import PeakShape
+from ..store.folder import key_of
+from ..store.tables import to_arrays
+from .identify import Method
+from .layout import Layout, WindowBlock
+from .masslist import MassList
+from .pieces import Merger
+
+METHOD = 1  # part of every key: raise it when the fit changes, and stored series are made anew
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesTask:
+    block: WindowBlock
+    key: str
+    mz: Floats
+    measurable: Bools
+
+
+def measurable(ions: MassList, method: Method) -> Bools:
+    """Return which ions the scans can hold: those in the scan range, and of the right polarity."""
+    sign = np.array([formula.charge if formula else 0 for formula in ions.ions()]) * method.preset.ion_charge
+    return (ions.mz >= method.kind.low_mz) & (ions.mz <= method.kind.high_mz) & (sign >= 0)
+
+
+def series_tasks(layout: Layout, shape: PeakShape, ions: MassList) -> list[SeriesTask]:
+    wanted = measurable(ions, layout.method)
+    blocks = layout.blocks(shape, np.arange(len(layout.windows)))
+    return [
+        SeriesTask(block, key_of("series", METHOD, block.key, ions.mz, wanted), ions.mz, wanted) for block in blocks
+    ]
+
+
+def not_measured(*size: int) -> Heights:
+    height, uncertainty, ppm = np.full((3, *size), np.nan, np.float32)
+    return Heights(height, uncertainty, ppm, np.zeros(size, np.uint8))
+
+
+def fit_block(task: SeriesTask) -> None:
+    block = task.block
+    merger, table = Merger(block.folder, block.method.kind), not_measured(len(block.windows), len(task.mz))
+    for row, (pieces, shape) in enumerate(zip(block.pieces, block.shapes, strict=True)):
+        if pieces:
+            heights = fit_listed(block.method.denoise(merger.merge(pieces)), shape, task.mz[task.measurable])[0]
+            for name, column in table.columns().items():
+                column[row, task.measurable] = getattr(heights, name)
+            table.flags[row] |= np.uint8(Flag.UNCALIBRATED * block.uncalibrated[row])
+    block.folder.write(task.key, to_arrays(series=table))
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A series outside the mass list: the tallest peak between two m/z, or the sum of all peaks there."""
+
+    low_mz: float
+    high_mz: float
+    is_sum: bool
+
+    @staticmethod
+    def around(mz: float, tolerance_ppm: float) -> "Trace":
+        return Trace(mz * (1 - 1e-6 * tolerance_ppm), mz * (1 + 1e-6 * tolerance_ppm), False)
+
+    @property
+    def mz(self) -> float:
+        return (self.low_mz + self.high_mz) / 2
+
+    @property
+    def name(self) -> str:
+        return f"{self.low_mz:.2f}-{self.high_mz:.2f}" if self.is_sum else f"{self.mz:.5f}"
+
+
+def trace_series(layout: Layout, shape: PeakShape, traces: list[Trace], workers: Workers) -> tuple[Heights, Floats]:
+    """Return the heights and the areas, with a row per window and a column per trace."""
+    for trace in traces:
+        if not 0 < trace.low_mz < trace.high_mz < np.inf:
+            raise InputError(
+                f"m/z {trace.name}", "this is no stretch of the axis", "Give positive m/z, the lower first."
+            )
+    blocks = layout.blocks(shape, np.arange(len(layout.windows)))
+    parts = list(workers.results("series", partial(_trace_block, traces), blocks, layout.is_large))
+    return Heights.joined([heights for heights, _ in parts]), np.concatenate([areas for _, areas in parts])
+
+
+def _trace_block(traces: list[Trace], block: WindowBlock) -> tuple[Heights, Floats]:
+    method, merger = block.method, Merger(block.folder, block.method.kind)
+    table = not_measured(len(block.windows), len(traces))
+    areas = table.height.copy()
+    for row, (pieces, shape) in enumerate(zip(block.pieces, block.shapes, strict=True)):
+        if not pieces:
+            continue
+        denoised = method.denoise(merger.merge(pieces))
+        peaks = fit_peaks(denoised, shape, method.fit)
+        for column, trace in enumerate(traces):
+            if trace.high_mz < method.kind.low_mz or trace.low_mz > method.kind.high_mz:
+                continue
+            inside = peaks[(peaks.mz >= trace.low_mz) & (peaks.mz <= trace.high_mz)]
+            if trace.is_sum:
+                inside = inside[~inside.is_lobe & ~inside.is_noise]
+                sd = denoised.noise.sd(denoised.spectrum, inside.mz, inside.height)
+                values = (inside.height.sum(), np.sqrt((sd**2).sum()), np.nan, 0)
+                areas[row, column] = shape.area(inside.mz, inside.height).sum()
+            else:
+                # With no peak within the tolerance, the peaks nearby are fitted too, so that none is taken for it.
+                mz = inside.mz[inside.height.argmax()] if len(inside) else trace.mz
+                near = peaks.mz[(abs(shape.widths(peaks.mz) - shape.widths(np.array(mz))) < 3) & (peaks.mz != mz)]
+                positions = np.sort(np.r_[near, mz])
+                found = fit_listed(denoised, shape, positions)[0][np.searchsorted(positions, mz)]
+                found = replace(found, ppm=1e6 * (mz / trace.mz - 1) if len(inside) else np.nan)
+                values, areas[row, column] = tuple(found.columns().values()), shape.area(np.array(mz), found.height)
+            for array, value in zip(table.columns().values(), values, strict=True):
+                array[row, column] = value
+        table.flags[row] |= np.uint8(Flag.UNCALIBRATED * block.uncalibrated[row])
+    return table, areas

@@ -1,0 +1,59 @@
+"""Every kind of table that a campaign exports, by name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..campaign.identify import listed_ions
+from ..campaign.results import Results, measure_shape
+from ..campaign.series import Trace
+from ..errors import InputError
+from ..jobs import Monitor
+from . import overview, peaks, spectra
+from .table import Table
+from .timeseries import timeseries_table
+
+OF_A_SPECTRUM = ("masslist", "peaks", "isotopes", "massdefect", "spectrum", "noise", "shape")
+KINDS = ("timeseries", *OF_A_SPECTRUM, "calibration", "windows")
+
+
+@dataclass(frozen=True)
+class Request:
+    windows: Sequence[int] | None = None  # the spectrum of these windows, instead of the campaign's
+    value: str = "height"
+    times: Sequence[str] = ()
+    traces: Sequence[Trace] = ()
+    monitor: Monitor = field(default_factory=Monitor)
+
+
+def campaign_table(results: Results, kind: str, request: Request) -> Table:
+    if kind not in KINDS:
+        raise InputError(f'Export "{kind}"', "a campaign has none such", f"Choose from: {', '.join(KINDS)}.")
+    windows = request.windows
+    if windows is not None and kind not in OF_A_SPECTRUM:
+        raise InputError(f"Export {kind}", "it covers the whole campaign", "Leave out --at.")
+    if kind == "timeseries":
+        return timeseries_table(results, request.value, request.times, request.traces, request.monitor)
+    if request.value != "height" or request.traces or set(request.times) - {"iso"}:
+        raise InputError(f"Export {kind}", "--value, --time, --mz and --range are for timeseries", "Leave them out.")
+    match kind:
+        case "calibration":
+            return overview.calibration_table(results)
+        case "windows":
+            return overview.windows_table(results)
+        case "spectrum":
+            return spectra.spectrum_table(results.spectrum(windows))
+        case "noise":
+            return spectra.noise_table(results.method.denoise(results.spectrum(windows)), results.kind)
+        case "shape":
+            fitted = measure_shape(results.method.denoise(results.spectrum(windows)), results.recipe.shape)
+            return spectra.shape_table(fitted, results.shape_of(windows))
+        case "masslist":
+            return peaks.mass_list_table(
+                results.mass_list if windows is None else listed_ions(results.analyse(windows).peaks)
+            )
+        case "peaks":
+            return peaks.peaks_table(results.analyse(windows))
+        case "isotopes":
+            return peaks.isotopes_table(results.analyse(windows))
+        case _:
+            return peaks.mass_defect_table(results.analyse(windows), results.method.preset)

@@ -1,0 +1,61 @@
+"""A table on its way out, and CSV as spreadsheets and scripts both read it."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..arrays import Floats
+from ..atomic import writing
+
+_STARTS_FORMULA = re.compile(r"\s*[=+\-@]")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells are text, numbers, or None and NaN for "not measured". A row may end in an array of numbers."""
+
+    header: Sequence[str]
+    rows: Iterable[Sequence[Any]]
+
+
+def table_of(columns: dict[str, Any]) -> Table:
+    values = [column.tolist() if hasattr(column, "tolist") else column for column in columns.values()]
+    return Table(list(columns), list(zip(*values, strict=True)))
+
+
+def significant(values: Floats, digits: int = 6) -> list[float]:
+    return [float(f"{value:.{digits}g}") for value in values.tolist()]
+
+
+def cell_text(value: Any) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which our readers take off again."""
+    if isinstance(value, str):
+        return "'" + value if _STARTS_FORMULA.match(value) else value
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def write_csv(path: Path, table: Table) -> None:
+    """Write UTF-8. Excel needs a byte-order mark to read that, and scripts trip over one, so plain ASCII has none."""
+    known = [table.header, *table.rows] if isinstance(table.rows, list) else [table.header]
+    is_ascii = all(cell.isascii() for row in known for cell in row if isinstance(cell, str))
+    with writing(path) as file:
+        file.write(b"" if is_ascii else b"\xef\xbb\xbf")
+        for rows in ([table.header], table.rows):
+            for row in rows:
+                file.write(_line(row).encode("utf-8", "replace"))
+
+
+def _line(row: Sequence[Any]) -> str:
+    numbers = ""
+    if len(row) and hasattr(row[-1], "dtype") and row[-1].ndim:
+        row, numbers = row[:-1], (",%.7g" * len(row[-1]) % tuple(row[-1].tolist())).replace("nan", "")
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerow(map(cell_text, row))
+    return f"{text.getvalue()[:-2]}{numbers}\r\n"

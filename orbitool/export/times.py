@@ -1,0 +1,40 @@
+"""Times as other programs count them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..campaign.clock import Clock
+from ..errors import InputError
+
+_DAY_S = 86400
+# The number that each program gives to 1970-01-01, and its unit in seconds.
+NUMERIC_TIMES = {"igor": (2_082_844_800, 1), "matlab": (719_529, _DAY_S), "excel": (25_569, _DAY_S)}
+TIME_FORMATS = ("iso", *NUMERIC_TIMES, "utc")
+
+
+def iso_times(seconds: Floats) -> list[str]:
+    """Whole seconds, unless two times would then look alike."""
+    milliseconds = np.rint(np.asarray(seconds) * 1000).astype(np.int64)
+    is_fine = len(np.unique(milliseconds // 1000)) < len(np.unique(milliseconds))
+    return np.datetime_as_string(milliseconds.astype("datetime64[ms]"), "ms" if is_fine else "s").tolist()
+
+
+def time_columns(seconds: Floats, clock: Clock, formats: Sequence[str]) -> dict[str, list[Any]]:
+    """Return "iso time" and then the other formats. All but "utc" are on the instrument's clock."""
+    wall = clock.wall_seconds(seconds)
+    columns: dict[str, list[Any]] = {"iso time": iso_times(wall)}
+    shown = np.array(columns["iso time"], "datetime64[ms]").astype(np.int64) / 1000
+    for name in formats:
+        if name in NUMERIC_TIMES:
+            origin, unit_s = NUMERIC_TIMES[name]
+            columns[f"{name} time"] = (origin + shown / unit_s).tolist()
+        elif name == "utc":
+            if not clock.timezone:
+                raise InputError("UTC", "the project has no time zone", "Run it again with --timezone.")
+            columns["utc time"] = [f"{text}Z" for text in iso_times(seconds)]
+        elif name != "iso":
+            raise InputError(f'Time format "{name}"', "there is none such", f"Choose from: {', '.join(TIME_FORMATS)}.")
+    return columns

@@ -1,0 +1,54 @@
+"""The time series: a row per window, a column per ion."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..campaign.results import Results
+from ..campaign.series import Trace, trace_series
+from ..errors import InputError
+from ..jobs import Monitor, Workers
+from ..spectra.listed import Heights
+from .table import Table
+from .times import time_columns
+
+VALUES = ("height", "area", "ppm", "uncertainty", "flags")
+
+
+def timeseries_table(
+    results: Results,
+    value: str = "height",
+    times: Sequence[str] = (),
+    traces: Sequence[Trace] = (),
+    monitor: Monitor | None = None,
+) -> Table:
+    """With `traces`, these are the columns instead of the mass list's ions."""
+    if value not in VALUES:
+        raise InputError(f'Value "{value}"', "there is none such", f"Choose from: {', '.join(VALUES)}.")
+    monitor = monitor or Monitor()
+    leading = time_columns(results.windows.start, results.clock, times)
+    stamps = list(zip(*leading.values(), strict=True))
+
+    def blocks() -> Iterator[tuple[slice, Floats]]:
+        if traces:
+            with Workers(None, monitor) as workers:
+                heights, areas = trace_series(results.layout, results.shape, list(traces), workers)
+            yield slice(0, len(stamps)), areas if value == "area" else _values(heights, value)
+            return
+        for windows, heights in results.series_blocks():
+            monitor.report("export", windows.start, len(stamps))
+            yield windows, results.areas(windows, heights.height) if value == "area" else _values(heights, value)
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for windows, values in blocks():
+            for stamp, row in zip(stamps[windows], values, strict=True):
+                yield (*stamp, row)
+
+    names = [trace.name for trace in traces] if traces else results.mass_list.name.tolist()
+    return Table([*leading, *names], rows())
+
+
+def _values(heights: Heights, value: str) -> Floats:
+    return np.where(np.isnan(heights.height), np.nan, getattr(heights, value))

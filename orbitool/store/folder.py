@@ -1,0 +1,142 @@
+"""A project's folder: its manifest, its lock, and results filed under a key made from their inputs."""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Set
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..atomic import PARTIAL_SUFFIX, unwritable, write_text
+from ..errors import InputError
+from . import hdf5
+
+FORMAT = 1
+MANIFEST = "project.json"
+_LOCK = "writer.lock"
+_DATA = "store"
+
+
+def key_of(stage: str, *inputs: Any) -> str:
+    """Name a result after everything that it depends on: arrays, settings and what JSON can hold."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return hashlib.sha1(np.ascontiguousarray(value).tobytes(), usedforsecurity=False).hexdigest()
+        return value.model_dump(mode="json") if hasattr(value, "model_dump") else repr(value)
+
+    text = json.dumps(inputs, default=plain, sort_keys=True)
+    return f"{stage}/{hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()[:20]}"
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def is_project(self) -> bool:
+        return os.path.isfile(self.path / MANIFEST)  # noqa: PTH113 (never raises)
+
+    def create(self, kind: str) -> None:
+        """Start a project here. A folder with other files is fine, unless they have the names that we use."""
+        for name in (_DATA, "edits.json"):
+            if os.path.lexists(self.path / name):
+                cause = f'this folder is not a project, and already holds "{name}"'
+                raise InputError(self.path, cause, "Name a new folder for the project.")
+        self.save_manifest({"kind": kind})
+
+    def remove_if_unused(self, with_folder: bool) -> None:
+        """Undo `create`, unless scans have been averaged: those are worth resuming from."""
+        if not any(self.path.glob(f"{_DATA}/pieces/*.h5")):
+            shutil.rmtree(self.path / _DATA, ignore_errors=True)
+            with suppress(OSError):
+                for name in (_LOCK, MANIFEST):
+                    (self.path / name).unlink(missing_ok=True)
+                if with_folder:
+                    self.path.rmdir()
+
+    def manifest(self, kind: str | None = None) -> dict[str, Any]:
+        path = self.path / MANIFEST
+        if not self.is_project:
+            cause = "this is not a project" if os.path.lexists(self.path) else "there is no such project"
+            raise InputError(self.path, cause, "Name the folder that `orbitool run` wrote.")
+        manifest = read_json(path, "Restore it from a backup, or copy recipe.toml and edits.json to a new project.")
+        if not isinstance(manifest, dict) or not isinstance(manifest.get("format"), int):
+            raise InputError(path, "this is not the manifest of an orbitool project", "Name another folder.")
+        if manifest["format"] > FORMAT:
+            cause = f"the project has format {manifest['format']}, and this version reads formats up to {FORMAT}"
+            raise InputError(self.path, cause, "Install a newer orbitool.")
+        if kind and manifest.get("kind") != kind:
+            raise InputError(self.path, f"this is a {manifest.get('kind')}, not a {kind}", "Name another folder.")
+        return manifest
+
+    def save_manifest(self, manifest: Mapping[str, Any]) -> None:
+        write_text(self.path / MANIFEST, json.dumps({**manifest, "format": FORMAT}, indent=1))
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Keep out a second writer. The system frees the lock when its process dies."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.path / _LOCK)
+        try:
+            lock.acquire(timeout=0.3)
+        except Timeout:
+            remedy = "Wait for it to finish, or stop it, and try again."
+            raise InputError(self.path, "another orbitool is writing to this project", remedy) from None
+        except OSError as error:
+            raise unwritable(self.path / _LOCK, error) from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def file(self, key: str) -> Path:
+        stage, _, name = key.partition("/")
+        if not (stage.isalnum() and name.isalnum()):
+            raise hdf5.Damaged(self.path / MANIFEST, "it names a result that cannot exist")
+        return self.path / _DATA / stage / f"{name}.h5"
+
+    def has(self, key: str) -> bool:
+        return self.file(key).is_file()
+
+    def write(self, key: str, arrays: Mapping[str, Any], meta: Any = None) -> None:
+        hdf5.write(self.file(key), arrays, meta)
+
+    def read(self, key: str) -> tuple[dict[str, Any], Any]:
+        return hdf5.read(self.file(key))
+
+    def drop_damaged(self, report: Callable[[int, int], None]) -> list[Path]:
+        """Delete the results that fail their checksum, so that they are made anew. Needs the lock."""
+        paths, damaged = list(self.path.glob(f"{_DATA}/*/*.h5")), []
+        for done, path in enumerate(paths):
+            report(done, len(paths))
+            try:
+                hdf5.verified(path)
+            except hdf5.Damaged:
+                path.unlink(missing_ok=True)
+                damaged.append(path)
+        return damaged
+
+    def keep_only(self, keys: Set[str]) -> None:
+        """Delete results that nothing refers to, and what a killed run left half written. Needs the lock."""
+        for path in [*self.path.glob(f"{_DATA}/*/*"), *self.path.glob(f".*{PARTIAL_SUFFIX}")]:
+            if path.suffix == PARTIAL_SUFFIX or (
+                path.suffix == ".h5" and f"{path.parent.name}/{path.stem}" not in keys
+            ):
+                with suppress(OSError):  # a reader has it open; it goes next time
+                    path.unlink()
+
+
+def read_json(path: Path, remedy: str) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(path, f"it cannot be read ({error.strerror})", "Check the drive and try again.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(path, f"the file is damaged ({error})", remedy) from None
