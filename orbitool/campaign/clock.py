@@ -51,12 +51,12 @@ class Clock:
         """
         early, late = (np.array([self.seconds(start.replace(fold=fold)) for start in starts]) for fold in (0, 1))
         placed, unsure = early.copy(), []
-        for k in np.flatnonzero(late > early):
+        for k in np.flatnonzero(late > early).tolist():
             stated = offsets_s[k] is not None and (starts[k] - EPOCH).total_seconds() - (offsets_s[k] or 0)
             if min(abs(early[k] - stated), abs(late[k] - stated)) < _SLACK_S:
                 placed[k] = stated
             else:
-                unsure.append(int(k))
+                unsure.append(k)
         while unsure:
             sure = np.setdiff1d(np.flatnonzero(placed <= late[unsure].min()), unsure)
             before = sure[(placed[sure] < early[unsure].min()) | (late[sure] > early[sure])]

@@ -13,6 +13,7 @@ from ..chemistry.library import Library, build_library
 from ..chemistry.presets import Preset
 from ..readers.scans import ScanKind
 from ..records import Columns, Texts, texts
+from ..spectra.components import RESOLVED
 from ..spectra.lobes import MARGIN, envelope
 from ..spectra.noise import NoiseSettings
 from ..spectra.peaks import Denoised, FitSettings, Peaks, denoise, fit_peaks
@@ -133,10 +134,14 @@ def _following_lobes(peaks: Peaks, shape: PeakShape, history: Floats) -> Bools:
     return follows
 
 
-def listed_ions(table: PeakTable, rows: Sequence[int] | None = None) -> MassList:
-    """Return a table's accepted ions, or the given rows, as a mass list. A formula fixes an ion's position."""
+def listed_ions(table: PeakTable, shape: PeakShape, rows: Sequence[int] | None = None) -> MassList:
+    """Return a table's accepted ions, or the given rows, as a mass list.
+
+    A formula fixes an ion's position, unless the peak lies so far off that a fit there would miss it.
+    """
     peaks = table[~table.tagged(*ARTEFACTS, "weak") if rows is None else np.array(rows, int)]
-    positions = [ion.mz if ion else mz for ion, mz in zip(peaks.ions(), peaks.mz.tolist(), strict=True)]
+    theory = np.array([ion.mz if ion else np.nan for ion in peaks.ions()])
+    positions = np.where(abs(theory - peaks.mz) < RESOLVED * shape.fwhm(peaks.mz), theory, peaks.mz)
     formulas = [
         "/".join(dict.fromkeys(filter(None, [best, *others.split("/")]))) if best else ""
         for best, others in zip(peaks.formula, peaks.candidates, strict=True)

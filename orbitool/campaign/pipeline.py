@@ -26,13 +26,14 @@ from .edits import Edit, edited_list
 from .file_fits import FileFit, FitTask, SurveyTask
 from .identify import Method, PeakTable, listed_ions
 from .layout import Layout
+from .list_checks import list_notices
 from .masslist import MassList, as_ion, from_rows, merged
 from .notices import Notice, counted, some
 from .pieces import average_batch, averaging_task
 from .recipe import Recipe
 from .results import Files, Results, measure_shape
 from .selection import Selection, select_scans
-from .series import fit_block, measurable, series_tasks
+from .series import fit_block, series_tasks
 from .windows import Plan, plan_windows
 
 METHOD = 1  # part of the keys from calibration to formulas: raise it when those change
@@ -274,9 +275,8 @@ class Run:
         self, method: Method, shape: PeakShape, peaks_key: str, basis: Results | None, files: Files
     ) -> tuple[MassList, MassList, MassList]:
         """Return the ions found in the data, the list that the recipe asks for, and that list as edited."""
-        found = (
-            basis.found_ions if basis else listed_ions(from_arrays(PeakTable, "peaks", self.folder.read(peaks_key)[0]))
-        )
+        peaks = from_arrays(PeakTable, "peaks", self.folder.read(peaks_key)[0])
+        found = basis.found_ions if basis else listed_ions(peaks, shape)
         if basis and self._builds_list and (new := len(files) - len(basis.meta["basis"]["files"])):
             text = f"The mass list was built before the last {counted(new, 'file')} came. --rebuild builds it from all."
             self.notices.append(Notice(text, False))
@@ -287,14 +287,7 @@ class Run:
             if self.recipe.mass_list.extend:
                 unedited = merged(unedited, found, 1e6 * RESOLVED * shape.fwhm(found.mz) / found.mz)
         ions = edited_list(unedited, self.edits, shape, method.preset.polarity)
-        if not len(ions):
-            self.notices.append(Notice("No peak stands out from the noise, so the mass list is empty."))
-        if outside := ions.name[~measurable(ions, method)].tolist():
-            self.notices.append(Notice(f"Not in the scans' m/z range or polarity, so left empty: {some(outside)}."))
-        close = np.diff(shape.widths(ions.mz)) < RESOLVED
-        if pairs := [f"{a} and {b}" for a, b in zip(ions.name[:-1][close], ions.name[1:][close], strict=True)]:
-            text = f"{counted(len(pairs), 'pair')} of listed ions cannot be told apart, so only their sums are sure"
-            self.notices.append(Notice(f"{text}: {some(pairs)}. The export --value flags marks them."))
+        self.notices += list_notices(ions, method, shape, peaks)
         return found, unedited, ions
 
 

@@ -117,7 +117,7 @@ def _trace_block(traces: list[Trace], block: WindowBlock) -> tuple[Heights, Floa
                 near = peaks.mz[(abs(shape.widths(peaks.mz) - shape.widths(np.array(mz))) < 3) & (peaks.mz != mz)]
                 positions = np.sort(np.r_[near, mz])
                 found = fit_listed(denoised, shape, positions)[0][np.searchsorted(positions, mz)]
-                found = replace(found, ppm=1e6 * (mz / trace.mz - 1) if len(inside) else np.nan)
+                found = replace(found, ppm=np.array(1e6 * (mz / trace.mz - 1) if len(inside) else np.nan))
                 values, areas[row, column] = tuple(found.columns().values()), shape.area(np.array(mz), found.height)
             for array, value in zip(table.columns().values(), values, strict=True):
                 array[row, column] = value

@@ -103,7 +103,8 @@ def _members(
     settings, clock = recipe.windows, Clock(recipe.windows.timezone)
     every = np.arange(len(time))
     if settings.periods:
-        start, end = np.array(sorted([clock.seconds(a), clock.seconds(b)] for a, b in settings.periods)).T
+        edges: Floats = np.array(sorted([clock.seconds(a), clock.seconds(b)] for a, b in settings.periods))
+        start, end = edges[:, 0], edges[:, 1]
         order = np.argsort(time, kind="stable")
         place, window = _ranges(np.searchsorted(time[order], start), np.searchsorted(time[order], end))
         return order[place], window, start, end

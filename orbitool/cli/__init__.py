@@ -9,18 +9,19 @@ import typer
 
 from .. import __version__
 from ..errors import Cancelled, InputError
-from . import campaign, demo, lookup, masslist
+from . import campaign, demo, export, lookup, masslist, samples, window
 
 app = typer.Typer(
-    help="From online Orbitrap mass spectrometry to time series.",
+    help="From online Orbitrap mass spectrometry to time series. With no command, opens the window.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    no_args_is_help=True,
+    invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo.demo, campaign.run, campaign.export, lookup.info, lookup.formula, masslist.masslist):
-    app.command()(command)
+for module in (demo, window, campaign, export, samples, lookup, masslist):
+    for name, command in module.COMMANDS.items():
+        app.command(name)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -31,11 +32,13 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand is None:
+        window.start()
 
 
 def main() -> None:

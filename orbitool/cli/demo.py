@@ -20,3 +20,6 @@ def demo(
         campaign = make_demo(folder, Monitor(progress))
     show_run(campaign.results())
     say(f"The data are simulated. Their time series are in {folder / SERIES}")
+
+
+COMMANDS = {"demo": demo}

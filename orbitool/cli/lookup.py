@@ -89,6 +89,7 @@ def formula(
 
 
 def _search(mz: float, preset_name: str, tolerance_ppm: float | None) -> None:
+    from ..campaign.notices import counted
     from ..chemistry.library import build_library, find_formulas
     from ..chemistry.presets import load_preset
 
@@ -96,11 +97,12 @@ def _search(mz: float, preset_name: str, tolerance_ppm: float | None) -> None:
     tolerance_ppm = preset.rules.tolerance_ppm if tolerance_ppm is None else tolerance_ppm
     library = build_library(preset, mz * 0.998, mz * 1.002)
     found = find_formulas(library, mz, tolerance_ppm, isotopologues=True)
-    print(
-        f"m/z {mz} within {tolerance_ppm:g} ppm, preset {preset.name}: {len(found) or 'no'} formula{'s' * (len(found) != 1)}"
-    )
+    print(f"m/z {mz} within {tolerance_ppm:g} ppm, preset {preset.name}: {counted(len(found), 'formula')}")
     if found:
         print(f"\n{'formula':<26}{'m/z':>12}{'ppm':>8}{'score':>7}  neutral and adduct")
     for option in found[:25]:
         reading = f"{option.neutral} {option.adduct}" if option.neutral else ""
         print(f"{option.formula!s:<26}{option.formula.mz:12.6f}{option.ppm:8.2f}{option.score:7.2f}  {reading}")
+
+
+COMMANDS = {"info": info, "formula": formula}

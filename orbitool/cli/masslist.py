@@ -35,3 +35,6 @@ def masslist(
         say(f"Warning: {counted(before - len(ions), 'ion')} without {subtract} left out.")
     write_csv(output, mass_list_table(ions))
     say(f"Wrote {counted(len(ions), 'ion')} to {output}")
+
+
+COMMANDS = {"masslist": masslist}

@@ -48,9 +48,8 @@ def campaign_table(results: Results, kind: str, request: Request) -> Table:
             fitted = measure_shape(results.method.denoise(results.spectrum(windows)), results.recipe.shape)
             return spectra.shape_table(fitted, results.shape_of(windows))
         case "masslist":
-            return peaks.mass_list_table(
-                results.mass_list if windows is None else listed_ions(results.analyse(windows).peaks)
-            )
+            analysis = None if windows is None else results.analyse(windows)
+            return peaks.mass_list_table(listed_ions(analysis.peaks, analysis.shape) if analysis else results.mass_list)
         case "peaks":
             return peaks.peaks_table(results.analyse(windows))
         case "isotopes":

@@ -1,5 +1,6 @@
 """Thermo RAW files through Thermo's own RawFileReader, which the user installs: its licence keeps it out of ours."""
 
+import atexit
 import os
 import sys
 import warnings
@@ -46,6 +47,9 @@ def _load(folder: Path) -> SimpleNamespace | str:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Hosting Mono versions")  # Debian's 6.8 serves RawFileReader well
             pythonnet.load("netfx" if sys.platform == "win32" else "mono")
+        # Mono aborts the process if another thread unloads it than loaded it. The process's end frees it anyway.
+        atexit.unregister(pythonnet.unload)
+        atexit.unregister(getattr(sys.modules.get("clr_loader.mono"), "_release", pythonnet.unload))
         import clr
     except Exception as error:
         runtime = ".NET Framework 4.8" if sys.platform == "win32" else "Mono (on Debian: apt install mono-complete)"

@@ -1,7 +1,6 @@
 """Average scans, and merge averages, by interpolating them onto one grid."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 from numba import njit
@@ -94,14 +93,6 @@ class Sum:
         spectrum = Spectrum(self.grid, bins, intensity, hits, 0 if self._uncounted else self._n_scans, threshold)
         self._weight, self._n_scans, self._uncounted, self._thresholds = 0.0, 0, False, []
         return spectrum
-
-
-def average(scans: Iterable[tuple[Floats, Floats]], low_mz: float, high_mz: float) -> Spectrum:
-    """Return the mean of profile scans of one kind."""
-    averager = ScanAverager(low_mz, high_mz)
-    for mz, intensity in scans:
-        averager.add(mz, intensity)
-    return averager.take()
 
 
 class ScanAverager:

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints
 from ..records import Columns
@@ -18,11 +20,12 @@ GROUP_GAP = 3.2  # peaks further apart are fitted apart: halfway, a Gaussian is 
 RESOLVED = 0.3  # peaks any closer cannot be told from one
 _LONG_GROUP = 12  # longer runs of maxima, such as lobes or a hump, are cut at a valley
 _CLEAR = 1.0  # a listed ion with no rival this near has a position of its own
-_LISTED_SLACK = 0.25  # and may move this far
+_LISTED_SLACK = RESOLVED + 0.05  # and may move this far: what is not resolved from its position is that ion
 _RIVAL_SHARE = 0.02  # a weaker neighbour is no rival
 _SHOULDER_MISFITS = 4.0  # a shoulder leaves this many times the residual that single peaks leave
 _SHOULDER_GAIN = 3.0  # and fitting it cuts the squared residual around it by this factor
 _MOST_SHOULDERS = 4
+_POINTS_AS_ONE = 0.87  # noise is as smooth as a peak, so this many widths of points count as one
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +54,7 @@ def fit_components(
     rows = _fit_all(spectrum.bins, spectrum.intensity, fwhm, grid.to_bin(mz), listed, floor, shoulders, least_share)
     x, height, seed, group, residual, height_variance, x_variance = rows
     fitted = grid.to_mz(x)
-    # Noise is as smooth as a peak, so about one width of points counts as one.
-    gain = np.sqrt(0.87 * fwhm * np.array([height_variance, x_variance]))
+    gain = np.sqrt(_POINTS_AS_ONE * fwhm * np.array([height_variance, x_variance]))
     mz_gain = gain[1] * shape.fwhm(fitted) / fwhm
     return Components(fitted, height, seed.astype(np.int64), group.astype(np.int64), residual, gain[0], mz_gain)
 
@@ -77,9 +79,8 @@ def _fit_all(
         while point < len(bins) and bins[point] - origin < len(signal):
             signal[bins[point] - origin] = y[point]
             point += 1
-        seeds = np.arange(first, stop)
         position, seeds, height, residual, variance = _fit_group(
-            signal, fwhm, x[first:stop] - origin, seeds, listed, floor, shoulders, least_share
+            signal, fwhm, x[first:stop] - origin, np.arange(first, stop), listed, floor, shoulders, least_share
         )
         for j in range(len(position)):
             rows[0, n], rows[1, n], rows[2, n], rows[3, n] = position[j] + origin, height[j], seeds[j], group
@@ -160,7 +161,7 @@ def _fit_group(
         if at < 0:
             break
         tried[max(at - int(fwhm), 0) : at + int(fwhm) + 1] = True
-        slot = np.searchsorted(start, at)
+        slot = int(np.searchsorted(start, at))
         new_start, new_seeds = _inserted(start, slot, at), _inserted(seeds, slot, -1)
         new_position, new_slack = _inserted(position, slot, at), _inserted(slack, slot, fwhm)
         for j, seed in enumerate(new_seeds):
@@ -168,7 +169,9 @@ def _fit_group(
                 new_position[j] = new_start[j]
                 new_slack[j] *= abs(new_start[j] - at) > 2 * fwhm
         new_height, new_residual, new_variance = fit(signal, sigma, new_position, new_slack)
-        accepted = new_height[slot] > local_floor and _SHOULDER_GAIN * _mean_square(
+        # Close to a neighbour, a component's height is unsure: a peak that is a little wide would pass for two.
+        unsureness = max(0.5 * math.sqrt(_POINTS_AS_ONE * fwhm * new_variance[0, slot]), 1.0)
+        accepted = new_height[slot] > local_floor * unsureness and _SHOULDER_GAIN * _mean_square(
             new_residual, at, 1.5 * fwhm
         ) < _mean_square(residual, at, 1.5 * fwhm)
         for j in range(len(new_position)):
@@ -225,7 +228,7 @@ def _shoulder(
 
 
 @njit(cache=True, nogil=True)
-def _inserted(values: Floats, slot: int, value: float) -> Floats:
+def _inserted(values: NDArray[Any], slot: int, value: float) -> NDArray[Any]:
     longer = np.empty(len(values) + 1, values.dtype)
     for i in range(len(values)):
         longer[i + (i >= slot)] = values[i]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntFlag
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     seeds = np.r_[mz, others.mz]
     order = np.argsort(seeds, kind="stable")
     seeds, listed = seeds[order], order < len(mz)
-    rough = np.interp(seeds, denoised.maxima.mz, denoised.maxima.height) if len(denoised.maxima) else 0 * seeds
+    rough: Any = np.interp(seeds, denoised.maxima.mz, denoised.maxima.height) if len(denoised.maxima) else 0 * seeds
     parts = fit_components(spectrum, shape, seeds, listed, denoised.floor(seeds, rough), listed)
     is_ours = (parts.seed >= 0) & listed[parts.seed]
     ours, unlisted = parts[is_ours], parts[~is_ours & (parts.height > 0)]

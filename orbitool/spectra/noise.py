@@ -28,7 +28,7 @@ _UNKNOWN_SCANS = 500  # taken for an average that does not say how many scans it
 class NoiseSettings(Settings):
     strategy: Literal["remove", "subtract", "keep"] = Field(
         default="remove",
-        description="remove: drop noise peaks. subtract: also take the noise level off all others. keep: only tag them.",
+        description="remove: drop noise peaks. subtract: also take the noise level off others. keep: only tag them.",
     )
     use_discriminator: bool = Field(default=True, description="A peak must be taller than the discriminator level.")
     use_recurrence: bool = Field(default=True, description="A peak must be in more scans than chance explains.")

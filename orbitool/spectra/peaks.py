@@ -107,9 +107,11 @@ def refit(denoised: Denoised, shape: PeakShape, low_mz: float, high_mz: float, c
     if not 1 <= count <= MOST_COMPONENTS:
         raise ValueError(f"A group takes 1 to {MOST_COMPONENTS} components, not {count}.")
     origin, signal, sigma = _stretch(denoised.spectrum, shape, low_mz, high_mz)
-    position, height, residual = np.empty(0), np.empty(0), signal
+    position: Floats = np.empty(0)
+    height: Floats = np.empty(0)
+    residual = signal
     for _ in range(count):
-        trials = [np.append(position, np.argmax(residual))]
+        trials: list[Floats] = [np.append(position, float(np.argmax(residual)))]
         for j in np.argsort(-height)[:3]:  # or split one of the tallest in two
             trials.append(np.r_[np.delete(position, j), position[j] - sigma / 2, position[j] + sigma / 2])
         fits = [fit(signal, sigma, trial, np.full(len(trial), 3 * sigma)) for trial in trials]

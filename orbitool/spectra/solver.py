@@ -1,6 +1,7 @@
 """Least squares for a few overlapping Gaussians of one width. Positions are in bins from the first point."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -21,7 +22,7 @@ def fit(y: Floats, sigma: float, position: Floats, slack: Floats) -> tuple[Float
     (row 1) per unit variance of the points.
     """
     n, width = len(position), int(2 * REACH_SIGMAS * sigma) + 2
-    free = np.flatnonzero(slack > 0)
+    free: Any = np.flatnonzero(slack > 0)
     size = n + len(free)
     columns, first = np.empty((size, width)), np.empty(size, np.int64)
     normal, factor = np.empty((size, size)), np.empty((size, size))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..spectra.spectrum import Grid, Spectrum
 from .folder import Folder
 
@@ -66,7 +66,7 @@ def _pack(bins: Ints, bits: Ints, hits: Ints) -> tuple[Ints, Ints, Ints, Ints]:
 
 
 @njit(cache=True, nogil=True)
-def _unpack(first: Ints, length: Ints, point: Ints, many: Ints) -> tuple[Ints, Floats, Ints]:
+def _unpack(first: Ints, length: Ints, point: Ints, many: Ints) -> tuple[Ints, Ints, Ints]:
     bins, bits, hits = np.empty(len(point), np.int32), np.empty(len(point), np.uint32), np.empty(len(point), np.int32)
     i = large = 0
     for run in range(len(first)):

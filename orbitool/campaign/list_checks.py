@@ -1,0 +1,33 @@
+"""Warn of the entries of a mass list whose time series cannot be taken at face value."""
+
+import numpy as np
+
+from ..spectra.components import RESOLVED
+from ..spectra.listed import distance_to_nearest
+from ..spectra.shape import PeakShape
+from .identify import ARTEFACTS, Method, PeakTable
+from .masslist import MassList
+from .notices import Notice, counted, some
+from .series import measurable
+
+_OWN_PEAK = RESOLVED + 0.1  # in widths
+
+
+def list_notices(ions: MassList, method: Method, shape: PeakShape, peaks: PeakTable) -> list[Notice]:
+    """`peaks` is the free fit of the campaign spectrum."""
+    if not len(ions):
+        return [Notice("No peak stands out from the noise, so the mass list is empty.")]
+    notices, widths = [], shape.widths(ions.mz)
+    if outside := ions.name[~measurable(ions, method)].tolist():
+        notices.append(Notice(f"Not in the scans' m/z range or polarity, so left empty: {some(outside)}."))
+    close = np.diff(widths) < RESOLVED
+    if pairs := [f"{a} and {b}" for a, b in zip(ions.name[:-1][close], ions.name[1:][close], strict=True)]:
+        text = f"{counted(len(pairs), 'pair')} of listed ions cannot be told apart, so only their sums are sure"
+        notices.append(Notice(f"{text}: {some(pairs)}. The export --value flags marks them."))
+    seen = shape.widths(peaks.mz[~peaks.tagged(*ARTEFACTS)])
+    unlisted = seen[distance_to_nearest(seen, widths) > _OWN_PEAK]
+    missed = (distance_to_nearest(widths, seen) > _OWN_PEAK) & (distance_to_nearest(widths, unlisted) < 1)
+    if names := ions.name[missed].tolist():
+        text = f"{counted(len(names), 'listed ion')} with no peak of its own, but an unlisted one just beside it"
+        notices.append(Notice(f"{text}: {some(names)}. Check the calibration and these formulas."))
+    return notices

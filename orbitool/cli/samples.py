@@ -1,0 +1,3 @@
+"""`orbitool samples` and `orbitool recalibrate`."""
+
+COMMANDS: dict = {}

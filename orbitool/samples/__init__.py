@@ -1,0 +1,1 @@
+"""Direct-infusion studies: filters, replicates and statistics."""

@@ -1,0 +1,1 @@
+"""The window. It calls the engine, and holds no science."""

@@ -1,0 +1,1 @@
+"""Tables, forms and other parts that several views share."""
