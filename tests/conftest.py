@@ -25,3 +25,28 @@ def thermo():
 
     if problem := thermo_problem():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"Thermo's reader is not available: {problem}")
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """Three simulated hours with their truth, and the project made from them. Tests must not change either."""
+    import orbitool
+    from orbitool.simulation.campaign import simulate_campaign
+
+    folder = tmp_path_factory.mktemp("simulated")
+    truth = simulate_campaign(folder / "files", hours=3, seed=7)
+    return truth, orbitool.run(folder / "files", folder / "project", window="15min")
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs the command line in this process, and returns its exit status, output and error output."""
+    from orbitool.cli import main
+
+    def call(*arguments):
+        monkeypatch.setattr("sys.argv", ["orbitool", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit_:
+            main()
+        return exit_.value.code or 0, *capsys.readouterr()
+
+    return call

@@ -87,7 +87,12 @@ def fit_peaks(denoised: Denoised, shape: PeakShape, settings: FitSettings) -> Pe
     parts = parts[parts.height > 0]
     own = parts.seed >= 0
     peaks = as_peaks(denoised, parts, own & is_noise[parts.seed], own & is_lobe[parts.seed], ~own)
-    return merge_close(peaks[np.argsort(peaks.mz, kind="stable")], settings.merge_ppm)
+    peaks = peaks[np.argsort(peaks.mz, kind="stable")]
+    if peaks.is_shoulder.any():  # a lobe on the flank of an ion has no maximum of its own
+        floor, threshold = float(peaks.height[peaks.is_shoulder].min()), denoised.spectrum.threshold
+        ringing = find_lobes(shape.widths(peaks.mz), peaks.height, floor, threshold)
+        peaks = replace(peaks, is_lobe=peaks.is_lobe | (peaks.is_shoulder & ringing))
+    return merge_close(peaks, settings.merge_ppm)
 
 
 def merge_close(peaks: Peaks, tolerance_ppm: float) -> Peaks:

@@ -88,7 +88,7 @@ def test_a_real_spectrum_is_mostly_assigned_and_not_by_chance(real_peaks):
 def test_fulvic_acid_gets_the_formulas_that_its_authors_gave(data):
     mz, height = np.loadtxt(data / "peaklists" / "SRFA.txt", skiprows=1).T
     with (data / "peaklists" / "SRFA-hits.csv").open(encoding="utf-8") as lines:
-        theirs = {float(row["Exp. m/z"]): parse(row["Formula"]) for row in csv.DictReader(lines)}
+        theirs = {mz[abs(mz - float(row["Exp. m/z"])).argmin()]: parse(row["Formula"]) for row in csv.DictReader(lines)}
     ions = build_library(load_preset("esi-negative"), mz[0], mz[-1])
     found = dict(zip(mz, assign(ions, mz, height, np.full(len(mz), 0.05), mz / 400_000), strict=True))
     agree = [found[at].candidates[0].neutral == neutral for at, neutral in theirs.items() if found[at].confident]

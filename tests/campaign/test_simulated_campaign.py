@@ -1,0 +1,59 @@
+"""A whole run with no options but the window, against the truth."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from made import column, exported, mz_of, width
+
+from orbitool.chemistry.formula import Formula
+
+
+@pytest.fixture(scope="module")
+def series(simulated):
+    truth, project = simulated
+    rows = exported(project, "timeseries")
+    starts = [datetime.fromisoformat(row["iso time"]) for row in rows]
+    return rows, np.array([truth.mean_heights(start, start + timedelta(minutes=15)) for start in starts])
+
+
+def names(truth):
+    return [str(Formula.parse(text)) for text in truth.formulas]
+
+
+def test_formulas_are_found_and_right(simulated, series):
+    truth, (rows, true) = simulated[0], series
+    assert np.mean([name in rows[0] for name in np.array(names(truth))[true.mean(axis=0) > 500]]) > 0.93
+    assert np.mean([name in names(truth) for name in rows[0] if name.endswith("-")]) > 0.98
+
+
+def test_heights_are_true(simulated, series):
+    rows, true = series
+    strong = [(k, name) for k, name in enumerate(names(simulated[0])) if name in rows[0] and true[:, k].min() > 1000]
+    errors = np.abs([column(rows, name) / true[:, k] - 1 for k, name in strong])
+    assert len(strong) > 50
+    assert np.median(errors) < 0.01
+    assert np.percentile(errors, 95) < 0.03
+
+
+def test_nothing_but_ions_is_listed(simulated):
+    truth, project = simulated
+    listed = column(exported(project, "masslist"), "position")
+    assert np.mean([abs(truth.mz - mz).min() > width(mz) for mz in listed]) < 0.01
+
+
+def test_the_plume_is_listed(simulated, series):
+    rows, true = series
+    brief = (np.median(true, axis=0) < 1) & (true.max(axis=0) > 1000)
+    assert brief.any()
+    assert all(name in rows[0] for name in np.array(names(simulated[0]))[brief])
+
+
+def test_each_files_error_is_reported_and_removed(simulated):
+    truth, project = simulated
+    rows = [row for row in exported(project, "calibration") if row["used"] == "yes"]
+    files = [path.name for path in truth.files]
+    true = [truth.ppm_error(files.index(row["file"]), mz_of(row["ion"])) for row in rows]
+    assert {row["file"] for row in rows} == set(files)
+    assert column(rows, "ppm before") == pytest.approx(true, abs=0.15)
+    assert abs(column(rows, "ppm after")).max() < 0.2
