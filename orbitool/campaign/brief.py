@@ -1,4 +1,4 @@
-"""The first time series: each peak's history, and the ions that are too brief to show in the average."""
+"""The first time series: each peak's history, and the ions that are too brief to be judged in the average."""
 
 from dataclasses import dataclass, replace
 
@@ -6,74 +6,111 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..jobs import Workers
+from ..records import Columns
+from ..spectra.components import RESOLVED
 from ..spectra.listed import distance_to_nearest, fit_listed
 from ..spectra.lobes import MARGIN, envelope
-from ..spectra.peaks import Peaks
+from ..spectra.peaks import Denoised, Peaks
 from ..spectra.shape import PeakShape
+from .identify import History
 from .layout import Layout, WindowBlock
 from .pieces import Merger
 
 _HISTORY_WINDOWS = 96  # enough to tell whether two peaks move together
 _EVENT_BLIPS = 25.0  # an event holds as much signal as this many scans at the instrument's threshold
-_OWN_PEAK = 0.4  # widths from every peak of the campaign spectrum
-_SAME_EVENT = 0.35
+_RISE = 5.0  # and stands this many times as tall as in the campaign spectrum
+_FLANK = 0.02  # and on the flank of a steady ion, it reaches this share of that one
+_SAME_EVENT = 0.35  # in widths
+
+
+@dataclass(frozen=True, eq=False)
+class _Events(Columns):
+    """Ions as measured in the window where they are tallest."""
+
+    mz: Floats
+    height: Floats
+    mz_sd_ppm: Floats
+    misfit: Floats
+    signal: Floats  # height times seconds, summed over all windows
+
+
+_NO_EVENTS = _Events(*np.empty((5, 0)))
 
 
 @dataclass(frozen=True, eq=False)
 class _Task:
     block: WindowBlock
-    mz: Floats
+    peaks: Peaks
     in_history: Bools
     search: bool
 
 
-def first_pass(
-    layout: Layout, peaks: Peaks, shape: PeakShape, search: bool, workers: Workers
-) -> tuple[Peaks, Floats, Bools]:
-    """Return the peaks with brief ones added, their heights in a sample of windows, and which are brief."""
+def first_pass(layout: Layout, peaks: Peaks, shape: PeakShape, search: bool, workers: Workers) -> tuple[Peaks, History]:
+    """Return the peaks with the brief ones added or placed better, and what the windows say of each."""
     measured = np.flatnonzero(layout.windows.n_scans)
     sample = measured[np.unique(np.linspace(0, len(measured) - 1, _HISTORY_WINDOWS).astype(int))]
     blocks = layout.blocks(shape, measured if search else sample)
-    tasks = [_Task(block, peaks.mz, np.isin(block.windows, sample), search) for block in blocks]
-    rows, events = [], peaks[:0]
+    tasks = [_Task(block, peaks, np.isin(block.windows, sample), search) for block in blocks]
+    rows, events = [], _NO_EVENTS
     for heights, found in workers.results("peaks", _search, tasks, layout.is_large):
         rows += heights
-        events = _joined(Peaks.joined([events, found]), shape)
-    events = replace(events, height=events.height / layout.pieces.seconds.sum())
-    both = Peaks.joined([peaks, events])
+        events = _joined(_Events.joined([events, found]), shape)
+
+    # An event takes the place of the faint trace that it left in the campaign spectrum.
+    widths, event_widths = shape.widths(peaks.mz), shape.widths(events.mz)
+    is_trace = distance_to_nearest(widths, event_widths) < _SAME_EVENT
+    if len(events):
+        is_trace &= _RISE * peaks.height < events.height[_nearest(widths, event_widths)]
+    events = events[distance_to_nearest(event_widths, widths[~is_trace]) > RESOLVED]
+    untagged = np.zeros((3, len(events)), bool)
+    brief = Peaks(events.mz, events.signal / layout.pieces.seconds.sum(), events.mz_sd_ppm, events.misfit, *untagged)
+    both = Peaks.joined([peaks[~is_trace], brief])
     order = np.argsort(both.mz, kind="stable")
-    history = np.c_[np.array(rows), np.full((len(rows), len(events)), np.nan)]
-    return both[order], history[:, order], order >= len(peaks)
+    heights = np.c_[np.array(rows)[:, ~is_trace], np.full((len(rows), len(events)), np.nan)]
+    return both[order], History(heights[:, order], np.r_[np.zeros((~is_trace).sum()), events.height][order])
 
 
-def _search(task: _Task) -> tuple[list[Floats], Peaks]:
-    """Return the history's rows, and the events with height times seconds as their height."""
-    block, rows, events = task.block, [], []
+def _nearest(values: Floats, ascending: Floats) -> np.ndarray:
+    return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
+
+
+def _search(task: _Task) -> tuple[list[Floats], _Events]:
+    block, rows, events = task.block, [], [_NO_EVENTS]
     merger = Merger(block.folder, block.method.kind)
     for pieces, shape, in_history in zip(block.pieces, block.shapes, task.in_history, strict=True):
         denoised = block.method.denoise(merger.merge(pieces))
-        heights, extra = fit_listed(denoised, shape, task.mz, np.inf if task.search else 0)
+        heights, extra = fit_listed(denoised, shape, task.peaks.mz, np.inf if task.search else 0)
         rows += [heights.height.astype(np.float32)] if in_history else []
-        widths = shape.widths(np.r_[task.mz, extra.mz])
-        order = np.argsort(widths, kind="stable")
-        ringing = np.empty(len(order))
-        ringing[order] = envelope(widths[order], np.r_[heights.height, extra.height][order], denoised.noise.blip)[0]
-        least = np.maximum(_EVENT_BLIPS * denoised.noise.blip, denoised.floor(extra.mz, extra.height))
-        new = extra[
-            (extra.height > np.maximum(least, 2 * MARGIN * ringing[len(task.mz) :]))
-            & (distance_to_nearest(widths[len(task.mz) :], widths[: len(task.mz)]) > _OWN_PEAK)
-            & task.search
-        ]
-        events.append(replace(new, height=new.height * sum(piece.seconds for piece in pieces)))
-    return rows, Peaks.joined(events)
+        if task.search:
+            steady = heights.height < np.maximum(_RISE * task.peaks.height, _EVENT_BLIPS * denoised.noise.blip)
+            if not steady.all():  # what has risen is placed better here than in the campaign spectrum
+                heights, extra = fit_listed(denoised, shape, task.peaks.mz[steady], np.inf)
+            new = _standing_out(denoised, shape, task.peaks.mz[steady], heights.height, extra)
+            seconds = sum(piece.seconds for piece in pieces)
+            events.append(_Events(new.mz, new.height, new.mz_sd_ppm, new.misfit, new.height * seconds))
+    return rows, _Events.joined(events)
 
 
-def _joined(events: Peaks, shape: PeakShape) -> Peaks:
-    """Make one of the sightings of an ion: their signal adds up, and the surest gives the position."""
+def _standing_out(denoised: Denoised, shape: PeakShape, mz: Floats, height: Floats, extra: Peaks) -> Peaks:
+    """Return the extra peaks that are neither noise, nor lobes, nor part of one of the ions at `mz`."""
+    widths = shape.widths(np.r_[mz, extra.mz])
+    order = np.argsort(widths, kind="stable")
+    ringing = np.empty(len(order))
+    ringing[order] = envelope(widths[order], np.r_[height, extra.height][order], denoised.noise.blip)[0]
+    least = np.maximum(_EVENT_BLIPS * denoised.noise.blip, denoised.floor(extra.mz, extra.height))
+    is_tall = extra.height > np.maximum(least, 2 * MARGIN * ringing[len(mz) :])
+    distance = distance_to_nearest(widths[len(mz) :], widths[: len(mz)])
+    if len(mz):
+        is_tall &= (distance > 2) | (extra.height > _FLANK * height[_nearest(widths[len(mz) :], widths[: len(mz)])])
+    return extra[is_tall & (distance > RESOLVED)]
+
+
+def _joined(events: _Events, shape: PeakShape) -> _Events:
+    """Make one of the sightings of an ion."""
     if not len(events):
         return events
     events = events[np.argsort(events.mz, kind="stable")]
     is_first = np.diff(shape.widths(events.mz), prepend=-np.inf) > _SAME_EVENT
     starts = np.flatnonzero(is_first)
-    surest = np.lexsort((events.mz_sd_ppm, np.cumsum(is_first)))[starts]
-    return replace(events[surest], height=np.add.reduceat(events.height, starts))
+    tallest = np.lexsort((-events.height, np.cumsum(is_first)))[starts]
+    return replace(events[tallest], signal=np.add.reduceat(events.signal, starts))

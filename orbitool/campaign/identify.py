@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..chemistry.assign import assign, chance_rate
+from ..chemistry.assign import Assignment, assign, chance_rate
 from ..chemistry.formula import Formula
 from ..chemistry.library import Library, build_library
 from ..chemistry.presets import Preset
@@ -52,6 +52,14 @@ class PeakTable(Columns):
 
 
 @dataclass(frozen=True, eq=False)
+class History:
+    """What the windows say of the campaign spectrum's peaks."""
+
+    heights: Floats  # a row for each of a sample of windows; NaN where not measured
+    event_height: Floats  # of a brief ion, in the window where it is tallest; 0 for all others
+
+
+@dataclass(frozen=True, eq=False)
 class Method:
     """How a project treats any of its spectra. The window's previews and the batch share it."""
 
@@ -75,28 +83,23 @@ class Method:
     def analyse(self, denoised: Denoised, shape: PeakShape) -> PeakTable:
         return self.identify(denoised, shape, fit_peaks(denoised, shape, self.fit))
 
-    def identify(
-        self,
-        denoised: Denoised,
-        shape: PeakShape,
-        peaks: Peaks,
-        history: Floats | None = None,
-        brief: Bools | None = None,
-    ) -> PeakTable:
-        """Assign formulas. `history` holds the peaks' heights in windows across the campaign, a row each."""
-        if history is not None:
-            peaks = replace(peaks, is_lobe=peaks.is_lobe | _following_lobes(peaks, shape, history))
+    def identify(self, denoised: Denoised, shape: PeakShape, peaks: Peaks, history: History | None = None) -> PeakTable:
+        """Assign formulas. A brief ion is judged by its height during its event, not by its share of the average."""
+        is_brief = np.zeros(len(peaks), bool)
+        if history:
+            peaks = replace(peaks, is_lobe=peaks.is_lobe | _following_lobes(peaks, shape, history.heights))
+            is_brief = history.event_height > 0
         real = np.flatnonzero(~peaks.is_noise & ~peaks.is_lobe)
-        ions = peaks[real]
-        found = assign(
-            self.library,
-            ions.mz,
-            ions.height,
-            ions.mz_sd_ppm,
-            shape.fwhm(ions.mz),
-            floor=denoised.spectrum.threshold,
-            history=None if history is None else history[:, real],
-        )
+
+        def assigned(height: Floats) -> list[Assignment]:
+            mz, rows = peaks.mz[real], history.heights[:, real] if history else None
+            floor = denoised.spectrum.threshold
+            return assign(self.library, mz, height[real], peaks.mz_sd_ppm[real], shape.fwhm(mz), floor=floor, history=rows)
+
+        found = assigned(peaks.height)
+        if history and is_brief.any():
+            in_event = assigned(np.maximum(peaks.height, history.event_height))
+            found = [in_event[k] if is_brief[row] else found[k] for k, row in enumerate(real)]
         formula, candidates, doubt = (texts([""] * len(peaks)) for _ in range(3))
         candidates[real] = texts("/".join(str(option.formula) for option in a.candidates) for a in found)
         formula[real] = texts(str(a.candidates[0].formula) if a.confident else "" for a in found)
@@ -107,7 +110,7 @@ class Method:
             "noise": peaks.is_noise,
             "lobe": peaks.is_lobe,
             "shoulder": peaks.is_shoulder,
-            "brief": np.zeros(len(peaks), bool) if brief is None else brief,
+            "brief": is_brief,
             "weak": is_weak & (formula == "") & ~peaks.is_noise & ~peaks.is_lobe & (not is_counted),
             "doubtful": (formula == "") & (candidates != ""),
         }

@@ -246,12 +246,12 @@ class Run:
                 self.workers.monitor.report("peaks", 0, 1)
                 denoised = method.denoise(StoredSpectra(self.folder, spectrum_key)[0])
                 shape = kept_shape or self._measured_shape(denoised)
-                peaks, history, brief = fit_peaks(denoised, shape, recipe.fit), None, None
+                peaks, history = fit_peaks(denoised, shape, recipe.fit), None
                 if searches:
-                    peaks, history, brief = first_pass(
+                    peaks, history = first_pass(
                         layout, peaks, shape, recipe.mass_list.brief_events, self.workers
                     )
-                table = method.identify(denoised, shape, peaks, history, brief)
+                table = method.identify(denoised, shape, peaks, history)
                 builds = self._builds_list and not is_renewal
                 chance = method.chance_rate(table, shape, denoised.spectrum.threshold) if builds else None
                 self.folder.write(

@@ -21,6 +21,7 @@ _HUMP_BINS = 800  # a hump is followed in steps of about 200 peak widths
 _CROWDED = 1 / 60  # maxima per bin on the foot of a hump: one in every fifteen peak widths
 _HUMP_MARGIN = 3.0  # the ripple of a hump stays below this multiple of its median
 _STRAY_BLIPS = 1.0  # the number of chance recurrences let through in a whole spectrum
+_COINCIDING = 0.75  # an ion's hits fall on one spot and add up to this at least; blips overlap only in part
 _THRESHOLD_IN_SD = 4.0  # an Orbitrap stores what exceeds about four standard deviations of its noise
 _UNKNOWN_SCANS = 500  # taken for an average that does not say how many scans it holds
 
@@ -67,7 +68,8 @@ class Noise:
     def passes(self, maxima: Maxima, settings: NoiseSettings) -> Bools:
         """Return which maxima are signal."""
         tall = maxima.height > self.at(maxima.mz)[1] if settings.use_discriminator else True
-        return tall & (maxima.hits >= (self.least_hits if settings.use_recurrence else 0))
+        least_hits = self.least_hits if settings.use_recurrence else 0
+        return tall & (maxima.hits >= least_hits) & (maxima.height >= _COINCIDING * least_hits * self.blip)
 
     def sd(self, spectrum: Spectrum, mz: Floats, height: Floats) -> Floats:
         """Return the noise on a peak's points: only the scans that stored the peak add any."""

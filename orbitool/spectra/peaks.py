@@ -18,6 +18,7 @@ from .spectrum import Spectrum
 
 MOST_COMPONENTS = 20  # in a refit of one group
 SIGNIFICANT_SD = 5.0
+_CUT_FOOT = 0.1  # the instrument cuts off a peak's foot; this share of its threshold is a misfit that no averaging removes
 
 
 class FitSettings(Settings):
@@ -54,7 +55,9 @@ class Denoised:
 
     def floor(self, mz: Floats, height: Floats) -> Floats:
         """Return the height below which a feature on or beside these peaks is not significant."""
-        return np.maximum(self.noise.at(mz)[1], SIGNIFICANT_SD * self.noise.sd(self.spectrum, mz, height))
+        noise = self.noise
+        random = np.maximum(noise.at(mz)[1], SIGNIFICANT_SD * noise.sd(self.spectrum, mz, height))
+        return np.maximum(random, noise.blip * np.maximum(noise.least_hits, _CUT_FOOT * self.spectrum.hits_at(mz)))
 
     def lobes(self, shape: PeakShape) -> Bools:
         """Return which maxima are side lobes. Noise is looked at too, as a lobe's mirror image may count as such."""
