@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Floats, Ints
+from .resampling import deposit, drain, rescaled, stretch_tops
 from .spectrum import ICR, ORBITRAP, Grid, Spectrum
 
 MAX_BINS = 60_000_000  # resolution 1,000,000 over m/z 40-6,000 needs a third of this
@@ -62,17 +62,17 @@ class Sum:
         if high - low > MAX_BINS:
             raise ValueError(f"m/z {low_mz:g}-{high_mz:g} at this resolution needs more than {MAX_BINS:,} points")
         self.grid, self._first = grid, math.floor(low)
-        self._cells = np.zeros((math.ceil(high) - self._first + 1, 2), np.float32)  # intensity and hits
+        self._cells = np.zeros(((math.ceil(high) - self._first) // 8 * 8 + 8, 2), np.float32)  # intensity and hits
         self._weight, self._n_scans, self._uncounted = 0.0, 0, False
+        self._most_filled = 0
         self._thresholds: list[tuple[float, float]] = []
 
     def add_scan(self, mz: Floats, intensity: Floats, native: Grid) -> None:
         """Add one scan, whose points are as far apart as the bins of `native`."""
         x, spacing = self.grid.to_bin(mz), native.step / self.grid.step
-        _deposit(x, intensity, _NO_HITS, spacing, 1.0, self._first, self._cells)
-        if len(self._thresholds) < _THRESHOLD_SCANS and len(tops := _stretch_tops(x, intensity, spacing)):
+        self._add(x, intensity, _NO_HITS, spacing, 1.0)
+        if len(self._thresholds) < _THRESHOLD_SCANS and len(tops := stretch_tops(x, intensity, spacing)):
             self._thresholds.append((float(np.partition(tops, len(tops) // 50)[len(tops) // 50]), 1.0))
-        self._weight += 1
         self._n_scans += 1
 
     def add_spectrum(self, spectrum: Spectrum, weight: float, curve: tuple[Floats, Floats] | None = None) -> None:
@@ -80,18 +80,24 @@ class Sum:
         spacing = spectrum.grid.step / self.grid.step
         mz, ppm = curve or (np.ones(1), np.zeros(1))
         scale = spacing * (1 + 1e-6 * ppm) ** self.grid.exponent
-        x = _rescaled(spectrum.bins, spectrum.grid.to_bin(mz * (1 + 1e-6 * ppm)), scale)
-        _deposit(x, spectrum.intensity, spectrum.hits, spacing, weight, self._first, self._cells)
-        self._weight += weight
+        x = rescaled(spectrum.bins, spectrum.grid.to_bin(mz * (1 + 1e-6 * ppm)), scale)
+        self._add(x, spectrum.intensity, spectrum.hits, spacing, weight)
         self._n_scans += spectrum.n_scans
         self._uncounted |= not spectrum.n_scans and len(spectrum.bins) > 0
         self._thresholds.append((spectrum.threshold, weight))
 
+    def _add(self, x: Floats, intensity: Floats, hits: Ints, spacing: float, weight: float) -> None:
+        deposit(x, np.ascontiguousarray(intensity), hits, spacing, float(weight), self._first, self._cells)
+        self._weight += weight
+        self._most_filled += len(x) * math.ceil(1.5 * spacing + 1e-6)
+
     def take(self) -> Spectrum:
-        bins, intensity, hits = _drain(self._cells, self._first, 1 / (self._weight or 1), max(self._n_scans, 1))
+        factor, most_hits = 1 / (self._weight or 1), max(self._n_scans, 1)
+        bins, intensity, hits = drain(self._cells, self._first, factor, most_hits, self._most_filled)
         threshold = sum(t * w for t, w in self._thresholds) / (sum(w for _, w in self._thresholds) or 1)
         spectrum = Spectrum(self.grid, bins, intensity, hits, 0 if self._uncounted else self._n_scans, threshold)
         self._weight, self._n_scans, self._uncounted, self._thresholds = 0.0, 0, False, []
+        self._most_filled = 0
         return spectrum
 
 
@@ -126,95 +132,3 @@ class ScanAverager:
             total.add_scan(np.empty(0), np.empty(0), total.grid)
         self._native, self._empty = None, 0
         return total.take()
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _stretch_end(x: Floats, y: Floats, first: int, spacing: float) -> int:
-    """A stretch ends at a zero, at a gap, or where the axis steps back."""
-    stop = first + 1
-    while stop < len(x) and y[stop] > 0 and 0.5 * spacing < x[stop] - x[stop - 1] < 1.5 * spacing:
-        stop += 1
-    return stop
-
-
-@njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
-def _deposit(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, origin: int, cells: Floats) -> None:
-    """Add points at fractional bins `x` to `cells`, by six-point interpolation within each stretch.
-
-    Linear interpolation would lower heights by 3% and four points by 0.3%, each time it is applied.
-    """
-    first = 0
-    while first < len(x):
-        if not y[first] > 0:
-            first += 1
-            continue
-        stop = _stretch_end(x, y, first, spacing)
-        # y0..y5 slide along the stretch; the interval between y2 and y3 is filled.
-        y0 = y1 = y2 = 0.0
-        y3 = float(y[first])
-        y4 = float(y[first + 1]) if first + 1 < stop else 0.0
-        left = x[first] - origin - spacing
-        if not -len(cells) < left < len(cells):  # far outside the range, or not a number
-            first = stop
-            continue
-        k = math.ceil(left)
-        for i in range(first, stop + 1):
-            y5 = float(y[i + 2]) if i + 2 < stop else 0.0
-            right = x[i] - origin if i < stop else left + spacing
-            while k < right:
-                t = (k - left) / (right - left)
-                a, b, c = t * (t - 1), (t + 1) * (t - 2), (t + 2) * (t - 3)
-                value = (
-                    a * b * (y5 * (t + 2) - y0 * (t - 3)) * (1 / 120)
-                    + a * c * (y1 * (t - 2) - y4 * (t + 1)) * (1 / 24)
-                    + b * c * (y3 * t - y2 * (t - 1)) * (1 / 12)
-                )
-                if 0 <= k < len(cells):
-                    cells[k, 0] += weight * max(value, 0.0)
-                    nearest = i - (t < 0.5)
-                    if first <= nearest < stop:
-                        cells[k, 1] += hits[nearest] if len(hits) else 1
-                k += 1
-            left = right
-            y0, y1, y2, y3, y4 = y1, y2, y3, y4, y5
-        first = stop
-
-
-@njit(cache=True, nogil=True)
-def _stretch_tops(x: Floats, y: Floats, spacing: float) -> Floats:
-    tops, n, first = np.empty(len(x)), 0, 0
-    while first < len(x):
-        stop = _stretch_end(x, y, first, spacing) if y[first] > 0 else first + 1
-        if stop - first >= 3:
-            tops[n] = y[first:stop].max()
-            n += 1
-        first = stop
-    return tops[:n]
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _rescaled(bins: Ints, nodes: Floats, scale: Floats) -> Floats:
-    """Multiply ascending bins by `scale`, which is linear between nodes and flat beyond them."""
-    x, i = np.empty(len(bins)), 0
-    for node in range(len(nodes)):
-        slope = (scale[node] - scale[node - 1]) / (nodes[node] - nodes[node - 1]) if node else 0.0
-        while i < len(bins) and bins[i] < nodes[node]:
-            x[i] = bins[i] * (scale[node] + slope * (bins[i] - nodes[node]))
-            i += 1
-    for j in range(i, len(bins)):
-        x[j] = bins[j] * scale[-1]
-    return x
-
-
-@njit(cache=True, nogil=True)
-def _drain(cells: Floats, origin: int, factor: float, most_hits: int) -> tuple[Ints, Floats, Ints]:
-    size = 1
-    for k in range(len(cells)):
-        size += cells[k, 0] > 0
-    bins, intensity, hits = np.empty(size, np.int32), np.empty(size, np.float32), np.empty(size, np.int32)
-    n = 0
-    for k in range(len(cells)):  # without a branch, as signal and gaps alternate unpredictably
-        bins[n], intensity[n], hits[n] = k + origin, cells[k, 0] * factor, min(cells[k, 1], most_hits)
-        n += cells[k, 0] > 0
-        cells[k, 0] = cells[k, 1] = 0
-    return bins[:n], intensity[:n], hits[:n]

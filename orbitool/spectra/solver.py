@@ -11,6 +11,7 @@ from ..arrays import Bools, Floats, Ints
 REACH_SIGMAS = 4.8  # beyond this a Gaussian is below a hundred-thousandth of its height
 _RIDGE = 1e-9  # keeps the equations solvable when two components coincide
 _SETTLED_SIGMAS = 0.001
+_SETTLED_SHARE = 0.003  # a change of the squared residual by this share is far within the noise
 _MOST_STEPS = 30
 
 
@@ -41,9 +42,9 @@ def fit(y: Floats, sigma: float, position: Floats, slack: Floats) -> tuple[Float
         error = 0.0
         for value in residual:
             error += value * value
-        if not len(free) or step == _MOST_STEPS - 1:
+        if not len(free) or step == _MOST_STEPS - 1 or abs(error - least) < _SETTLED_SHARE * error:
             break
-        if error > least * (1 + 1e-9):  # the last step overshot
+        if error > least:  # the last step overshot
             for j in free:
                 position[j] = (position[j] + before[j]) / 2
             continue

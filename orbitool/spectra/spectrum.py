@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numba import njit
 
 from ..arrays import Floats, Ints
 
@@ -48,11 +49,7 @@ class Spectrum:
 
     def hits_at(self, mz: Floats) -> Ints:
         """Return the number of scans that stored signal at each m/z."""
-        if not len(self.bins):
-            return np.zeros(len(mz), np.int32)
-        wanted = np.rint(self.grid.to_bin(mz)).astype(self.bins.dtype)
-        at = np.minimum(np.searchsorted(self.bins, wanted), len(self.bins) - 1)
-        return np.where(self.bins[at] == wanted, self.hits[at], 0)
+        return _hits_at(self.bins, self.hits, np.rint(self.grid.to_bin(mz)))
 
     def trace(self) -> tuple[Floats, Floats]:
         """Return m/z and intensity with a zero on each side of every stretch, as plots and exports need."""
@@ -63,3 +60,17 @@ class Spectrum:
         at = np.r_[after + 1, before]
         bins = np.insert(self.bins, at, np.r_[self.bins[after] + 1, self.bins[before] - 1])
         return self.grid.to_mz(bins), np.insert(self.intensity, at, 0)
+
+
+@njit(cache=True, nogil=True)
+def _hits_at(bins: Ints, hits: Ints, wanted: Floats) -> Ints:
+    """Walk forward in strides, which is far quicker than bisection when `wanted` is dense and ascends."""
+    found, i = np.zeros(len(wanted), np.int32), 0
+    for j in range(len(wanted)):
+        i = 0 if j and not wanted[j] >= wanted[j - 1] else i
+        for stride in (4096, 64, 8, 1):
+            while i + stride < len(bins) and bins[i + stride] <= wanted[j]:
+                i += stride
+        if len(bins) and bins[i] == wanted[j]:
+            found[j] = hits[i]
+    return found

@@ -44,6 +44,17 @@ def test_a_stored_file_is_plain_hdf5(tmp_path):
     assert (arrays["t/name"].tolist(), meta) == (["µ", ""], {"a": 1})
 
 
+def test_numbers_read_from_the_bytes_equal_the_librarys(tmp_path):
+    arrays = {"a/b": np.arange(7, dtype="u1"), "c": np.eye(3).T[:2], "d": np.empty((0, 2)), "e": np.ones(3, bool)}
+    hdf5.write(tmp_path / "a.h5", arrays)
+    back = hdf5.read(tmp_path / "a.h5")[0]
+    with h5py.File(tmp_path / "a.h5") as file:
+        for name, array in arrays.items():
+            np.testing.assert_array_equal(back[name], array, strict=True)
+            np.testing.assert_array_equal(file[name][()], array, strict=True)
+            assert back[name].flags.aligned
+
+
 @given(place=st.floats(0, 0.999))
 def test_any_changed_byte_is_found(tmp_path_factory, place):
     path = tmp_path_factory.mktemp("store") / "a.h5"
