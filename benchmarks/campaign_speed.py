@@ -1,17 +1,20 @@
-"""Times a whole run against Thermo's AverageScans: python benchmarks/campaign_speed.py FOLDER [--hours 6].
+"""Times campaigns: python benchmarks/campaign_speed.py FOLDER.
 
-FOLDER holds the simulated RAW files, or gets them. Exits 1 if a target is missed.
+FOLDER holds a simulated day, a tenth of one and a day in one file (4 GB), or gets them. Exits 1 if a target is missed.
 """
 
 import argparse
+import shutil
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from common import Report, orbitool, simulated
+from common import Cost, Report, orbitool, simulated
 
 from orbitool.campaign.clock import EPOCH
+from orbitool.campaign.edits import SetGroup
+from orbitool.campaign.project import Campaign
 from orbitool.readers.files import open_scans
 from orbitool.readers.thermo import ThermoSource
 
@@ -46,20 +49,85 @@ def floors_cpu_s(files: list[Path]) -> tuple[float, float]:
     return middle - start, time.process_time() - middle
 
 
+def with_list(folder: Path) -> tuple[object, ...]:
+    return "--window", "30min", "--preset", "nitrate", "--mass-list", folder / "truth" / "negative_ions.csv"
+
+
+def first_runs(report: Report, folder: Path, scratch: Path, name: str) -> Cost:
+    """Run with one worker and with two, twice in turn, and return the better cost with two."""
+    costs: dict[int, list[Cost]] = {1: [], 2: []}
+    for workers in (1, 2, 1, 2):
+        project = scratch / f"{folder.name}-{workers}"
+        shutil.rmtree(project, ignore_errors=True)
+        costs[workers].append(orbitool("run", folder, "-o", project, "--workers", workers, *with_list(folder)))
+        orbitool("export", project, "timeseries", "-o", scratch / f"{workers}.csv")
+    one, two = (min(costs[workers], key=lambda cost: cost.wall_s) for workers in (1, 2))
+    report.show(f"{name}: seconds with two workers", two.wall_s)
+    report.show(f"{name}: speed of two workers / one", one.wall_s / two.wall_s, least=1.7)
+    report.show(
+        f"{name}: their exports differ", (scratch / "1.csv").read_bytes() != (scratch / "2.csv").read_bytes(), most=0
+    )
+    return two
+
+
+def reruns(report: Report, folder: Path, project: Path, first: Cost, scratch: Path) -> None:
+    lines = (folder / "truth" / "negative_ions.csv").read_text(encoding="utf-8").splitlines()
+    (scratch / "half.csv").write_text("\n".join(lines[::2]), encoding="utf-8")
+    changes = {
+        "noise setting": ("--set", "noise.sigmas=4"),
+        "calibration setting": ("--set", "calibration.degree=3"),
+        "mass list, every second ion removed": ("--mass-list", scratch / "half.csv"),
+        "mass list, those ions added": ("--mass-list", folder / "truth" / "negative_ions.csv"),
+    }
+    for name, change in changes.items():
+        report.show(
+            f"Rerun / first run, CPU time: {name}",
+            orbitool("run", "-o", project, *change).cpu_s / first.cpu_s,
+            most=0.1,
+        )
+
+
+def edit_seconds(project: Path) -> float:
+    """From saving a refit to holding its time series, in a program that is running, as the window is."""
+    campaign, seconds = Campaign.open(project), []
+    with campaign.writing() as writer:
+        for mz in campaign.results().mass_list.mz[[500, 1500, 2500, 3500]].tolist():
+            start = time.perf_counter()
+            group = SetGroup(low_mz=mz - 0.002, high_mz=mz + 0.002, components=((mz - 0.001, ""), (mz + 0.001, "")))
+            writer.save_edits([*campaign.edits(), group])
+            results = writer.run(verify=False)
+            results.series([int(np.searchsorted(results.mass_list.mz, mz))])
+            seconds.append(time.perf_counter() - start)
+    return max(seconds[1:])
+
+
+def size_of(folder: Path, pattern: str) -> int:
+    return sum(path.stat().st_size for path in folder.rglob(pattern) if path.is_file())
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--hours", type=float, default=6)
-    options = parser.parse_args()
-    folder, report = simulated(options.folder, "--hours", options.hours), Report()
-    files = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".raw")
-    settings = ("--window", "30min", "--preset", "nitrate", "--mass-list", folder / "truth" / "negative_ions.csv")
-    with tempfile.TemporaryDirectory() as scratch:
-        orbitool("run", files[0], "-o", Path(scratch, "compiled"), *settings)
-        run = orbitool("run", folder, "-o", Path(scratch, "project"), *settings)
+    folder, report = parser.parse_args().folder, Report()
+    day, tenth = simulated(folder / "day", "--hours", 24), simulated(folder / "tenth", "--hours", 2.4)
+    single = simulated(folder / "single", "--hours", 24, "--file-minutes", 1440)
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        orbitool("run", tenth, "-o", scratch / "compiled")
+        report.show("orbitool --help, seconds", min(orbitool("--help").wall_s for _ in range(3)), most=0.3)
+        short = orbitool("run", tenth, "-o", scratch / "tenth", "--workers", 2, *with_list(tenth))
+        first, project = first_runs(report, day, scratch, "A day"), scratch / "day-2"
+        first_runs(report, single, scratch, "A day in one file")
+        report.show("Project / RAW files, bytes", size_of(project, "*") / size_of(day, "*.raw"), most=0.05)
+        report.show("Ten times the length: time", first.wall_s / short.wall_s, most=11)
+        report.show("Ten times the length: peak memory", first.peak_mb / short.peak_mb, most=1.25)
+        report.show("Peak memory of the largest process, MB", first.peak_mb, most=1000)
+        reruns(report, day, project, first, scratch)
+        report.show("An edit reaches its time series, seconds", edit_seconds(project), most=1)
+    files = sorted(day.glob("*.raw"))
     thermo, (reading, decoding) = average_scans_cpu_s(files), floors_cpu_s(files)
     report.show("AverageScans alone, CPU seconds", thermo)
-    report.show("Whole run / AverageScans, CPU time", run.cpu_s / thermo, most=1)
+    report.show("Whole run / AverageScans, CPU time", first.cpu_s / thermo, most=0.4)
     report.show("Decoding the scans / AverageScans", decoding / thermo)
     report.show("Reading the bytes / AverageScans", reading / thermo)
     return bool(report.missed)

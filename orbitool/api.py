@@ -7,16 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .campaign.options import as_time, mz_range, recipe_changes
+from .campaign.options import as_time, mz_range, recipe_with
 from .campaign.project import Campaign
-from .campaign.recipe import Recipe
-from .campaign.recipe_file import read_recipe
 from .campaign.series import Trace
 from .errors import InputError
 from .export.kinds import Request, campaign_table
 from .export.table import write_csv
 from .jobs import Monitor
 from .readers.files import find_inputs
+from .store.hdf5 import Damaged
 
 AnyPath = str | PathLike[str]
 Progress = Callable[[str, int, int], None]
@@ -65,7 +64,13 @@ class Project:
             [*(Trace.around(centre, ppm) for centre in mz), *(Trace(*mz_range(edges), True) for edges in ranges)],
             _monitor(progress, cancel),
         )
-        write_csv(path, campaign_table(results, kind, request))
+        try:
+            write_csv(path, campaign_table(results, kind, request))
+        except Damaged:
+            if self._campaign.results().key == results.key:
+                raise
+            # A run has finished meanwhile, and has cleared away what was being read.
+            return self.export(kind, file, at=at, value=value, time=time, mz=mz, ppm=ppm, ranges=ranges, cancel=cancel)
         return path
 
     def __repr__(self) -> str:
@@ -96,6 +101,7 @@ def run(
     settings: Mapping[str, Any] | None = None,
     rebuild: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> Project:
@@ -107,27 +113,32 @@ def run(
     if workers is not None and workers < 1:
         raise InputError(f"{workers} workers", "at least one is needed", "Give 1 or more.")
     paths = find_inputs(map(str, [inputs] if isinstance(inputs, str | PathLike) else inputs))
-    changes = recipe_changes(
-        {
-            "window": window,
-            "periods": periods,
-            "start": start,
-            "end": end,
-            "polarity": polarity,
-            "scan_range": scan_range,
-            "preset": preset,
-            "mass_list": mass_list,
-            "calibrants": calibrants,
-            "reader": reader,
-            "timezone": timezone,
-            "settings": settings,
-        }
-    )
+    options = {
+        "window": window,
+        "periods": periods,
+        "start": start,
+        "end": end,
+        "polarity": polarity,
+        "scan_range": scan_range,
+        "preset": preset,
+        "recipe": recipe,
+        "mass_list": mass_list,
+        "calibrants": calibrants,
+        "reader": reader,
+        "timezone": timezone,
+        "settings": settings,
+    }
     campaign = Campaign(Path(project))
-    base: Recipe = read_recipe(Path(recipe)) if recipe else campaign.recipe()
-    wanted = base.changed(changes, "Options") if changes else base
+    wanted = recipe_with(campaign, options)
     with campaign.created_if_successful(), campaign.writing() as writer:
-        writer.run(paths, recipe=wanted, rebuild=rebuild, workers=workers, monitor=_monitor(progress, cancel))
+        writer.run(
+            paths,
+            recipe=wanted,
+            rebuild=rebuild,
+            workers=workers,
+            scheduler=scheduler,
+            monitor=_monitor(progress, cancel),
+        )
     return Project(campaign)
 
 

@@ -1,15 +1,18 @@
-"""Progress, cancellation and worker processes for long steps."""
+"""Progress, cancellation and the workers of long steps."""
 
+import gc
 import os
 import sys
 import threading
 import types
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from multiprocessing import get_context
+from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
 from .errors import Cancelled
@@ -17,10 +20,11 @@ from .errors import Cancelled
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-MAX_WORKERS = 61  # Windows cannot wait on more processes
+MAX_WORKERS = 256
+POLL_S = 0.1
 _DEFAULT_MOST_WORKERS = 8  # a disk feeds no more than this
-_POLL_S = 0.1
 _current = threading.local()
+_spawning = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -51,45 +55,123 @@ def default_workers() -> int:
     return min(cores, _DEFAULT_MOST_WORKERS)
 
 
-class Workers:
-    """Runs independent tasks: in threads while there is little to do, in spawned processes once that pays."""
+def tune_process() -> None:
+    """Settings for a process that is ours alone. Call it before numpy is imported."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny: further threads would only spin
+    gc.set_threshold(100_000)  # at the default, a fifth of start-up goes into collecting nothing
 
-    def __init__(self, count: int | None, monitor: Monitor) -> None:
-        self.count, self.monitor = min(count or default_workers(), MAX_WORKERS), monitor
-        self._processes: ProcessPoolExecutor | None = None
+
+class Lane:
+    """A place where one task at a time runs. This one is the calling thread."""
+
+    deaths = 0
+
+    def call(self, function: Callable[[Task], Result], task: Task) -> Result | WorkerDied:
+        return function(task)
+
+    def close(self) -> None:
+        pass
+
+
+class ProcessLane(Lane):
+    """A spawned process. If it dies, its task is tried once more in a new one."""
+
+    def __init__(self) -> None:
+        self._pool: ProcessPoolExecutor | None = None
         self._lifeline: tuple[Any, ...] = ()
+
+    def start(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        with _spawning, _main_hidden():
+            if self._pool is None:
+                context = get_context("spawn")
+                self._lifeline = context.Pipe(duplex=False)
+                self._pool = ProcessPoolExecutor(1, context, _start_worker, self._lifeline[:1])
+            return self._pool.submit(function, *arguments)
+
+    def call(self, function: Callable[[Task], Result], task: Task) -> Result | WorkerDied:
+        for _ in range(2):
+            try:
+                future = self.start(function, task)
+                while not wait([future], POLL_S).done:
+                    checkpoint()
+                return future.result()
+            except BrokenProcessPool:
+                self.deaths += 1
+                self.close()
+        return WorkerDied()
+
+    def close(self) -> None:
+        if self._pool is not None:
+            for end in self._lifeline:
+                end.close()
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+
+class Workers:
+    """Runs independent tasks: in threads while there is little to do, and with spawned processes once that pays.
+
+    This process is always one of the workers, unless `lanes` names other places for all of them.
+    """
+
+    def __init__(self, count: int | None, monitor: Monitor, lanes: Sequence[Lane] = ()) -> None:
+        self.count, self.monitor = min(len(lanes) or count or default_workers(), MAX_WORKERS), monitor
+        self._lanes = list(lanes[: self.count])
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._stop_processes()
+        for lane in self._lanes:
+            lane.close()
+
+    @property
+    def deaths(self) -> int:
+        """How often a worker has died."""
+        return sum(lane.deaths for lane in self._lanes)
+
+    def start_processes(self, prepare: Callable[[], object] | None = None) -> None:
+        """Use processes from now on. They `prepare` while this one goes on."""
+        if not self._lanes:
+            processes = [ProcessLane() for _ in range(self.count - 1)]
+            self._lanes = [Lane(), *processes]
+            for lane in processes if prepare else ():
+                lane.start(prepare or int)
 
     def map(
         self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task], processes: bool = False
     ) -> Iterator[Result | WorkerDied]:
         """Yield the results in the tasks' order. `processes` says that the work is worth starting them for."""
         self.monitor.report(step, 0, len(tasks))
-        stop = threading.Event()
-        in_processes = self.count > 1 and len(tasks) > 1 and (processes or self._processes is not None)
+        if processes:
+            self.start_processes()
+        stop, free = threading.Event(), SimpleQueue[Lane]()
+        for lane in self._lanes or [Lane()] * self.count:
+            free.put(lane)
+
+        def call(task: Task) -> Result | WorkerDied:
+            lane = free.get()
+            try:
+                return lane.call(function, task)
+            finally:
+                free.put(lane)
+
         with ThreadPoolExecutor(self.count, initializer=_watch, initargs=(stop, self.monitor.cancel)) as threads:
-            pending: dict[int, Future[Result]] = {}
+            pending: deque[Future[Result | WorkerDied]] = deque()
             try:
                 for done in range(len(tasks)):
                     # Only a few tasks run ahead, so that results do not pile up in memory.
-                    for k in range(done + len(pending), min(done + 3 * self.count, len(tasks))):
-                        pending[k] = (
-                            self._submit(function, tasks[k]) if in_processes else threads.submit(function, tasks[k])
-                        )
-                    try:
-                        yield self._result(pending.pop(done))
-                    except BrokenProcessPool:
-                        pending.clear()
-                        yield self._retry_alone(function, tasks[done])
+                    pending += [
+                        threads.submit(call, task) for task in tasks[done + len(pending) : done + 4 * self.count]
+                    ]
+                    while not wait([pending[0]], POLL_S).done:  # on Windows, Ctrl+C ends no endless wait
+                        if self.monitor.cancel.is_set():
+                            raise Cancelled
+                    yield pending.popleft().result()
                     self.monitor.report(step, done + 1, len(tasks))
             finally:
                 stop.set()
-                for future in pending.values():
+                for future in pending:
                     future.cancel()
 
     def results(
@@ -98,43 +180,6 @@ class Workers:
         """As `map`, for tasks that read only our own files: one whose process keeps dying is run here."""
         for task, result in zip(tasks, self.map(step, function, tasks, processes), strict=True):
             yield function(task) if isinstance(result, WorkerDied) else result
-
-    def _retry_alone(self, function: Callable[[Task], Result], task: Task) -> Result | WorkerDied:
-        self._stop_processes()
-        try:
-            return self._result(self._submit(function, task))
-        except BrokenProcessPool:
-            self._stop_processes()
-            return WorkerDied()
-
-    def _result(self, future: Future[Result]) -> Result:
-        while not wait([future], _POLL_S, FIRST_COMPLETED).done:
-            if self.monitor.cancel.is_set():
-                raise Cancelled
-        return future.result()
-
-    def _submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
-        with _main_hidden():
-            try:
-                return self._pool().submit(function, task)
-            except BrokenProcessPool as error:
-                failed: Future[Result] = Future()
-                failed.set_exception(error)
-                return failed
-
-    def _pool(self) -> Executor:
-        if self._processes is None:
-            context = get_context("spawn")
-            self._lifeline = context.Pipe(duplex=False)
-            self._processes = ProcessPoolExecutor(self.count, context, _start_worker, self._lifeline[:1])
-        return self._processes
-
-    def _stop_processes(self) -> None:
-        if self._processes is not None:
-            for end in self._lifeline:
-                end.close()
-            self._processes.shutdown(cancel_futures=True)
-            self._processes = None
 
 
 def _watch(*stops: threading.Event) -> None:
@@ -152,7 +197,7 @@ def _start_worker(lifeline: Any) -> None:
             os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 

@@ -14,10 +14,11 @@ from ..readers.access import unreadable
 from ..readers.files import fingerprint, open_scans
 from ..readers.scans import ScanIndex, ScanKind, ScanSource
 from ..store.folder import Folder, key_of
+from .kernels import prepare_worker
 from .recipe import ReadingSettings
 
 _SCAN_COLUMNS = {"number": "i4", "seconds": "f8", "kind": "i4", "filter": "i4", "tic": "f8", "injection_ms": "f4"}
-_FILES_FOR_PROCESSES = 150
+_FILES_FOR_PROCESSES, _BYTES_FOR_PROCESSES = 150, 300e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,12 @@ class Entry:
     index: ScanIndex | None = None
     cause: str = ""  # why it cannot be used
     remedy: str = ""
-    is_missing: bool = False  # it was indexed, and is no longer there
+    is_missing: bool = False  # it was indexed, and is no longer there or readable
+    has_changed: bool = False  # since the run before; not stored
+
+    @property
+    def content(self) -> str:
+        return self.identity.partition("+")[0]
 
     @property
     def error(self) -> InputError:
@@ -59,20 +65,37 @@ def update_catalogue(
     paths: Sequence[Path], known: Sequence[Entry], reading: ReadingSettings, workers: Workers
 ) -> list[Entry]:
     """Index the files that are new or changed. A known file that turns up under another name has moved."""
-    entries = {entry.path: replace(entry, cause="", remedy="") for entry in known if entry.index}
-    entries = {path: entries.get(path, Entry(path)) for path in paths}
-    for path, entry in entries.items():
+    before = {entry.path: replace(entry, cause="", remedy="") for entry in known if entry.index}
+    entries, new, new_bytes = {}, [], 0
+    for path in paths:
+        entry = before.get(path, Entry(path))
         try:
-            entries[path] = replace(entry, is_missing=False) if stamp_of(path) == entry.stamp else Entry(path)
+            stamp = stamp_of(path)
         except InputError as error:
             entries[path] = replace(entry, is_missing=True) if entry.index else entry.failed(error)
-    new = [path for path, entry in entries.items() if not entry.index and not entry.cause]
-    indexed = workers.map("files", partial(_index, reading), new, processes=len(new) > _FILES_FOR_PROCESSES)
-    for path, result in zip(new, indexed, strict=True):
-        entries[path] = Entry(path).failed(reader_crashed(path)) if isinstance(result, WorkerDied) else result
-    present = {entry.identity for entry in entries.values() if not entry.is_missing}
-    kept = [entry for entry in entries.values() if not (entry.is_missing and entry.identity in present)]
+            continue
+        entries[path] = replace(entry, is_missing=False)
+        if stamp != entry.stamp:
+            new.append(path)
+            new_bytes += stamp[0]
+    if len(new) > _FILES_FOR_PROCESSES or new_bytes > _BYTES_FOR_PROCESSES:
+        workers.start_processes(prepare_worker)
+    for path, result in zip(new, workers.map("files", partial(_index, reading), new), strict=True):
+        entry = Entry(path).failed(reader_crashed(path)) if isinstance(result, WorkerDied) else result
+        entries[path] = _succeeding(before[path], entry) if path in before else entry
+    present = {entry.content for entry in entries.values() if not entry.is_missing}
+    kept = [entry for entry in entries.values() if not (entry.is_missing and entry.content in present)]
     return _without_duplicates(kept)
+
+
+def _succeeding(old: Entry, new: Entry) -> Entry:
+    """A file has changed under its name. If it is spoilt now, what was read of it stands."""
+    if not new.index:
+        return replace(old, is_missing=True)
+    # The fingerprint does not see a change in the middle of a file.
+    return replace(
+        new, identity=f"{new.identity}+{new.stamp[1]}" if new.content == old.content else new.identity, has_changed=True
+    )
 
 
 def _index(reading: ReadingSettings, path: Path) -> Entry:
@@ -93,7 +116,7 @@ def _without_duplicates(entries: list[Entry]) -> list[Entry]:
         if not (index := entry.index):
             continue
         scans = (len(index.number), f"{index.seconds[-1]:.1f} {index.tic[0]:.4e} {index.tic[-1]:.4e}")
-        same, twin = first.setdefault(entry.identity, entry), first.setdefault(scans, entry)
+        same, twin = first.setdefault(entry.content, entry), first.setdefault(scans, entry)
         # Converters shift the start by whole time zones, but keep its minutes and seconds.
         shift_s = (index.start - twin.index.start).total_seconds() if twin.index else 0.0
         converted = twin.path.suffix.lower() != entry.path.suffix.lower() and abs(shift_s) < 86400

@@ -84,6 +84,10 @@ class FileFit:
     curve: Curve = Curve.flat()  # noqa: RUF009 (frozen)
     lender: int = -1  # the file whose curve it borrows
 
+    @property
+    def is_doubtful(self) -> bool:
+        return self.own is not None and self.own.scatter_ppm > _DOUBTFUL_SCATTER_PPM
+
 
 @dataclass(frozen=True, eq=False)
 class FitTask:
@@ -140,7 +144,7 @@ def file_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[Notice]:
         notices.append(Notice(f"No calibration ion was found in {files}; a neighbouring file's curve is borrowed."))
     if files := named([fit.own and fit.own.used.sum() < 3 and not fit.own.refining_ions for fit in fits]):
         notices.append(Notice(f"Calibrated on fewer than three ions, so by an offset only: {files}. {remedy}"))
-    if files := named([fit.own and fit.own.scatter_ppm > _DOUBTFUL_SCATTER_PPM for fit in fits]):
+    if files := named([fit.is_doubtful for fit in fits]):
         notices.append(
             Notice(f"The calibration ions scatter by over {_DOUBTFUL_SCATTER_PPM} ppm in {files}. Check them.")
         )

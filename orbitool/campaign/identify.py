@@ -94,7 +94,9 @@ class Method:
         def assigned(height: Floats) -> list[Assignment]:
             mz, rows = peaks.mz[real], history.heights[:, real] if history else None
             floor = denoised.spectrum.threshold
-            return assign(self.library, mz, height[real], peaks.mz_sd_ppm[real], shape.fwhm(mz), floor=floor, history=rows)
+            return assign(
+                self.library, mz, height[real], peaks.mz_sd_ppm[real], shape.fwhm(mz), floor=floor, history=rows
+            )
 
         found = assigned(peaks.height)
         if history and is_brief.any():

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..spectra.components import RESOLVED
 from ..spectra.listed import distance_to_nearest
+from ..spectra.peaks import Peaks
 from ..spectra.shape import PeakShape
-from .identify import ARTEFACTS, Method, PeakTable
+from .identify import Method
 from .masslist import MassList
 from .notices import Notice, counted, some
 from .series import measurable
@@ -13,7 +14,7 @@ from .series import measurable
 _OWN_PEAK = RESOLVED + 0.1  # in widths
 
 
-def list_notices(ions: MassList, method: Method, shape: PeakShape, peaks: PeakTable) -> list[Notice]:
+def list_notices(ions: MassList, method: Method, shape: PeakShape, peaks: Peaks) -> list[Notice]:
     """`peaks` is the free fit of the campaign spectrum."""
     if not len(ions):
         return [Notice("No peak stands out from the noise, so the mass list is empty.")]
@@ -24,7 +25,7 @@ def list_notices(ions: MassList, method: Method, shape: PeakShape, peaks: PeakTa
     if pairs := [f"{a} and {b}" for a, b in zip(ions.name[:-1][close], ions.name[1:][close], strict=True)]:
         text = f"{counted(len(pairs), 'pair')} of listed ions cannot be told apart, so only their sums are sure"
         notices.append(Notice(f"{text}: {some(pairs)}. The export --value flags marks them."))
-    seen = shape.widths(peaks.mz[~peaks.tagged(*ARTEFACTS)])
+    seen = shape.widths(peaks.mz[~peaks.is_noise & ~peaks.is_lobe])
     unlisted = seen[distance_to_nearest(seen, widths) > _OWN_PEAK]
     missed = (distance_to_nearest(widths, seen) > _OWN_PEAK) & (distance_to_nearest(widths, unlisted) < 1)
     if names := ions.name[missed].tolist():

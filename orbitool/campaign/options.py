@@ -11,6 +11,9 @@ from ..errors import InputError
 from ..readers.lists import read_calibrants, read_periods
 from ..readers.times import parse_time
 from .masslist import read_rows
+from .project import Campaign
+from .recipe import Recipe
+from .recipe_file import read_recipe
 
 _PLAIN = {
     "polarity": "scans.polarity",
@@ -37,6 +40,13 @@ def as_time(given: str | datetime) -> datetime:
 def period_changes(periods: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
     by_scan = bool(periods) and isinstance(periods[0][0], int)
     return {"windows.periods": () if by_scan else periods, "windows.scan_periods": periods if by_scan else ()}
+
+
+def recipe_with(campaign: Campaign, options: Mapping[str, Any]) -> Recipe:
+    """Return the project's recipe, or the one that the options name, with the other options applied."""
+    changes = recipe_changes(options)
+    base = read_recipe(Path(options["recipe"])) if options.get("recipe") else campaign.recipe()
+    return base.changed(changes, "Options") if changes else base
 
 
 def recipe_changes(options: Mapping[str, Any]) -> dict[str, Any]:

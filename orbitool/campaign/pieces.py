@@ -108,14 +108,20 @@ class Merger:
             self._last = key, StoredSpectra(self._folder, key)
         return self._last[1]
 
-    def merge(self, pieces: Sequence[Piece], grid: Grid | None = None) -> Spectrum:
+    def merge(
+        self, pieces: Sequence[Piece], grid: Grid | None = None, between: tuple[float, float] | None = None
+    ) -> Spectrum:
+        """Return the mean; of the stretch `between` two m/z only, if that is given."""
         grid = grid or finest_grid(pieces)
         total, self._sum = self._sum, None  # a sum that an error interrupts is not used again
         if total is None or total.grid != grid:
             total = Sum(grid, *self._range)
         for piece in pieces:
             checkpoint()
-            total.add_spectrum(self.stored(piece.key)[piece.slot], piece.seconds, (piece.curve.mz, piece.curve.ppm))
+            spectrum = self.stored(piece.key)[piece.slot]
+            if between:
+                spectrum = spectrum.between(max(between[0], 1) / EDGE_MARGIN, between[1] * EDGE_MARGIN)
+            total.add_spectrum(spectrum, piece.seconds, (piece.curve.mz, piece.curve.ppm))
         self._sum = total
         return total.take()
 

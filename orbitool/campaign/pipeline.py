@@ -14,29 +14,28 @@ from ..jobs import WorkerDied, Workers
 from ..readers.scans import ScanKind
 from ..records import texts
 from ..spectra.components import RESOLVED
-from ..spectra.peaks import Denoised, fit_peaks
 from ..spectra.shape import PeakShape
 from ..store.folder import Folder, key_of
-from ..store.spectra import StoredSpectra, write_spectra
-from ..store.tables import from_arrays, to_arrays
+from ..store.spectra import write_spectra
+from ..store.tables import to_arrays
 from . import file_fits
-from .brief import first_pass
 from .catalogue import Entry, reader_crashed
 from .edits import Edit, edited_list
 from .file_fits import FileFit, FitTask, SurveyTask
-from .identify import Method, PeakTable, listed_ions
+from .free_fit import FreeFit, free_fit, load_free_fit
+from .identify import Method, listed_ions
 from .layout import Layout
 from .list_checks import list_notices
 from .masslist import MassList, as_ion, from_rows, merged
 from .notices import Notice, counted, some
 from .pieces import average_batch, averaging_task
 from .recipe import Recipe
-from .results import Files, Results, measure_shape
+from .results import Files, Results
 from .selection import Selection, select_scans
 from .series import fit_block, series_tasks
 from .windows import Plan, plan_windows
 
-METHOD = 1  # part of the keys from calibration to formulas: raise it when those change
+METHOD = 1  # part of the keys from calibration to the campaign spectrum: raise it when those change
 _SCANS_FOR_PROCESSES = 2500  # fewer are averaged before a process has started
 _FILES_PER_FIT_TASK = 16
 _OTHER_RESOLUTION = 0.15
@@ -71,15 +70,17 @@ class Run:
         method = Method(kind, preset.with_rules(self.recipe.formulas), self.recipe.noise, self.recipe.fit)
         layout = Layout(self.folder, method, plan.windows, plan.pieces, batch_keys, fits)
         spectrum_key = self._campaign_spectrum(layout)
-        peaks_key, shape, chance = self._free_fit(layout, spectrum_key, basis)
+        fitted = self._free_fit(layout, spectrum_key, basis)
+        shape = fitted.shape
         if odd := [n for n, fit in zip(names, fits, strict=True) if fit.shape and _differs(fit.shape, shape)]:
             text = f"The resolution differs from the campaign's in {some(odd)}. Time series use each file's own."
             self.notices.append(Notice(text))
-        found, unedited, ions = self._mass_list(method, shape, peaks_key, basis, files)
+        found, unedited, ions = self._mass_list(method, fitted, basis, files)
 
-        tasks = series_tasks(layout, shape, ions)
+        tasks = series_tasks(layout, shape, ions, self._earlier_series())
         stale = [task for task in tasks if not self.folder.has(task.key)]
-        list(self.workers.results("series", fit_block, stale, layout.is_large and len(stale) > 8))
+        is_long = layout.is_large and sum(task.earlier is None for task in stale) > 8
+        list(self.workers.results("series", fit_block, stale, is_long))
 
         meta = {
             "recipe": self.recipe.model_dump(mode="json"),
@@ -89,7 +90,7 @@ class Run:
             "preset_reason": reason,
             "calibrants": [str(ion) for ion in calibrants],
             "shape": astuple(shape),
-            "chance": chance,
+            "chance": fitted.chance,
             "notices": self.notices,
             "basis": basis.meta["basis"]
             if basis
@@ -99,7 +100,7 @@ class Run:
             "surveys": surveys,
             "fits": fits_key,
             "spectrum": spectrum_key,
-            "peaks": peaks_key,
+            "peaks": fitted.key,
             "series": [(task.key, len(task.block.windows), task.block.key) for task in tasks],
         }
         key = key_of("results", meta, plan.windows.start, ions.name.tolist())
@@ -154,6 +155,10 @@ class Run:
             self.workers.results("calibration", file_fits.survey_file, [t for t in tasks if not self.folder.has(t.key)])
         )
         return [task.key for task in tasks]
+
+    def _earlier_series(self) -> dict[str, str]:
+        """Return the last run's parts of the time series, by the key of the windows that each was fitted on."""
+        return {windows: key for key, _, windows in self.previous.meta["series"]} if self.previous else {}
 
     def _basis_key(self) -> str:
         settings = self.recipe.model_dump(
@@ -221,62 +226,23 @@ class Run:
             write_spectra(self.folder, key, [layout.spectrum(np.arange(len(layout.pieces)), self.workers)])
         return key
 
-    def _free_fit(
-        self, layout: Layout, spectrum_key: str, basis: Results | None
-    ) -> tuple[str, PeakShape, float | None]:
-        """Fit and assign the campaign spectrum. Windows are searched only when a mass list is built from it."""
-        recipe, method = self.recipe, layout.method
+    def _free_fit(self, layout: Layout, spectrum_key: str, basis: Results | None) -> FreeFit:
         if basis and basis.meta["spectrum"] == spectrum_key and self.folder.has(basis.meta["peaks"]):
-            key = basis.meta["peaks"]
+            fitted = load_free_fit(self.folder, basis.meta["peaks"])
         else:
-            is_renewal = basis is not None and basis.meta["spectrum"] != spectrum_key
-            searches = self._builds_list and not is_renewal and np.count_nonzero(layout.windows.n_scans) > 1
-            settings = (recipe.noise, recipe.fit, recipe.shape, method.preset.name, recipe.formulas)
-            kept_shape = basis.shape if basis and is_renewal else None
-            key = key_of(
-                "peaks",
-                METHOD,
-                spectrum_key,
-                settings,
-                kept_shape,
-                searches and recipe.mass_list.brief_events,
-                self._builds_list,
-            )
-            if not self.folder.has(key):
-                self.workers.monitor.report("peaks", 0, 1)
-                denoised = method.denoise(StoredSpectra(self.folder, spectrum_key)[0])
-                shape = kept_shape or self._measured_shape(denoised)
-                peaks, history = fit_peaks(denoised, shape, recipe.fit), None
-                if searches:
-                    peaks, history = first_pass(
-                        layout, peaks, shape, recipe.mass_list.brief_events, self.workers
-                    )
-                table = method.identify(denoised, shape, peaks, history)
-                builds = self._builds_list and not is_renewal
-                chance = method.chance_rate(table, shape, denoised.spectrum.threshold) if builds else None
-                self.folder.write(
-                    key,
-                    to_arrays(peaks=table),
-                    {"shape": astuple(shape), "from_band": denoised.noise.from_band, "chance": chance},
-                )
-        meta = self.folder.read(key)[1]
-        if not meta["from_band"]:
-            self.notices.append(
-                Notice("Too few peaks lie at mass defect 0.5-0.8, so noise is judged on all peaks.", False)
-            )
-        return key, PeakShape(*meta["shape"]), meta["chance"]
-
-    def _measured_shape(self, denoised: Denoised) -> PeakShape:
-        if fitted := measure_shape(denoised, self.recipe.shape):
-            return fitted.shape
-        raise InputError("The selected scans", "they hold no peak at all", "Check the files, and the scan selection.")
+            kept = basis.shape if basis and basis.meta["spectrum"] != spectrum_key else None
+            fitted = free_fit(layout, spectrum_key, self.recipe, self._builds_list and not kept, kept, self.workers)
+        if not fitted.from_band:
+            text = "Too few peaks lie at mass defect 0.5-0.8, so noise is judged on all peaks."
+            self.notices.append(Notice(text, False))
+        return fitted
 
     def _mass_list(
-        self, method: Method, shape: PeakShape, peaks_key: str, basis: Results | None, files: Files
+        self, method: Method, fitted: FreeFit, basis: Results | None, files: Files
     ) -> tuple[MassList, MassList, MassList]:
         """Return the ions found in the data, the list that the recipe asks for, and that list as edited."""
-        peaks = from_arrays(PeakTable, "peaks", self.folder.read(peaks_key)[0])
-        found = basis.found_ions if basis else listed_ions(peaks, shape)
+        shape = fitted.shape
+        found = basis.found_ions if basis else listed_ions(fitted.table, shape) if fitted.table else MassList.of([], [])
         if basis and self._builds_list and (new := len(files) - len(basis.meta["basis"]["files"])):
             text = f"The mass list was built before the last {counted(new, 'file')} came. --rebuild builds it from all."
             self.notices.append(Notice(text, False))
@@ -287,7 +253,7 @@ class Run:
             if self.recipe.mass_list.extend:
                 unedited = merged(unedited, found, 1e6 * RESOLVED * shape.fwhm(found.mz) / found.mz)
         ions = edited_list(unedited, self.edits, shape, method.preset.polarity)
-        self.notices += list_notices(ions, method, shape, peaks)
+        self.notices += list_notices(ions, method, shape, fitted.peaks)
         return found, unedited, ions
 
 

@@ -3,19 +3,21 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..atomic import WriteError, write_text, writing
+from ..cluster import cluster_workers
 from ..errors import InputError
 from ..jobs import Monitor, Workers
 from ..readers.files import INSTRUMENT_SUFFIXES
-from ..store.folder import Folder
+from ..store.folder import MANIFEST, Folder
 from ..store.hdf5 import Damaged
 from .catalogue import Entry, load_catalogue, save_catalogue, update_catalogue
 from .edits import Edit, read_edits, write_edits
-from .notices import Notice, counted
+from .kernels import ensure_compiled
+from .notices import Notice
 from .pipeline import Run
 from .recipe import Recipe
 from .recipe_file import read_recipe, recipe_text
@@ -150,44 +152,70 @@ class Writer:
         rebuild: bool = False,
         verify: bool = True,
         workers: int | None = None,
+        scheduler: str | None = None,
         monitor: Monitor | None = None,
     ) -> Results:
         """Compute what is stale or new. Until it has finished, the project shows the run before.
 
-        A `recipe` is saved only if the run with it succeeds or is interrupted, so a mistyped option does not stick.
-        `verify` checks every stored file's checksum first.
+        `verify` checks every stored file's checksum first; without it, the time series, and others as they are read.
         """
         campaign, monitor = self._campaign, monitor or Monitor()
         settings, edits = recipe or campaign.recipe(), campaign.edits()
-        notices = [
-            Notice(f"{path} was named {counted(n, 'time')}: a duplicate, used once.")
-            for path, n in Counter(add).items()
-            if n > 1
-        ]
-        damaged = self._folder.drop_damaged(lambda done, total: monitor.report("files", done, total)) if verify else []
-        before = campaign.path / RECIPE
-        text = before.read_bytes() if before.exists() else None
-        self.save_recipe(settings)
+        repeats = {path: n for path, n in Counter(add).items() if n > 1}
+        notices = [Notice(f"{path} was named {n} times: a duplicate, used once.") for path, n in repeats.items()]
+        ensure_compiled(monitor)
+        damaged = self._drop_damaged(monitor, "*" if verify else "series")
+        with self._undone_if_refused(), self._workers(workers, scheduler, add, monitor) as pool:
+            if recipe:
+                self.save_recipe(recipe)
+            entries, catalogue_key = self._index(add, (), settings, pool)
+            self._commit(entries, {"catalogue": catalogue_key})
+
+            def execute() -> str:
+                run = Run(self._folder, settings, edits, self._previous(), pool, rebuild, list(notices))
+                return run.execute(entries, catalogue_key)
+
+            try:
+                key = execute()
+            except Damaged:
+                damaged += self._drop_damaged(monitor)
+                key = execute()
+        self._commit(entries, {"results": key})
+        results = campaign.results()
+        self._folder.keep_only(results.keys)
+        results.incidents = [Notice(f"{path} was damaged, and has been recomputed.") for path in damaged]
+        results.incidents += [Notice(f"{e.path} has changed, and was read again.") for e in entries if e.has_changed]
+        if pool.deaths:
+            results.incidents.append(Notice("A worker died, perhaps for lack of memory. Its work was done again."))
+        return results
+
+    def _drop_damaged(self, monitor: Monitor, stage: str = "*") -> list[Path]:
+        return self._folder.drop_damaged(lambda done, total: monitor.report("files", done, total), stage)
+
+    def _workers(
+        self, count: int | None, scheduler: str | None, add: Sequence[Path], monitor: Monitor
+    ) -> AbstractContextManager[Workers]:
+        if scheduler:
+            return cluster_workers(scheduler, [self._campaign.path, *sorted({path.parent for path in add})], monitor)
+        return Workers(count, monitor)
+
+    @contextmanager
+    def _undone_if_refused(self) -> Iterator[None]:
+        """An interrupted run keeps its recipe and files, to resume from. A mistyped option must not stick."""
+        paths = [self._campaign.path / name for name in (RECIPE, MANIFEST)]
+        before = {path: path.read_bytes() if path.exists() else None for path in paths}
         try:
-            with Workers(workers, monitor) as pool:
-                entries, catalogue_key = self._index(add, (), settings, pool)
-                key = Run(self._folder, settings, edits, self._previous(), pool, rebuild, notices).execute(
-                    entries, catalogue_key
-                )
+            yield
         except WriteError:
             raise
         except InputError:
-            if text is not None and text != before.read_bytes():
-                with writing(before) as file:
-                    file.write(text)
-            elif text is None:
-                before.unlink(missing_ok=True)
+            for path, content in before.items():
+                if content is None:
+                    path.unlink(missing_ok=True)
+                elif content != path.read_bytes():
+                    with writing(path) as file:
+                        file.write(content)
             raise
-        self._commit(entries, {"catalogue": catalogue_key, "results": key})
-        results = campaign.results()
-        self._folder.keep_only(results.keys)
-        results.notices += [Notice(f"{path} was damaged, and has been recomputed.") for path in damaged]
-        return results
 
     def _previous(self) -> Results | None:
         try:

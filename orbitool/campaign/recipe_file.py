@@ -1,15 +1,24 @@
 """A campaign's recipe.toml."""
 
+from functools import lru_cache
 from pathlib import Path
 
 from pydantic import BaseModel
 
 from ..chemistry.rules import FormulaRules
-from ..settings_file import read_toml, setting_line, setting_lines
+from ..readers.access import reading
+from ..settings_file import MAX_RECIPE_BYTES, read_toml, setting_line, setting_lines
 from .recipe import Recipe, checked_recipe
 
 
 def read_recipe(path: Path) -> Recipe:
+    with reading(path) as file:
+        return _parsed(path, file.read(MAX_RECIPE_BYTES))
+
+
+@lru_cache(maxsize=2)
+def _parsed(path: Path, content: bytes) -> Recipe:
+    """A long mass list takes a while, and a run looks at its recipe several times."""
     return checked_recipe(read_toml(path), str(path))
 
 

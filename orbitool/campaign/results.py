@@ -16,16 +16,17 @@ from ..jobs import Monitor, Workers
 from ..readers.scans import ScanKind
 from ..records import Columns, Texts
 from ..spectra.listed import Heights
-from ..spectra.maxima import measure_tops
 from ..spectra.peaks import Denoised
-from ..spectra.shape import PeakShape, ShapeFit, ShapeSettings, fit_shape
+from ..spectra.shape import PeakShape
 from ..spectra.spectrum import Spectrum
 from ..store.folder import Folder
 from ..store.spectra import StoredSpectra
 from ..store.tables import from_arrays
 from .clock import Clock
 from .edits import Edit, edited_peaks
-from .file_fits import MOST_TOPS, FileFit, lend_curves, load_fits
+from .file_fits import FileFit, lend_curves, load_fits
+from .free_fit import load_free_fit
+from .free_fit import measure_shape as measure_shape
 from .identify import Method, PeakTable
 from .layout import Layout
 from .masslist import MassList
@@ -54,15 +55,6 @@ class Analysis:
     peaks: PeakTable
 
 
-def measure_shape(denoised: Denoised, settings: ShapeSettings) -> ShapeFit | None:
-    """Measure the width on the signal; in a spectrum that is all noise, on that."""
-    spectrum = denoised.spectrum
-    for maxima in (denoised.maxima[denoised.is_signal], denoised.maxima):
-        if fitted := fit_shape(measure_tops(spectrum, maxima, MOST_TOPS), spectrum.grid.exponent, settings):
-            return fitted
-    return None
-
-
 class Results:
     def __init__(self, folder: Folder, key: str) -> None:
         arrays, meta = folder.read(key)
@@ -77,9 +69,13 @@ class Results:
         self.recipe = Recipe.model_validate(meta["recipe"])
         self.kind = ScanKind(*meta["kind"])
         self.shape = PeakShape(*meta["shape"])
-        self.notices = [Notice(*notice) for notice in meta["notices"]]
+        self.incidents: list[Notice] = []  # what went wrong during the run and was mended; not stored
         self.calibrants: list[str] = meta["calibrants"]
         self.clock = Clock(self.recipe.windows.timezone)
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [*(Notice(*notice) for notice in self.meta["notices"]), *self.incidents]
 
     @property
     def keys(self) -> set[str]:
@@ -118,8 +114,8 @@ class Results:
     @cached_property
     def unedited(self) -> Analysis:
         """The campaign spectrum's free fit, before the user's edits."""
-        peaks = from_arrays(PeakTable, "peaks", self.folder.read(self.meta["peaks"])[0])
-        return Analysis(self.method.denoise(self.campaign_spectrum), self.shape, peaks)
+        fitted, denoised = load_free_fit(self.folder, self.meta["peaks"]), self.method.denoise(self.campaign_spectrum)
+        return Analysis(denoised, self.shape, fitted.table or self.method.identify(denoised, self.shape, fitted.peaks))
 
     def window_at(self, time: datetime) -> int:
         """Return the window that holds a time, or that an export shows as starting then."""
@@ -159,11 +155,13 @@ class Results:
             peaks = self.method.analyse(denoised, shape)
         return Analysis(denoised, shape, edited_peaks(peaks, self.edits if edits is None else edits, denoised, shape))
 
-    def series_blocks(self) -> Iterator[tuple[slice, Heights]]:
+    def series_blocks(self, from_window: int = 0) -> Iterator[tuple[slice, Heights]]:
         """Yield the time series a few windows at a time, so that memory does not grow with the campaign."""
         first = 0
         for key, count, _ in self.meta["series"]:
-            yield slice(first, first := first + count), from_arrays(Heights, "series", self.folder.read(key)[0])
+            windows = slice(first, first := first + count)
+            if first > from_window:
+                yield windows, from_arrays(Heights, "series", self.folder.read(key)[0])
 
     def series(self, ions: Sequence[int] | None = None) -> Heights:
         """Return a row per window, and a column for each of these entries of the mass list, or for all."""

@@ -197,7 +197,9 @@ def _file_notices(files: Sequence[FileScans], is_text: bool, clock: Clock) -> li
     notices = [Notice(f"{some(names)}: {note}.", is_warning="missing" in note) for note, names in noted.items()]
     if missing := [str(file.entry.path) for file in files if file.entry.is_missing]:
         remedy = "If they have moved, run the project on their new folder."
-        notices.append(Notice(f"No longer found: {some(missing)}. Their stored averages are used. {remedy}"))
+        notices.append(
+            Notice(f"No longer found or readable: {some(missing)}. Their stored averages are used. {remedy}")
+        )
     overlaps, latest = [], files[0]
     for file in files[1:]:
         if not is_text and file.time.min() < latest.time.max() - _OVERLAP_S:

@@ -1,15 +1,20 @@
 """Time series: every window fitted at the mass list's positions, or searched at one m/z or over a range."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..jobs import Workers
+from ..spectra.components import GROUP_GAP
 from ..spectra.listed import Flag, Heights, fit_listed
-from ..spectra.peaks import fit_peaks
+from ..spectra.lobes import LOBE_REACH
+from ..spectra.noise import Noise
+from ..spectra.peaks import denoise, fit_peaks
 from ..spectra.shape import PeakShape
 from ..store.folder import key_of
 from ..store.tables import to_arrays
@@ -19,6 +24,7 @@ from .masslist import MassList
 from .pieces import Merger
 
 METHOD = 1  # part of every key: raise it when the fit changes, and stored series are made anew
+_APART = 3.1 * GROUP_GAP  # ions further apart share no fit, even through the unlisted neighbours of each
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +33,7 @@ class SeriesTask:
     key: str
     mz: Floats
     measurable: Bools
+    earlier: str | None  # the key of a fit of the same windows with another list
 
 
 def measurable(ions: MassList, method: Method) -> Bools:
@@ -35,11 +42,11 @@ def measurable(ions: MassList, method: Method) -> Bools:
     return (ions.mz >= method.kind.low_mz) & (ions.mz <= method.kind.high_mz) & (sign >= 0)
 
 
-def series_tasks(layout: Layout, shape: PeakShape, ions: MassList) -> list[SeriesTask]:
+def series_tasks(layout: Layout, shape: PeakShape, ions: MassList, earlier: Mapping[str, str]) -> list[SeriesTask]:
     wanted = measurable(ions, layout.method)
-    blocks = layout.blocks(shape, np.arange(len(layout.windows)))
     return [
-        SeriesTask(block, key_of("series", METHOD, block.key, ions.mz, wanted), ions.mz, wanted) for block in blocks
+        SeriesTask(block, key_of("series", METHOD, block.key, ions.mz, wanted), ions.mz, wanted, earlier.get(block.key))
+        for block in layout.blocks(shape, np.arange(len(layout.windows)))
     ]
 
 
@@ -49,15 +56,48 @@ def not_measured(*size: int) -> Heights:
 
 
 def fit_block(task: SeriesTask) -> None:
-    block = task.block
-    merger, table = Merger(block.folder, block.method.kind), not_measured(len(block.windows), len(task.mz))
+    """Store some windows' heights. Given an earlier fit of them, only the ions around a change are fitted anew."""
+    block, table = task.block, not_measured(len(task.block.windows), len(task.mz))
+    columns: Ints = np.flatnonzero(task.measurable)
+    noises = None
+    if task.earlier and block.folder.has(task.earlier):
+        columns, noises = _carry_over(task, table, *block.folder.read(task.earlier))
+    mz, merger, levels = task.mz[columns], Merger(block.folder, block.method.kind), []
     for row, (pieces, shape) in enumerate(zip(block.pieces, block.shapes, strict=True)):
-        if pieces:
-            heights = fit_listed(block.method.denoise(merger.merge(pieces)), shape, task.mz[task.measurable])[0]
+        noise = noises[row] if noises else None
+        if pieces and (len(mz) or not noise):
+            if noise:
+                reach = 1.1 * LOBE_REACH * shape.fwhm(mz[[0, -1]])
+                part = merger.merge(pieces, between=(mz[0] - reach[0], mz[-1] + reach[1]))
+                denoised = denoise(part, block.method.noise, noise=noise)
+            else:
+                denoised = block.method.denoise(merger.merge(pieces))
+            heights, noise = fit_listed(denoised, shape, mz)[0], denoised.noise
             for name, column in table.columns().items():
-                column[row, task.measurable] = getattr(heights, name)
-            table.flags[row] |= np.uint8(Flag.UNCALIBRATED * block.uncalibrated[row])
-    block.folder.write(task.key, to_arrays(series=table))
+                column[row, columns] = getattr(heights, name)
+        table.flags[row] |= np.uint8(Flag.UNCALIBRATED * block.uncalibrated[row])
+        levels.append(noise and [np.asarray(value).tolist() for value in astuple(noise)])
+    arrays = to_arrays(series=table) | {"mz": task.mz, "measurable": task.measurable}
+    block.folder.write(task.key, arrays, {"method": METHOD, "noise": levels})
+
+
+def _carry_over(
+    task: SeriesTask, table: Heights, arrays: Mapping[str, Any], meta: Any
+) -> tuple[Ints, list[Noise | None] | None]:
+    """Copy what a change of the list cannot have touched. Return the columns left to fit, and each window's noise."""
+    columns, earlier = np.flatnonzero(task.measurable), np.flatnonzero(arrays["measurable"])
+    if meta["method"] != METHOD:
+        return columns, None
+    new, old = task.mz[columns], arrays["mz"][earlier]
+    both, widest = np.union1d(new, old), min(task.block.shapes, key=lambda shape: shape.resolution_at_200)
+    island = np.cumsum(np.diff(widest.widths(both), prepend=-np.inf) > _APART)
+    touched = np.isin(island[np.searchsorted(both, new)], island[np.searchsorted(both, np.setxor1d(new, old))])
+    source = earlier[np.searchsorted(old, new[~touched])]
+    for name, column in table.columns().items():
+        column[:, columns[~touched]] = arrays[f"series/{name}"][:, source]
+    return columns[touched], [
+        n and Noise(np.array(n[0]), np.array(n[1]), np.array(n[2]), *n[3:]) for n in meta["noise"]
+    ]
 
 
 @dataclass(frozen=True)

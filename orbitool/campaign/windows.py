@@ -15,6 +15,7 @@ MAX_WINDOWS = 1_000_000
 # A task takes about a second and makes one file of a few MB. The limits are fixed, so that the results
 # do not depend on the number of workers.
 _TASK_SCANS, _TASK_PIECES = 1000, 100
+_TASKS_PER_FILE = 16  # each task opens its file, which takes the longer the more scans it has
 _DAY_S = 86400
 
 
@@ -78,15 +79,11 @@ def plan_windows(selection: Selection, recipe: Recipe) -> Plan:
     load = 0
     for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
         source = int(file[scan[first]])
+        most = max(_TASK_SCANS, len(files[source].time) // _TASKS_PER_FILE)
         for at in range(first, stop, _TASK_SCANS):
             numbers = number[scan[at : min(at + _TASK_SCANS, stop)]].astype(np.int64)
             load += len(numbers)
-            if (
-                not batches
-                or batches[-1].file != source
-                or load > _TASK_SCANS
-                or len(batches[-1].scans) == _TASK_PIECES
-            ):
+            if not batches or batches[-1].file != source or load > most or len(batches[-1].scans) == _TASK_PIECES:
                 batches.append(Batch(source, []))
                 load = len(numbers)
             rows.append((window[first], source, len(batches) - 1, len(batches[-1].scans), len(numbers)))

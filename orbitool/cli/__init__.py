@@ -1,7 +1,8 @@
 """The command line. Commands import the engine when they run, so that help is quick."""
 
+import atexit
+import gc
 import io
-import os
 import sys
 from typing import Annotated
 
@@ -42,8 +43,11 @@ def _options(
 
 
 def main() -> None:
-    # Our matrices are tiny: further BLAS threads would only spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.argv[1:] not in (["--help"], ["-h"], ["--version"]):
+        from ..jobs import tune_process
+
+        tune_process()
+        atexit.register(gc.freeze)  # or the last collection takes longer than a small run
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks most of the world's file names
             stream.reconfigure(errors="backslashreplace")

@@ -1,13 +1,18 @@
-"""`orbitool run`."""
+"""`orbitool run` and `orbitool watch`."""
 
+import time
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
 
 from .options import setting, text_option
-from .report import progress_bar, say, show_run
+from .report import progress_bar, say, show_notices, show_run
+
+if TYPE_CHECKING:
+    from ..watching import Status
 
 
 def _checked_window(text: str | None) -> str | None:
@@ -21,48 +26,62 @@ def _checked_window(text: str | None) -> str | None:
     return text
 
 
+_PRESETS = "nitrate, nitrate-15n, iodide, bromide, ammonium, proton-transfer, sodium, esi-negative, esi-positive"
+Output = Annotated[Path, Option("--output", "-o", metavar="PROJECT", help="The project's folder.")]
+Window = Annotated[
+    str | None,
+    Option(metavar="LENGTH", help="30min (default), 2h5m, 200scans, scan, file or all.", callback=_checked_window),
+]
+Periods = Annotated[Path | None, text_option("A table of windows: start time, end time.", "FILE")]
+Start = Annotated[str | None, text_option("Leave out earlier scans, as in 2026-03-28T22:00.", "TIME")]
+End = Annotated[str | None, text_option("Leave out scans from this time on.", "TIME")]
+Polarity = Annotated[
+    Literal["negative", "positive"] | None, Option(case_sensitive=False, help="Default: the commonest.")
+]
+ScanRange = Annotated[str | None, text_option("Default: the commonest.", "LOW-HIGH")]
+Preset = Annotated[str | None, text_option(f"{_PRESETS}, or auto (default).", "NAME")]
+Recipe = Annotated[Path | None, text_option("Start from these settings, such as another project's.", "FILE")]
+MassList = Annotated[str | None, text_option("Your own ions; none builds a list from the data.", "FILE|none")]
+Calibrants = Annotated[str | None, text_option("Ions to calibrate on; none skips it.", "ION,ION...|FILE|preset|none")]
+Reader = Annotated[Literal["auto", "open", "thermo"] | None, Option(case_sensitive=False, help="For RAW files.")]
+Timezone = Annotated[str | None, text_option("Of the instrument's clock, as in Europe/Helsinki.", "ZONE")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Any setting of the recipe, as in noise.sigmas=4.")
+]
+Workers = Annotated[int | None, Option(min=1, metavar="N", help="Default: one per core, up to 8.")]
+Scheduler = Annotated[str | None, text_option("Do the work on this Dask cluster.", "ADDRESS")]
+
+
+def _options(context: typer.Context, *but: str) -> dict[str, Any]:
+    """The command's options, under the names that the Python API has for them too."""
+    given = {name: value for name, value in context.params.items() if name not in ("inputs", "output", *but)}
+    return given | {"settings": dict(map(setting, given["settings"] or []))}
+
+
 def run(
-    output: Annotated[Path, Option("--output", "-o", metavar="PROJECT", help="The project's folder.")],
+    context: typer.Context,
+    output: Output,
     inputs: Annotated[
         list[str] | None, Argument(metavar="INPUT...", help="RAW or mzML files, folders, patterns, or a text spectrum.")
     ] = None,
-    window: Annotated[
-        str | None,
-        Option(metavar="LENGTH", help="30min (default), 2h5m, 200scans, scan, file or all.", callback=_checked_window),
-    ] = None,
-    periods: Annotated[Path | None, text_option("A table of windows: start time, end time.", "FILE")] = None,
-    start: Annotated[str | None, text_option("Leave out earlier scans, as in 2026-03-28T22:00.", "TIME")] = None,
-    end: Annotated[str | None, text_option("Leave out scans from this time on.", "TIME")] = None,
-    polarity: Annotated[
-        Literal["negative", "positive"] | None, Option(case_sensitive=False, help="Default: the commonest.")
-    ] = None,
-    scan_range: Annotated[str | None, text_option("Default: the commonest.", "LOW-HIGH")] = None,
-    preset: Annotated[
-        str | None,
-        text_option(
-            "nitrate, nitrate-15n, iodide, bromide, ammonium, proton-transfer, sodium, esi-negative, "
-            "esi-positive, or auto (default).",
-            "NAME",
-        ),
-    ] = None,
-    recipe: Annotated[Path | None, text_option("Start from these settings, such as another project's.", "FILE")] = None,
-    mass_list: Annotated[
-        str | None, text_option("Your own ions; none builds a list from the data.", "FILE|none")
-    ] = None,
-    calibrants: Annotated[
-        str | None, text_option("Ions to calibrate on; none skips it.", "ION,ION...|FILE|preset|none")
-    ] = None,
-    reader: Annotated[
-        Literal["auto", "open", "thermo"] | None, Option(case_sensitive=False, help="For RAW files.")
-    ] = None,
-    timezone: Annotated[str | None, text_option("Of the instrument's clock, as in Europe/Helsinki.", "ZONE")] = None,
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Any setting of the recipe, as in noise.sigmas=4.")
-    ] = None,
+    window: Window = None,
+    periods: Periods = None,
+    start: Start = None,
+    end: End = None,
+    polarity: Polarity = None,
+    scan_range: ScanRange = None,
+    preset: Preset = None,
+    recipe: Recipe = None,
+    mass_list: MassList = None,
+    calibrants: Calibrants = None,
+    reader: Reader = None,
+    timezone: Timezone = None,
+    settings: Settings = None,
     rebuild: Annotated[
         bool, Option("--rebuild", help="Build the mass list and peak shape anew from all files.")
     ] = False,
-    workers: Annotated[int | None, Option(min=1, metavar="N", help="Default: one per core, up to 8.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Process instrument files into a project.
 
@@ -74,28 +93,80 @@ def run(
     if not inputs and not Campaign(output).folder.is_project:
         raise typer.BadParameter("name the files or the folder to process.", param_hint="INPUT")
     with progress_bar() as progress:
-        project = api.run(
-            inputs or [],
-            output,
-            window=window,
-            periods=periods,
-            start=start,
-            end=end,
-            polarity=polarity,
-            scan_range=scan_range,
-            preset=preset,
-            recipe=recipe,
-            mass_list=mass_list,
-            calibrants=calibrants,
-            reader=reader,
-            timezone=timezone,
-            settings=dict(map(setting, settings or [])),
-            rebuild=rebuild,
-            workers=workers,
-            progress=progress,
-        )
+        project = api.run(inputs or [], output, progress=progress, **_options(context))
     show_run(project._campaign.results())
     say(f'Next: orbitool export "{output}" timeseries -o timeseries.csv')
 
 
-COMMANDS = {"run": run}
+def watch(
+    context: typer.Context,
+    inputs: Annotated[list[str], Argument(metavar="FOLDER...", help="Where the instrument writes; or patterns.")],
+    output: Output,
+    csv: Annotated[Path | None, text_option("Keep the time series up to date in this file.", "FILE")] = None,
+    window: Window = None,
+    periods: Periods = None,
+    start: Start = None,
+    end: End = None,
+    polarity: Polarity = None,
+    scan_range: ScanRange = None,
+    preset: Preset = None,
+    recipe: Recipe = None,
+    mass_list: MassList = None,
+    calibrants: Calibrants = None,
+    reader: Reader = None,
+    timezone: Timezone = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """As run, and then follow the acquisition.
+
+    Each file is processed once it is complete. Stop with Ctrl+C.
+    """
+    from ..campaign import live
+    from ..campaign.options import recipe_with
+    from ..campaign.project import Campaign
+    from ..jobs import Monitor
+    from ..readers.files import NoFiles, find_inputs
+    from ..watching import Watch
+
+    for given in inputs:
+        with suppress(NoFiles):  # an empty folder is waited on, but a mistyped one is an error
+            find_inputs([given])
+    campaign = Campaign(output)
+    wanted = recipe_with(campaign, _options(context))
+    with campaign.created_if_successful(), campaign.writing() as writer, suppress(KeyboardInterrupt):
+        if csv:
+            campaign.refuse_overwriting(csv)
+        writer.save_recipe(wanted)
+
+        def process(paths: list[Path]) -> None:
+            with progress_bar() as progress:
+                writer.run(paths, verify=False, workers=workers, scheduler=scheduler, monitor=Monitor(progress))
+
+        follower, told = Watch(campaign, live.Acquisition(inputs), process, csv), set[object]()
+        say(f"Following {', '.join(inputs)}. Stop with Ctrl+C.")
+        while True:
+            told = _show_status(follower.round(), told)
+            time.sleep(live.POLL_S)
+
+
+def _show_status(status: "Status", told: set[object]) -> set[object]:
+    """Say each thing once, and the checks after every run. Return what has been said and still holds."""
+    now, results = time.strftime("%H:%M:%S"), status.results
+    if status.is_new and results:
+        show_notices(notice for notice in results.notices if notice not in told)
+        last = results.clock.wall(results.files.end.max())
+        say(f"{now} Up to {last:%Y-%m-%d %H:%M:%S}. Files: {len(results.files):,}, windows: {len(results.windows):,}.")
+    for path in status.waiting:
+        if path not in told and told:
+            say(f"{now} Waiting for {path.name} to be complete.")
+    for check in status.checks:
+        if status.is_new or (check.is_warning and check.name not in told):
+            say(f"{now} {'Warning: ' * check.is_warning}{check.name}: {check.text}")
+    said = results.notices if results and (status.is_new or "run" in told) else []
+    warned = [check.name for check in status.checks if check.is_warning]
+    return {"round", *["run"] * (status.is_new or "run" in told), *said, *status.waiting, *warned}
+
+
+COMMANDS = {"run": run, "watch": watch}

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from ..campaign.results import Results
 
 STEP_TITLES = {
+    "compiling": "Compiling the numerical code, once per installation (about a minute)",
+    "cluster": "Waiting for the cluster's workers",
     "simulation": "Simulating files",
     "files": "Reading files",
     "averaging": "Averaging scans",
@@ -34,7 +36,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         def log(step: str, done: int, total: int) -> None:
             nonlocal current
             if total and step != current:
-                say(f"{STEP_TITLES[step]}...")
+                say(f"{STEP_TITLES.get(step, step.capitalize())}...")
                 current = step
 
         yield log
@@ -48,7 +50,9 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
         def show(step: str, done: int, total: int) -> None:
             if total:
-                (bar.update if done else bar.reset)(task, description=STEP_TITLES[step], completed=done, total=total)
+                (bar.update if done else bar.reset)(
+                    task, description=STEP_TITLES.get(step, step.capitalize()), completed=done, total=total
+                )
 
         yield show
 

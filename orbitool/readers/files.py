@@ -21,6 +21,10 @@ _WINDOWS_FOLDERS = ("$recycle.bin", "system volume information", "__macosx")
 _HIDDEN_ATTRIBUTE = 2
 
 
+class NoFiles(InputError):
+    """A folder or a pattern holds no instrument file."""
+
+
 def open_scans(path: str | Path, reader: ReaderChoice = "auto", thermo_dir: Path | None = None) -> ScanSource:
     """Open a RAW file, an mzML file or a spectrum as text. `reader` and `thermo_dir` matter for RAW files only."""
     path = Path(path).absolute()
@@ -76,7 +80,7 @@ def _expand(given: str) -> list[Path]:
     except OSError as error:
         raise unreadable(error.filename or given, error) from error
     if not found:
-        raise InputError(given, cause, "Check the name. A spectrum as text must be named itself, not by its folder.")
+        raise NoFiles(given, cause, "Check the name. A spectrum as text must be named itself, not by its folder.")
     return found
 
 

@@ -64,7 +64,7 @@ class Sum:
         self.grid, self._first = grid, math.floor(low)
         self._cells = np.zeros(((math.ceil(high) - self._first) // 8 * 8 + 8, 2), np.float32)  # intensity and hits
         self._weight, self._n_scans, self._uncounted = 0.0, 0, False
-        self._most_filled = 0
+        self._most_filled, self._touched = 0, (math.inf, -math.inf)
         self._thresholds: list[tuple[float, float]] = []
 
     def add_scan(self, mz: Floats, intensity: Floats, native: Grid) -> None:
@@ -90,14 +90,21 @@ class Sum:
         deposit(x, np.ascontiguousarray(intensity), hits, spacing, float(weight), self._first, self._cells)
         self._weight += weight
         self._most_filled += len(x) * math.ceil(1.5 * spacing + 1e-6)
+        if len(x):
+            ends = (
+                (x[0] - spacing, x[-1] + spacing) if len(hits) else (-math.inf, math.inf)
+            )  # a scan's axis may step back
+            self._touched = min(self._touched[0], ends[0] - self._first), max(self._touched[1], ends[1] - self._first)
 
     def take(self) -> Spectrum:
         factor, most_hits = 1 / (self._weight or 1), max(self._n_scans, 1)
-        bins, intensity, hits = drain(self._cells, self._first, factor, most_hits, self._most_filled)
+        low, high = (int(edge) // 8 * 8 for edge in np.clip(self._touched, 0, len(self._cells)))
+        cells = self._cells[low : high + 16]
+        bins, intensity, hits = drain(cells, self._first + low, factor, most_hits, self._most_filled)
         threshold = sum(t * w for t, w in self._thresholds) / (sum(w for _, w in self._thresholds) or 1)
         spectrum = Spectrum(self.grid, bins, intensity, hits, 0 if self._uncounted else self._n_scans, threshold)
         self._weight, self._n_scans, self._uncounted, self._thresholds = 0.0, 0, False, []
-        self._most_filled = 0
+        self._most_filled, self._touched = 0, (math.inf, -math.inf)
         return spectrum
 
 

@@ -9,6 +9,7 @@ from ..arrays import Bools, Floats
 # off a little slower than the square of the distance.
 _FIRST_SHARE, _FIRST_WIDTHS, _FALL = 0.005, 3.3, 1.8
 _NEAREST_WIDTHS = 1.3  # anything closer is part of the peak, or its shoulder
+LOBE_REACH = 2000.0  # in widths; there the envelope is down to a twenty-millionth of its parent
 MARGIN = 2.5  # lobes of other instruments, and of few scans, reach this multiple of the envelope
 _MIRROR_WIDTHS = 300  # single pairs of satellites occur this far out
 _MIRROR_SHARE = 0.002  # and are at most this share of their parent
@@ -26,7 +27,7 @@ def envelope(widths: Floats, height: Floats, floor: float) -> tuple[Floats, Floa
         first = _FIRST_SHARE * height[parent]
         if not first > floor > 0:
             continue
-        reach = _FIRST_WIDTHS * (first / floor) ** (1 / _FALL)
+        reach = min(_FIRST_WIDTHS * (first / floor) ** (1 / _FALL), LOBE_REACH)
         for i in range(np.searchsorted(widths, widths[parent] - reach), len(widths)):
             distance = abs(widths[i] - widths[parent])
             if distance > reach and i > parent:

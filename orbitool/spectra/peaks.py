@@ -18,7 +18,9 @@ from .spectrum import Spectrum
 
 MOST_COMPONENTS = 20  # in a refit of one group
 SIGNIFICANT_SD = 5.0
-_CUT_FOOT = 0.1  # the instrument cuts off a peak's foot; this share of its threshold is a misfit that no averaging removes
+_CUT_FOOT = (
+    0.1  # the instrument cuts off a peak's foot; this share of its threshold is a misfit that no averaging removes
+)
 
 
 class FitSettings(Settings):
@@ -73,9 +75,12 @@ class Denoised:
         return np.maximum(height - self.noise.at(mz)[0], 0) if self.settings.strategy == "subtract" else height
 
 
-def denoise(spectrum: Spectrum, settings: NoiseSettings, local_mz: Sequence[float] = ()) -> Denoised:
+def denoise(
+    spectrum: Spectrum, settings: NoiseSettings, local_mz: Sequence[float] = (), noise: Noise | None = None
+) -> Denoised:
+    """Sort the maxima. For a part of a spectrum, give the `noise` of the whole."""
     maxima = find_maxima(spectrum)
-    noise = estimate_noise(spectrum, maxima, settings, local_mz)
+    noise = noise or estimate_noise(spectrum, maxima, settings, local_mz)
     return Denoised(spectrum, noise, maxima, noise.passes(maxima, settings), settings)
 
 

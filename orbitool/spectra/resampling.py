@@ -104,7 +104,11 @@ def drain(cells: Floats, origin: int, factor: float, most_hits: int, most_filled
         if filled:
             for j in range(8):  # without a branch, as signal and gaps alternate unpredictably
                 k = np.uint64(8 * block + j)
-                bins[n], intensity[n], hits[n] = 8 * block + j + origin, cells[k, 0] * factor, min(cells[k, 1], most_hits)
+                bins[n], intensity[n], hits[n] = (
+                    8 * block + j + origin,
+                    cells[k, 0] * factor,
+                    min(cells[k, 1], most_hits),
+                )
                 n += np.uint64(intensity[n] > 0)
                 words[block, j] = 0
     return bins[:n], intensity[:n], hits[:n]

@@ -111,9 +111,9 @@ class Folder:
     def read(self, key: str) -> tuple[dict[str, Any], Any]:
         return hdf5.read(self.file(key))
 
-    def drop_damaged(self, report: Callable[[int, int], None]) -> list[Path]:
+    def drop_damaged(self, report: Callable[[int, int], None], stage: str = "*") -> list[Path]:
         """Delete the results that fail their checksum, so that they are made anew. Needs the lock."""
-        paths, damaged = list(self.path.glob(f"{_DATA}/*/*.h5")), []
+        paths, damaged = list(self.path.glob(f"{_DATA}/{stage}/*.h5")), []
         for done, path in enumerate(paths):
             report(done, len(paths))
             try:

@@ -35,7 +35,8 @@ def write(path: Path, arrays: Mapping[str, Any], meta: Any = None) -> None:
     """Store numeric and text arrays by name, and anything else that JSON can hold as `meta`."""
     import h5py
 
-    image, places = io.BytesIO(), {}
+    image = io.BytesIO()
+    places: dict[str, Any] = {}
     with h5py.File(image, "w", userblock_size=_BLOCK, alignment_threshold=1, alignment_interval=8) as file:
         for name, values in {**arrays, _META: np.frombuffer(json.dumps(meta).encode(), np.uint8)}.items():
             array = np.asarray(values)

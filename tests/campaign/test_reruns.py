@@ -1,6 +1,9 @@
 import shutil
+import subprocess
+import sys
 import threading
 
+import numpy as np
 import pytest
 from made import IONS, column, exported, mz_of, width, write_file
 
@@ -131,3 +134,29 @@ def test_workers_do_not_change_the_result(simulated, tmp_path, monkeypatch):
     for workers in (1, 2):
         again = orbitool.run(truth.files, tmp_path / str(workers), window="15min", workers=workers)
         assert exported(again, "timeseries") == exported(project, "timeseries")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_refitting_only_around_a_changed_list_equals_fitting_everything(simulated, tmp_path, seed):
+    rng, original = np.random.default_rng(seed), Campaign.open(simulated[1].path).results().mass_list.mz
+    chosen = rng.choice(original, 1 + 10 * seed, replace=False)
+    beside = [(mz + rng.uniform(-5, 5) * width(mz), "") for mz in rng.choice(original, 1 + 10 * seed)]
+    project = orbitool.open_project(shutil.copytree(simulated[1].path, tmp_path / "project"))
+    edit(project, RemoveIons(mz=tuple(chosen)), AddIons(ions=tuple(beside)))
+    patched = Campaign.open(project.path).results().series()
+    shutil.rmtree(project.path / "store" / "series")
+    whole = Campaign.open(orbitool.run([], project.path).path).results().series()
+    for name, values in whole.columns().items():
+        np.testing.assert_array_equal(getattr(patched, name), values, name)
+
+
+def test_a_run_compiles_no_kernel_beyond_those_that_it_announces(simulated, tmp_path):
+    code = (
+        "import sys, gc, numba, orbitool; from orbitool.campaign import kernels\n"
+        "kinds = lambda: {(k.__name__, s) for k in gc.get_objects() if isinstance(k, numba.core.registry.CPUDispatcher)"
+        " and k.__module__.startswith('orbitool') for s in k.signatures}\n"
+        "kernels._exercise(True); kernels._exercise(False); announced = kinds()\n"
+        "orbitool.run(sys.argv[1], sys.argv[2], workers=1); print(kinds() - announced or '')"
+    )
+    command = [sys.executable, "-c", code, simulated[0].files[0], tmp_path / "project"]
+    assert subprocess.check_output(command, text=True).strip() == ""

@@ -1,0 +1,84 @@
+"""What the operator of a running instrument should be told."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from .results import Results
+
+_FALLEN = 0.7  # of the usual reagent signal
+_USUAL_S = 86400.0  # "usual" is the median of the day before
+_DRIFT_PPM = 2.0
+_NEAR_LIMIT = 0.7  # of the distance within which calibration ions are sought
+_LEAST_QUIET_S = 600.0
+_QUIET_FILES = 1.5  # some systems copy a file only when it is complete, so a pause of one file's length is normal
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    text: str
+    is_warning: bool = False
+
+
+def health_checks(results: Results) -> list[Check]:
+    """Judge the latest data against the day before."""
+    return [_reagent(results), _drift(results), _calibration(results)]
+
+
+def reagent_signal(results: Results, since: float = -np.inf) -> tuple[str, Floats, Floats]:
+    """Return what stands for the reagent ions, and the start and the signal of each window with scans."""
+    windows, reagents = results.windows, results.method.preset.reagent_ions
+    chosen = (windows.n_scans > 0) & (windows.start >= since)
+    columns = [k for k, ion in enumerate(results.mass_list.ions()) if ion in reagents]
+    if columns and chosen.any():
+        first = int(chosen.argmax())
+        signal = np.full(len(windows), np.nan)
+        for rows, heights in results.series_blocks(first):
+            signal[rows] = np.nansum(heights.height[:, columns], axis=1)
+        if signal[chosen].any():
+            return "reagent signal", windows.start[chosen], signal[chosen]
+    return "total ion current", windows.start[chosen], windows.tic[chosen]
+
+
+def _reagent(results: Results) -> Check:
+    name, _, signal = reagent_signal(results, results.windows.start[results.windows.n_scans > 0][-1] - _USUAL_S)
+    if len(signal) < 2 or not (usual := float(np.median(signal[:-1]))) > 0:
+        return Check("Reagent ions", f"The {name} is {signal[-1]:.3g}.")
+    text = f"The {name} is {signal[-1] / usual:.0%} of its median over the day before."
+    has_fallen = bool(signal[-1] < _FALLEN * usual)
+    return Check("Reagent ions", text + " Check the ion source and the reagent." * has_fallen, has_fallen)
+
+
+def _drift(results: Results) -> Check:
+    own = [(start, fit.own.curve) for start, fit in zip(results.files.start, results.file_fits, strict=True) if fit.own]
+    if not own:
+        return Check("Mass drift", "Unknown, as no file is calibrated.")
+    mz = np.clip([200.0], results.kind.low_mz, results.kind.high_mz)
+    ppm = np.array([curve(mz)[0] for start, curve in own if start >= own[-1][0] - _USUAL_S])
+    drift = ppm[-1] - np.median(ppm[:-1]) if len(ppm) > 1 else 0.0
+    text = f"The axis as acquired is {ppm[-1]:+.1f} ppm off at m/z {mz[0]:.0f}, {drift:+.1f} ppm from the day before."
+    is_large = bool(abs(drift) > _DRIFT_PPM or abs(ppm[-1]) > _NEAR_LIMIT * results.recipe.calibration.search_ppm)
+    return Check(
+        "Mass drift", text + " Check the room's temperature, and calibrate the instrument." * is_large, is_large
+    )
+
+
+def _calibration(results: Results) -> Check:
+    fit = results.file_fits[-1]
+    if fit.status == "skipped":
+        return Check("Calibration", "It is switched off.")
+    if not fit.own:
+        return Check(
+            "Calibration", "No calibration ion was found in the latest file. Check the ions and the source.", True
+        )
+    return Check("Calibration", f"The latest file's ions scatter by {fit.own.scatter_ppm:.2f} ppm.", fit.is_doubtful)
+
+
+def arrival_check(results: Results | None, quiet_s: float) -> Check:
+    """`quiet_s` is the time since the acquisition folder last changed."""
+    file_s = float(np.median((results.files.end - results.files.start)[-10:])) if results else 0.0
+    has_stopped = quiet_s > max(_LEAST_QUIET_S, _QUIET_FILES * file_s)
+    text = f"No new data for {quiet_s / 60:,.0f} min." if quiet_s >= 60 else "Data are arriving."
+    return Check("Acquisition", text + " Check the instrument and the network." * has_stopped, has_stopped)

@@ -1,0 +1,77 @@
+"""Have numba's kernels compiled before a run needs them: once per installation, aloud, and cancellably."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numba
+import numpy as np
+
+from ..jobs import Monitor, ProcessLane, Workers
+from ..spectra import resampling
+from ..spectra.averaging import ScanAverager, Sum
+from ..spectra.listed import fit_listed
+from ..spectra.maxima import measure_tops
+from ..spectra.noise import NoiseSettings
+from ..spectra.peaks import FitSettings, denoise, fit_peaks, refit
+from ..spectra.shape import PeakShape
+from ..spectra.spectrum import ORBITRAP, Grid, Spectrum
+from ..store import spectra as stored
+from ..store.folder import Folder, key_of
+
+
+def ensure_compiled(monitor: Monitor) -> None:
+    """A mark beside numba's cache says for which sources, Python and numba it was filled."""
+    sources = [*Path(resampling.__file__).parent.glob("*.py"), Path(stored.__file__), Path(sys.executable)]
+    stamps = sorted(path.stat().st_mtime_ns for path in sources if path.exists())
+    stats = getattr(resampling.deposit, "stats", None)  # None where numba is switched off
+    mark = (
+        Path(stats.cache_path, key_of("", stamps, sys.version, numba.__version__)[1:] + ".compiled") if stats else None
+    )
+    if mark and not mark.exists():
+        with Workers(None, monitor, [ProcessLane(), ProcessLane()]) as workers:
+            list(workers.map("compiling", _exercise, [True, False]))
+        with suppress(OSError):
+            mark.parent.mkdir(parents=True, exist_ok=True)
+            mark.touch()
+    load_quickly()
+
+
+def load_quickly() -> None:
+    """Start numba without its look at scipy.linalg, which takes a third of a second and which no kernel uses."""
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules and "numba.np.arraymath" not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                __import__("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
+
+
+def prepare_worker() -> None:
+    load_quickly()
+    _exercise(True)
+
+
+def _exercise(fitting_is_left_out: bool) -> None:
+    """Call each kernel as a run does, on one peak."""
+    grid, bins = Grid(ORBITRAP, 2.0**-24), np.arange(-8, 9, dtype=np.int32) - 1_200_000
+    height = (1e4 * np.exp(-((np.arange(-8, 9) / 2.3) ** 2))).astype(np.float32)
+    spectrum = Spectrum(grid, bins, height, np.ones(len(bins), np.int32), 1, 1.0)
+    mz = spectrum.mz
+    if fitting_is_left_out:
+        averager, total = ScanAverager(mz[0], mz[-1]), Sum(grid, mz[0], mz[-1])
+        averager.add(mz, height.astype(float))
+        with TemporaryDirectory() as scratch:
+            stored.write_spectra(Folder(Path(scratch)), "a/a", [averager.take()])
+            total.add_spectrum(stored.StoredSpectra(Folder(Path(scratch)), "a/a")[0], 1.0)
+        denoised = denoise(spectrum, NoiseSettings())
+        measure_tops(spectrum, denoised.maxima, 1)
+        denoised.lobes(PeakShape(150_000))
+    else:
+        denoised, shape = denoise(spectrum, NoiseSettings()), PeakShape(150_000)
+        fit_listed(denoised, shape, mz[8:9])
+        fit_peaks(denoised, shape, FitSettings())
+        refit(denoised, shape, mz[0], mz[-1], 1)

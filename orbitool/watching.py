@@ -1,0 +1,61 @@
+"""Live mode: run whenever a file is complete, and keep a CSV up to date."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .campaign.health import Check, arrival_check, health_checks
+from .campaign.live import Acquisition
+from .campaign.project import Campaign
+from .campaign.results import Results
+from .errors import InputError
+from .export.table import write_csv
+from .export.timeseries import timeseries_table
+
+_RETRY_ROUNDS = 12  # a run that failed is tried again after so many rounds, as a full disk may have been cleared
+
+
+@dataclass(frozen=True)
+class Status:
+    results: Results | None
+    is_new: bool  # a run has finished in this round
+    waiting: list[Path]
+    checks: list[Check]
+
+
+class Watch:
+    """Call `round` every few seconds. It raises no InputError: what goes wrong is a check, and is tried again."""
+
+    def __init__(
+        self, campaign: Campaign, acquisition: Acquisition, run: Callable[[list[Path]], object], csv: Path | None = None
+    ) -> None:
+        self._campaign, self._acquisition, self._run, self._csv = campaign, acquisition, run, csv
+        self._tried: dict[Path, tuple[int, int]] = {}
+        self._run_problem, self._rounds_to_retry = "", 0
+        self._judged: tuple[str, list[Check]] = ("", [])
+        self._exported = ""
+
+    def round(self) -> Status:
+        complete, is_new = self._acquisition.poll(), False
+        self._rounds_to_retry -= 1
+        if not complete.items() <= self._tried.items() or (self._run_problem and self._rounds_to_retry <= 0):
+            self._tried, self._run_problem, self._rounds_to_retry = complete, "", _RETRY_ROUNDS
+            try:
+                self._run(sorted(complete))
+                is_new = True
+            except InputError as error:
+                self._run_problem = str(error)
+        problems = {"Folder": self._acquisition.problem, "Processing": self._run_problem}
+        results = None
+        try:
+            results = self._campaign.results() if self._campaign.has_results else None
+            if results and self._judged[0] != results.key:
+                self._judged = results.key, health_checks(results)
+            if results and self._csv and self._exported != results.key:
+                write_csv(self._csv, timeseries_table(results))
+                self._exported = results.key
+        except InputError as error:
+            problems["Results"] = str(error)
+        checks = [*self._judged[1], arrival_check(results, self._acquisition.quiet_s)]
+        checks += [Check(name, text, True) for name, text in problems.items() if text]
+        return Status(results, is_new, self._acquisition.waiting, checks)

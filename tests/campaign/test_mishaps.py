@@ -1,0 +1,169 @@
+"""Each mishap gets a clear message and leaves the project whole."""
+
+import errno
+import os
+import re
+import shutil
+from pathlib import Path
+
+import psutil
+import pytest
+from made import IONS, column, exported, write_file
+
+import orbitool
+from orbitool.campaign.project import Campaign
+
+
+@pytest.fixture
+def project(tmp_path):
+    for k in range(3):
+        write_file(tmp_path / "raw" / f"{k}.mzML", start=30 * k, seed=k)
+    return orbitool.run(tmp_path / "raw", tmp_path / "project")
+
+
+@pytest.fixture
+def before(project):
+    return exported(project, "timeseries")
+
+
+def warned(project, *words):
+    return any(all(word in warning for word in words) for warning in project.warnings)
+
+
+@pytest.mark.parametrize("files_that_fit", [0, 1, 3, 8, 12])
+def test_a_full_disk(project, before, monkeypatch, files_that_fit):
+    room = iter(range(files_that_fit))
+
+    def fsync(_):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(orbitool.InputError, match="the disk is full"):
+        patch.setattr(os, "fsync", fsync)
+        orbitool.run([], project.path, window="5min")
+    assert exported(project, "timeseries") == before
+    assert len(exported(orbitool.run([], project.path, window="5min"), "timeseries")) == 6
+
+
+def test_a_read_only_folder_refuses_a_run_and_still_exports(project, before, monkeypatch):
+    def refusing(real, writes):
+        def call(path, *arguments, **options):
+            if str(path).startswith(str(project.path)) and writes(*arguments[:1]):
+                raise PermissionError(errno.EACCES, "Permission denied", str(path))
+            return real(path, *arguments, **options)
+
+        return call
+
+    monkeypatch.setattr(os, "open", refusing(os.open, lambda flags: flags & (os.O_WRONLY | os.O_RDWR)))
+    monkeypatch.setattr(Path, "open", refusing(Path.open, lambda mode="r": "r" not in mode))
+    with pytest.raises(orbitool.InputError, match="read-only"):
+        orbitool.run([], project.path, window="5min")
+    assert exported(orbitool.open_project(project.path), "timeseries") == before
+
+
+def test_a_worker_that_dies(project, before, tmp_path, monkeypatch):
+    known, killed = set(psutil.Process().children()), []
+
+    def kill_a_worker(step, done, total):
+        workers = [
+            child for child in set(psutil.Process().children()) - known if "spawn_main" in " ".join(child.cmdline())
+        ]
+        if step == "averaging" and workers and not killed:
+            killed.append(workers[0].kill())
+
+    monkeypatch.setattr("orbitool.campaign.catalogue._FILES_FOR_PROCESSES", 0)
+    again = orbitool.run(tmp_path / "raw", tmp_path / "again", workers=2, progress=kill_a_worker)
+    assert warned(again, "A worker died")
+    assert exported(again, "timeseries") == before
+
+
+def test_a_damaged_scan_is_left_out_and_not_counted(tmp_path):
+    file = write_file(tmp_path / "a.mzML")
+    text = file.read_bytes()
+    start = [found.end() for found in re.finditer(b"<binary>", text)][9]
+    file.write_bytes(text[: start + 20] + b"A" * 40 + text[start + 60 :])
+    project = orbitool.run(file, tmp_path / "project")
+    assert warned(project, "a.mzML", "1 damaged scan")
+    assert column(exported(project, "windows"), "scans").tolist() == [9]
+    assert column(exported(project, "timeseries"), "NO3-") == pytest.approx([5e5], rel=0.003)
+
+
+@pytest.mark.parametrize("mishap", [Path.unlink, lambda path: path.write_bytes(b"<mzML")], ids=["gone", "spoilt"])
+def test_what_was_read_of_a_lost_file_stands(project, before, tmp_path, mishap):
+    mishap(tmp_path / "raw" / "1.mzML")
+    again = orbitool.run([], project.path)
+    assert warned(again, "1.mzML", "stored averages are used")
+    assert exported(again, "timeseries") == before
+
+
+def test_a_file_that_vanishes_during_a_run_is_skipped(project, tmp_path):
+    def remove(step, *_):
+        if step == "averaging":
+            (tmp_path / "raw" / "1.mzML").unlink(missing_ok=True)
+
+    again = orbitool.run(tmp_path / "raw", tmp_path / "again", progress=remove)
+    assert warned(again, "Skipped", "1.mzML")
+    assert len(exported(again, "timeseries")) == 2
+
+
+def test_a_changed_file_is_read_again_even_if_its_fingerprint_is_the_same(project, tmp_path, monkeypatch):
+    monkeypatch.setattr("orbitool.campaign.catalogue.fingerprint", lambda path: path.name)
+    first = orbitool.run(tmp_path / "raw", tmp_path / "again")
+    file = write_file(tmp_path / "raw" / "1.mzML", {**IONS, "HSO4-": 8e4}, start=30, seed=1)
+    os.utime(file, (1, 1))
+    again = orbitool.run([], first.path)
+    assert warned(again, "1.mzML", "has changed")
+    assert column(exported(again, "timeseries"), "HO4S-") == pytest.approx([4e4, 8e4, 4e4], rel=0.03)
+
+
+def test_a_moved_folder_is_relinked_without_averaging_again(project, before, tmp_path):
+    moved, averaged = shutil.move(tmp_path / "raw", tmp_path / "archive"), []
+    again = orbitool.run(
+        moved, project.path, progress=lambda step, _, total: averaged.append(step == "averaging" and total)
+    )
+    assert not any(averaged)
+    assert not again.warnings
+    assert exported(again, "timeseries") == before
+    assert len(exported(orbitool.run([], project.path, window="5min"), "timeseries")) == 6
+
+
+def test_a_second_writer_is_refused_and_a_reader_is_not(project, before):
+    with Campaign.open(project.path).writing():
+        with pytest.raises(orbitool.InputError, match="another orbitool is writing"):
+            orbitool.run([], project.path, window="5min")
+        assert exported(orbitool.open_project(project.path), "timeseries") == before
+
+
+@pytest.mark.parametrize("stage", ["files", "pieces", "survey", "fits", "spectrum", "peaks", "series", "results"])
+@pytest.mark.parametrize("verify", [True, False])
+def test_a_damaged_stored_file_is_found_and_recomputed(project, before, stage, verify):
+    path = next((project.path / "store" / stage).glob("*.h5"))
+    image = bytearray(path.read_bytes())
+    image[-100] ^= 0xFF
+    path.write_bytes(image)
+    if verify:
+        assert warned(orbitool.run([], project.path), path.name, "recomputed")
+    else:  # as the window runs: damage is mended when it is met
+        campaign = Campaign.open(project.path)
+        with campaign.writing() as writer:
+            writer.run(recipe=campaign.recipe().changed({"calibration.search_ppm": 14}), verify=False)
+    assert exported(orbitool.open_project(project.path), "timeseries") == before
+
+
+def test_a_damaged_series_is_never_exported(project, tmp_path):
+    next((project.path / "store" / "series").glob("*.h5")).write_bytes(b"")
+    with pytest.raises(orbitool.InputError, match=r"damaged.*Run the project again"):
+        project.export("timeseries", tmp_path / "series.csv")
+    assert not (tmp_path / "series.csv").exists()
+
+
+def test_a_csv_held_open_by_excel_stays_as_it_was(project, tmp_path, monkeypatch):
+    def held(source, target):  # what Windows answers
+        raise PermissionError(errno.EACCES, "Access is denied", str(source), None, str(target))
+
+    (tmp_path / "series.csv").write_text("mine", encoding="utf-8")
+    monkeypatch.setattr(Path, "replace", held)
+    with pytest.raises(orbitool.InputError, match=r"series\.csv: the file is open in another program, such as Excel"):
+        project.export("timeseries", tmp_path / "series.csv")
+    assert (tmp_path / "series.csv").read_text(encoding="utf-8") == "mine"
+    assert not list(tmp_path.glob("*.partial"))

@@ -1,0 +1,29 @@
+import os
+import threading
+import time
+
+import psutil
+import pytest
+
+from orbitool.errors import Cancelled
+from orbitool.jobs import Monitor, ProcessLane, WorkerDied, Workers
+
+
+def test_results_keep_the_tasks_order_across_processes():
+    with Workers(3, Monitor()) as workers:
+        assert list(workers.map("step", abs, range(-40, 0), processes=True)) == list(range(40, 0, -1))
+
+
+def test_a_task_that_kills_its_process_twice_is_given_up():
+    with Workers(None, Monitor(), [ProcessLane()]) as workers:
+        assert isinstance(next(workers.map("step", os._exit, [1])), WorkerDied)
+        assert (workers.deaths, list(workers.map("step", abs, [-1]))) == (2, [1])
+
+
+def test_cancelling_ends_a_busy_process():
+    monitor = Monitor()
+    with pytest.raises(Cancelled), Workers(None, monitor, [lane := ProcessLane()]) as workers:
+        pid = lane.start(os.getpid).result()
+        threading.Timer(0.05, monitor.cancel.set).start()
+        list(workers.map("step", time.sleep, [600]))
+    assert not psutil.pid_exists(pid)
