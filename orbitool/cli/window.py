@@ -1,7 +1,48 @@
 """`orbitool` and `orbitool open`."""
 
-COMMANDS: dict = {}
+import os
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit
+
+from ..errors import InputError
+
+_PROBE = "from PyQt6.QtGui import QGuiApplication; QGuiApplication([])"
+_REMEDY = "Start it on a desktop, or use the commands that `orbitool --help` lists."
 
 
-def start() -> None:
-    """Open the window on its start page."""
+def screen_problem() -> str:
+    """Say why no window can open, or return "". Qt would abort instead, so on Linux it is tried in another process."""
+    if sys.platform in ("win32", "darwin"):
+        return ""
+    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        return "there is no screen"
+    probe = subprocess.run(
+        [sys.executable, "-c", _PROBE], capture_output=True, text=True, errors="replace", check=False
+    )
+    said = next((line for line in probe.stderr.splitlines() if line and not line.startswith(("Traceback", " "))), "")
+    return f"Qt cannot use the screen ({said})" if probe.returncode else ""
+
+
+def start(project: Path | None = None) -> None:
+    """Open the window, on a project or on its start page."""
+    if problem := screen_problem():
+        raise InputError("The window", problem, _REMEDY)
+    # The engine does not depend on the window, so it is found by name.
+    raise Exit(import_module("orbitool_ui.app").main(project))
+
+
+def open_project(project: Annotated[Path, Argument(metavar="PROJECT", help="The project's folder.")]) -> None:
+    """Open a project in the window."""
+    from ..store.folder import MANIFEST, Folder
+
+    project = project.parent if project.name == MANIFEST else project
+    Folder(project).manifest()
+    start(project)
+
+
+COMMANDS = {"open": open_project}

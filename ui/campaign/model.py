@@ -1,0 +1,262 @@
+"""An open campaign: its settings and edits with their history, its last results, and its runs. No widgets."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PyQt6.QtCore import QObject, QTimer
+
+from orbitool.campaign.edits import Edit
+from orbitool.campaign.notices import Notice
+from orbitool.campaign.preview import Scope, spectra_key
+from orbitool.campaign.project import Campaign, Writer
+from orbitool.campaign.recipe import Recipe
+from orbitool.campaign.results import Results
+from orbitool.campaign.staleness import STEPS, changes_since, stale_steps
+from orbitool.errors import InputError
+
+from ..feedback import feedback, guarded
+from ..history import DEPTH, History
+from ..jobs import Job, Query, Workers
+from ..qt import Signal
+from ..serving import Problem
+from ..widgets.steps import State
+from . import tasks
+
+_QUIET_MS = 400  # after the last edit, the time series follow by themselves
+_STEP_OF_PROGRESS = {"spectrum": "noise", "calibration": "calibration", "peaks": "fit", "series": "series"}
+
+
+class CampaignModel(QObject):
+    changed = Signal()
+    finished = Signal(bool)  # a run that the user asked for; whether it was the first
+    step_wanted = Signal(str)
+
+    def __init__(self, path: Path, workers: Workers) -> None:
+        super().__init__()
+        self.campaign, self.workers = Campaign.open(path), workers
+        self.path = self.campaign.path
+        self.results: Results | None = None
+        self.notices: list[Notice] = []
+        self.windows: tuple[int, ...] | None = None  # whose spectrum is shown; None for the whole campaign
+        self.chosen_mz: tuple[float, ...] = ()  # the selected peaks, the current one first
+        self.plotted_mz: tuple[float, ...] = ()  # the listed ions whose series are drawn
+        self.read_only = ""  # why the project cannot be changed
+        self.failed_step = ""
+        self.changes: list[str] = []  # since the last run
+        self._run_recipe: Recipe | None = None
+        self._lock, self._writer = ExitStack(), Writer(self.campaign)
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self.follow_edits)
+        self.unlock()
+
+    def unlock(self) -> None:
+        """Take the lock if it can be had, and read the project afresh."""
+        self.recipe, self.edits = self.campaign.recipe(), self.campaign.edits()
+        # Edits are a log, so those of earlier days can be undone too.
+        earlier = range(max(len(self.edits) - DEPTH, 0), len(self.edits))
+        self.history = History([("an earlier edit", (self.recipe, self.edits[:count])) for count in earlier])
+        try:
+            self._writer, self.read_only = self._lock.enter_context(self.campaign.writing()), ""
+        except InputError as error:
+            self.read_only = error.cause
+        self._reload()
+        self._timer.start(_QUIET_MS)
+
+    def close(self) -> None:
+        self._timer.stop()
+        self._save_again()
+        self._lock.close()
+
+    def _reload(self) -> None:
+        before, manifest = self.results, self.campaign.folder.manifest()
+        self.catalogue_key, self.n_files = manifest.get("catalogue"), len(manifest.get("files", ()))
+        try:
+            self.results = self.campaign.results() if "results" in manifest else None
+        except InputError as error:
+            self.results = None
+            feedback.report(error)
+        if self.results is not before:
+            self.notices = list(self.results.notices) if self.results else []
+            if not (before and self.results and np.array_equal(before.windows.start, self.results.windows.start)):
+                self.windows = None
+        self._announce()
+
+    def _announce(self) -> None:
+        self.changes = changes_since(self.results, self.recipe, self.edits, self.catalogue_key) if self.results else []
+        self.changed.emit()
+
+    # What is looked at
+
+    @property
+    def scope(self) -> Scope:
+        return Scope(self.path, self.windows, self.recipe, self.edits)
+
+    def token(self, *sections: str) -> tuple[object, ...]:
+        """Stands for the shown spectrum under these sections of the recipe."""
+        spectra = self.results and spectra_key(self.results)
+        return spectra, self.windows, *(getattr(self.recipe, name) for name in sections)
+
+    def query(self, show: Callable[[Any], object], clear: Callable[[str], object] | None = None) -> Query:
+        """`clear` takes away what is shown, when what should replace it cannot be had."""
+
+        def failed(problem: Problem) -> None:
+            if self.campaign.folder.manifest().get("results") != (self.results and self.results.key) and self.results:
+                query.forget()  # a run has just replaced what was being read
+                self._reload()
+                return
+            if clear:
+                clear(problem.text)
+            if problem.is_ours or not clear:
+                feedback.report(problem)
+
+        query = Query(self.workers.viewer, show, failed)
+        return query
+
+    def show_windows(self, windows: Sequence[int] | None) -> None:
+        self.windows = tuple(windows) if windows else None
+        self.changed.emit()
+
+    def step_window(self, step: int) -> None:
+        """Go to the next window that holds scans. The whole campaign comes before the first."""
+        if self.results:
+            places = [-1, *np.flatnonzero(self.results.windows.n_scans).tolist()]
+            at = self.windows[0] if self.windows else -1
+            place = next((each for each in places[::step] if (each - at) * step > 0), at)
+            self.show_windows([place] if place >= 0 else None)
+
+    def inspect(self, mz: Sequence[float]) -> None:
+        self.chosen_mz = tuple(mz)
+        self.step_wanted.emit("fit")
+
+    def plot_series(self, mz: Sequence[float]) -> None:
+        self.plotted_mz = tuple(mz)
+        self.step_wanted.emit("series")
+
+    # Changes
+
+    def refuse_if_read_only(self) -> None:
+        if self.read_only:
+            raise InputError(
+                self.path.name, f"it is open for viewing only, as {self.read_only}", "Nothing was changed."
+            )
+
+    def change(self, name: str, changes: Mapping[str, Any]) -> None:
+        self.replace(name, self.recipe.changed(changes), self.edits)
+
+    def edit(self, name: str, edits: Sequence[Edit]) -> None:
+        self.replace(name, self.recipe, (*self.edits, *edits))
+
+    def replace(self, name: str, recipe: Recipe, edits: tuple[Edit, ...]) -> None:
+        """Make one change that can be undone. `name` follows the word "Undo"."""
+        if (recipe, edits) != (before := (self.recipe, self.edits)):
+            self._save(recipe, edits)
+            self.history.record(name, before)
+            self._announce()
+
+    def undo(self, back: bool = True) -> None:
+        if entries := self.history.past if back else self.history.future:
+            (name, state), now = entries[-1], (self.recipe, self.edits)
+            self._save(*state)
+            self.history.step(now, back)
+            feedback.say(f"{'Undone' if back else 'Redone'}: {name}")
+            self._announce()
+
+    def _save(self, recipe: Recipe, edits: tuple[Edit, ...]) -> None:
+        """What cannot be saved is not changed."""
+        self.refuse_if_read_only()
+        if recipe != self.recipe:
+            self._writer.save_recipe(recipe)
+            self.recipe, self.failed_step = recipe, ""
+        if edits != self.edits:
+            self._writer.save_edits(edits)
+            self.edits = edits
+        self._timer.start(_QUIET_MS)
+
+    # Runs
+
+    def _save_again(self) -> None:
+        """A run that fails puts back the recipe that it began with, though the user may have changed it since."""
+        if self._run_recipe not in (None, self.recipe):
+            with suppress(InputError):
+                self._writer.save_recipe(self.recipe)
+        self._run_recipe = self.recipe if self.workers.runner.is_busy else None
+
+    @property
+    def running(self) -> Job | None:
+        job = self.workers.runner.current
+        return job if job and job.function in (tasks.run, tasks.index) else None
+
+    @property
+    def is_run_asked(self) -> bool:
+        runner = self.workers.runner
+        return any(job and job.channel == "run" for job in (runner.current, *runner.waiting))
+
+    @property
+    def is_settled(self) -> bool:
+        return not self.workers.is_busy and not self._timer.isActive()
+
+    def change_files(self, add: Sequence[Path] = (), remove: Sequence[Path] = ()) -> None:
+        self.refuse_if_read_only()
+        arguments = (self.path, list(add), list(remove))
+        self.failed_step = ""
+        self.workers.runner.submit(
+            Job(tasks.index, arguments, lambda _: self._reload(), title="Reading files", is_monitored=True)
+        )
+
+    def follow_edits(self) -> None:
+        """Bring the edits into the time series, unless that would also run settings that are only being tried."""
+        self._timer.stop()
+        if self.changes == ["edits"] and not self.read_only and not self.failed_step:
+            guarded(self.run)(False, True)
+
+    def run(self, rebuild: bool = False, is_quick: bool = False) -> None:
+        self.refuse_if_read_only()
+        if not self.running and (stored := self.campaign.recipe()) != self.recipe:
+            self.replace("the changes made in recipe.toml", stored, self.edits)
+        is_first, self.failed_step = not self.results, ""
+
+        def ended() -> None:
+            self._save_again()
+            self._reload()
+
+        def done(notices: list[Notice]) -> None:
+            ended()
+            self.notices = notices
+            self.changed.emit()
+            self._timer.start(_QUIET_MS)
+            if not is_quick:
+                self.finished.emit(is_first)
+
+        def failed(problem: Problem) -> None:
+            self.failed_step = self._step_of(job)
+            ended()
+            feedback.report(problem)
+
+        def cancelled() -> None:
+            ended()
+            feedback.say("Stopped. What was finished is kept, and Run goes on from there.")
+
+        title = "Updating the time series" if is_quick else "Starting"
+        arguments = (self.path, rebuild, not is_quick)
+        job = Job(
+            tasks.run, arguments, done, failed, cancelled, title, "edits" if is_quick else "run", is_monitored=True
+        )
+        self._run_recipe = self._run_recipe or self.recipe
+        self.workers.runner.submit(job)
+
+    def _step_of(self, job: Job) -> str:
+        first_stale = next((step for step in STEPS if step in stale_steps(self.changes)), "files")
+        return _STEP_OF_PROGRESS.get(job.progress[0], first_stale if job.function is tasks.run else "files")
+
+    def state_of(self, step: str) -> State:
+        if self.running and self._step_of(self.running) == step:
+            return "running"
+        if self.failed_step == step:
+            return "failed"
+        if not self.results:
+            return "waiting"
+        return "stale" if step in stale_steps(self.changes) else "done"

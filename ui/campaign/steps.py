@@ -1,0 +1,86 @@
+"""The steps of a campaign, in order. A page is imported and built when it is first shown."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from orbitool.campaign.notices import counted
+from orbitool.campaign.results import Results
+
+from .model import CampaignModel
+from .page import Page
+
+
+@dataclass(frozen=True)
+class Step:
+    key: str  # as in orbitool.campaign.staleness
+    title: str
+    page: str  # module and class
+    hint: str
+    summary: Callable[[Results], str]
+    shows_spectrum: bool = False  # it has the picker of windows
+
+    def build(self, model: CampaignModel) -> Page:
+        module, name = self.page.split(":")
+        return getattr(import_module(module, __package__), name)(model)
+
+
+def _noise(results: Results) -> str:
+    return {"remove": "removed", "subtract": "subtracted", "keep": "tagged only"}[results.recipe.noise.strategy]
+
+
+def _calibration(results: Results) -> str:
+    if not results.recipe.calibration.enabled:
+        return "skipped"
+    failed = sum(fit.status != "calibrated" or fit.is_doubtful for fit in results.file_fits)
+    return f"{counted(failed, 'file')} to check" if failed else "every file"
+
+
+STEPS = [
+    Step(
+        "files",
+        "Files",
+        ".files:FilesPage",
+        "Which scans are used, and how they are cut into windows.",
+        lambda results: counted(len(results.files), "file"),
+    ),
+    Step("noise", "Noise", ".noise:NoisePage", "Scroll to zoom, drag to pan. Right-click for more.", _noise, True),
+    Step(
+        "shape",
+        "Peak shape",
+        ".shape:ShapePage",
+        "Click a curve, or drag across several, to leave them out.",
+        lambda results: f"R {results.shape.resolution_at_200:,.0f}",
+        True,
+    ),
+    Step(
+        "calibration",
+        "Calibration",
+        ".calibration:CalibrationPage",
+        "Each file has its own curve. Click a file or an ion to see it.",
+        _calibration,
+    ),
+    Step(
+        "fit",
+        "Peak fit",
+        ".fit.page:FitPage",
+        "← → step through the peaks. Double-click adds a component; drag its dot to move it.",
+        lambda results: f"{results.meta['preset']} rules",
+        True,
+    ),
+    Step(
+        "defect",
+        "Mass defect",
+        ".defect:DefectPage",
+        "Click a dot to see its fit, or drag a lasso around several.",
+        lambda results: f"{int((results.mass_list.formulas != '').sum()):,} formulas",
+        True,
+    ),
+    Step(
+        "series",
+        "Time series",
+        ".series:SeriesPage",
+        "Select ions with Ctrl or Shift. Click a point to open that window's fit.",
+        lambda results: counted(len(results.mass_list), "ion"),
+    ),
+]

@@ -1,0 +1,272 @@
+"""A campaign in the window: the rail of steps, the current page, and the docks."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtCore import QSettings, Qt, QTimer, QUrl
+from PyQt6.QtGui import QDesktopServices
+from PyQt6.QtWidgets import QDockWidget, QPushButton, QSizePolicy, QStackedWidget, QWidget
+
+from orbitool.atomic import write_text
+from orbitool.campaign.notices import counted
+from orbitool.campaign.preview import SECTIONS
+from orbitool.campaign.recipe_file import read_recipe, recipe_text
+from orbitool.campaign.staleness import stale_steps
+
+from ..feedback import feedback, reworded
+from ..jobs import Workers
+from ..keys import action
+from ..qt import sure
+from ..widgets.basics import Line, action_help, button, column, label, panel, row, tip
+from ..widgets.dialogs import SPECTRA, ask_file, ask_files, ask_folder, ask_save, show_text
+from ..widgets.status import Banner
+from ..widgets.steps import StepButton
+from ..workspace import Workspace
+from .calculator import Calculator
+from .export import ExportDialog, join_files
+from .mass_list import MassListDock
+from .model import CampaignModel
+from .page import Page
+from .spectra import SpectraDock, WindowPicker
+from .steps import STEPS
+
+DOCKS: dict[str, Callable[[CampaignModel], Page]] = {
+    "Mass list": MassListDock,
+    "Formula calculator": Calculator,
+    "Spectra": SpectraDock,
+}
+_RECIPES = "Settings (*.toml)"
+_DOCK_WIDTH = 300
+
+
+class CampaignWorkspace(Workspace):
+    kind = "campaign"
+
+    def __init__(self, path: Path, workers: Workers) -> None:
+        model = CampaignModel(path, workers)
+        super().__init__(model.path)
+        self.model, self.step = model, STEPS[0]
+        self.pages: dict[str, Page] = {}
+        self._summarised: object = None
+        self._summaries: dict[str, str] = {}
+        self.docks = {title: self._dock(title) for title in DOCKS}
+        self._make_actions()
+        self.title, self.hint, self.badge = label(role="title"), Line(role="muted"), label(role="badge")
+        self.picker, self.stack = WindowPicker(model), QStackedWidget()
+        self.locked = Banner("note", ("Try again", model.unlock))
+        self.warned = Banner("note", ("Show all", self._show_notices), ("Dismiss", lambda: self.warned.hide()))
+        header = panel(row(self.title, (self.hint, 1), self.badge, self.picker, spacing=12))
+        header.setFixedHeight(self.picker.sizeHint().height() + 2)
+        body = column(self.locked, self.warned, (column(header, (self.stack, 1), margin=8), 1), spacing=0)
+        self.setCentralWidget(panel(row(self._rail(), (body, 1), spacing=0)))
+        self._soon = QTimer(self)  # many changes make one refresh
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self.refresh)
+        model.changed.connect(self._soon.start)
+        model.step_wanted.connect(self.show_step)
+        model.finished.connect(self._on_finished)
+        workers.runner.changed.connect(self._show_states)
+        self.restore_docks()
+        self.show_step(str(QSettings().value("campaign/step", "fit")) if model.results else "files")
+
+    def _make_actions(self) -> None:
+        model = self.model
+        self.run_action = action(self, "Run", lambda: model.run())
+        self.rebuild_action = action(self, "Rebuild mass list and peak shape from all files", lambda: model.run(True))
+        self.export_action = action(self, "Export…", lambda: ExportDialog(self, model, self.pages.get("series")).open())
+        self.undo_action = action(self, "Undo", lambda: model.undo())
+        self.redo_action = action(self, "Redo", lambda: model.undo(back=False))
+        self.dock_actions = {title: action(self, title, partial(self._toggle_dock, title)) for title in DOCKS}
+        steps = [action(self, s.title, partial(self.show_step, s.key), f"Ctrl+{k}") for k, s in enumerate(STEPS, 1)]
+        self.menus = {
+            "File": [
+                action(self, "Add files…", lambda: self.dropped(ask_files(self, "Add files", SPECTRA))),
+                action(
+                    self,
+                    "Add a folder…",
+                    lambda: self.dropped([folder] if (folder := ask_folder(self, "Add a folder")) else []),
+                ),
+                None,
+                self.export_action,
+                action(self, "Join exported time series…", lambda: join_files(self, model.workers.runner)),
+                None,
+                action(self, "Load settings…", self._load_recipe),
+                action(self, "Save settings as…", self._save_recipe),
+                action(
+                    self,
+                    "Show the project's folder",
+                    lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.path))),
+                ),
+            ],
+            "Edit": [self.undo_action, self.redo_action],
+            "Run": [
+                self.run_action,
+                self.rebuild_action,
+                None,
+                action(self, "Messages of the last run", self._show_notices),
+            ],
+            "View": [*steps, None, *self.dock_actions.values()],
+        }
+
+    def _rail(self) -> QWidget:
+        self.run_button = button("Run", self.run_action.trigger, "Do every step that is not done (F5).", "primary")
+        self.run_button.setMinimumHeight(32)
+        self.export_button = button("Export…", self.export_action.trigger, "Write results as CSV (Ctrl+E).")
+        self.notices = button("", self._show_notices, "What the last run had to say.", "link")
+        self.buttons = {step.key: StepButton(number, step.title) for number, step in enumerate(STEPS, 1)}
+        for key, step_button in self.buttons.items():
+            step_button.clicked.connect(lambda _, key=key: self.show_step(key))
+        self.dock_buttons: dict[str, QPushButton] = {}
+        for title, toggle in self.dock_actions.items():
+            self.dock_buttons[title] = button(title, toggle.trigger, action_help(toggle), "link")
+            for each in (toggle, self.dock_buttons[title]):
+                each.setCheckable(True)
+        steps, docks = column(*self.buttons.values(), spacing=2), column(*self.dock_buttons.values(), spacing=1)
+        rail = panel(
+            column(self.run_button, steps, self.export_button, self.notices, None, docks, margin=8, spacing=8), "rail"
+        )
+        rail.setFixedWidth(max(rail.minimumSizeHint().width(), 156))
+        return rail
+
+    def _dock(self, title: str) -> QDockWidget:
+        dock = QDockWidget(title, self)
+        dock.setObjectName(title)
+        self.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, dock)
+        if others := [other for other in self.findChildren(QDockWidget) if other is not dock]:
+            self.tabifyDockWidget(others[0], dock)
+        dock.hide()
+        dock.visibilityChanged.connect(self.model.changed)
+        return dock
+
+    def _toggle_dock(self, title: str) -> None:
+        dock = self.docks[title]
+        is_first = not any(other.isVisible() for other in self.docks.values())
+        dock.setVisible(not _is_in_view(dock))
+        dock.raise_()
+        self.refresh()
+        if dock.isVisible():
+            sure(dock.widget()).setFocus()
+            if is_first:
+                self.resizeDocks([dock], [_DOCK_WIDTH], Qt.Orientation.Horizontal)
+
+    def show_step(self, key: str) -> None:
+        self.step = step = next((step for step in STEPS if step.key == key), STEPS[0])
+        if step.key not in self.pages:
+            self.pages[step.key] = step.build(self.model)
+            self.restore_splitters(self.pages[step.key])
+            self.stack.addWidget(self.pages[step.key])
+        for other in self.pages.values():  # a hidden page must not make the window wider
+            policy = QSizePolicy.Policy.Preferred if other is self.pages[step.key] else QSizePolicy.Policy.Ignored
+            other.setSizePolicy(policy, policy)
+        self.stack.setCurrentWidget(self.pages[step.key])
+        self.buttons[step.key].setChecked(True)
+        self.title.setText(step.title)
+        self.hint.setText(step.hint)
+        self.refresh()
+        self.pages[step.key].setFocus()
+
+    def refresh(self) -> None:
+        model = self.model
+        self._soon.stop()
+        self._show_states()
+        self.picker.setVisible(self.step.shows_spectrum and bool(model.results))
+        self.picker.refresh()
+        self._show_badge()
+        self.locked.tell(model.read_only and f"This project is open for viewing only: {model.read_only}.")
+        warnings = sum(notice.is_warning for notice in model.notices)
+        self.notices.setText(f"⚠ {counted(warnings, 'warning')}" if warnings else counted(len(model.notices), "note"))
+        self.notices.setVisible(bool(model.notices))
+        history = model.history
+        for entry, word, names in (
+            (self.undo_action, "Undo", history.past),
+            (self.redo_action, "Redo", history.future),
+        ):
+            entry.setEnabled(bool(names) and not model.read_only)
+            entry.setText(f"{word} {names[-1][0]}".replace("&", "&&") if names else word)
+        self.pages[self.step.key].refresh()
+        for title, dock in self.docks.items():
+            if dock.isVisible() and not dock.widget():
+                dock.setWidget(DOCKS[title](model))
+            if dock.isVisible() and isinstance(page := dock.widget(), Page):
+                page.refresh()
+            for each in (self.dock_actions[title], self.dock_buttons[title]):
+                each.setChecked(_is_in_view(dock))
+
+    def _show_badge(self) -> None:
+        """Say when what the page shows is not what an export would hold."""
+        key = self.step.key
+        reasons = {change for change in self.model.changes if key in stale_steps([change])}
+        previewed = set(SECTIONS) if self.model.windows or key == "calibration" else set(SECTIONS) - {"calibration"}
+        if key == "series" or (key != "files" and reasons - previewed):
+            text, help_text = "Last run", "This does not hold your latest changes yet. Run brings them in."
+        else:
+            text, help_text = "Preview", "This follows your new settings. Run applies them to every window and export."
+        self.badge.setText(text)
+        self.badge.setToolTip(tip(help_text))
+        self.badge.setVisible(bool(reasons))
+
+    def _show_states(self) -> None:
+        model = self.model
+        if self._summarised is not model.results:
+            self._summarised = results = model.results
+            self._summaries = {step.key: step.summary(results) for step in STEPS} if results else {}
+        for key, step_button in self.buttons.items():
+            step_button.set_state(model.state_of(key), self._summaries.get(key, ""))
+        is_running = model.is_run_asked
+        self.run_button.setText("Running…" if is_running else "Run")
+        for each in (self.run_action, self.rebuild_action, self.run_button):
+            each.setEnabled(not is_running and not model.read_only and bool(model.n_files or model.running))
+        for other in (self.export_action, self.export_button):
+            other.setEnabled(bool(model.results))
+
+    def _on_finished(self, was_first: bool) -> None:
+        results, warnings = (
+            sure(self.model.results),
+            [notice.text for notice in self.model.notices if notice.is_warning],
+        )
+        feedback.say(
+            f"Finished: {counted(len(results.mass_list), 'ion')} in {counted(len(results.windows), 'window')}."
+        )
+        more = f" (and {counted(len(warnings) - 1, 'more warning')})" * (len(warnings) > 1)
+        self.warned.tell(textwrap.shorten(warnings[0], 150, placeholder="…") + more if warnings else "")
+        if was_first and self.step.key == "files":
+            self.show_step("series" if len(results.windows) > 1 else "fit")
+
+    def _show_notices(self) -> None:
+        lines = [
+            f"{'Warning' if notice.is_warning else 'Note'}: {reworded(notice.text)}" for notice in self.model.notices
+        ]
+        show_text(self, "Messages of the last run", "\n\n".join(lines) or "There are none.")
+
+    def _load_recipe(self) -> None:
+        if path := ask_file(self, "Load the settings of another project", _RECIPES):
+            self.model.replace("loading settings", read_recipe(path), self.model.edits)
+
+    def _save_recipe(self) -> None:
+        if path := ask_save(self, "settings.toml", _RECIPES):
+            write_text(path, recipe_text(self.model.recipe))
+            feedback.say(f"Wrote {path}")
+
+    def refuse_overwriting(self, path: Path) -> None:
+        self.model.campaign.refuse_overwriting(path)
+
+    def dropped(self, paths: Sequence[Path]) -> None:
+        if paths:
+            self.model.change_files(add=paths)
+            self.show_step("files")
+
+    def shut(self) -> None:
+        self.model.changed.disconnect()
+        self.model.workers.runner.changed.disconnect(self._show_states)
+        self._soon.stop()
+        self.model.close()
+        if self.model.results:
+            QSettings().setValue("campaign/step", self.step.key)
+        super().shut()
+
+
+def _is_in_view(dock: QDockWidget) -> bool:
+    """A dock behind another's tab counts as visible to Qt, which moves it off the screen."""
+    return dock.isVisible() and (dock.isFloating() or dock.geometry().right() >= 0)

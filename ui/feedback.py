@@ -1,0 +1,82 @@
+"""How any part of the window tells the user something, and the log that keeps it."""
+
+import logging
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtCore import QObject
+
+from orbitool.errors import InputError
+
+from .qt import Signal
+from .serving import Problem
+
+log = logging.getLogger("orbitool")
+log.addHandler(logging.NullHandler())
+
+# The engine's remedies name options of the command line. Here they name what is in the window.
+_IN_THE_WINDOW = {
+    "--preset names another.": "Another can be chosen under Files.",
+    "--rebuild builds it": "Run ▸ Rebuild builds it",
+    "The export --value flags marks them.": "An export of the flags marks them.",
+    "with --calibrants": "under Calibration",
+    "--start and --end, or the settings under [scans]": "the scan filters under Files",
+    "under [scans] in the recipe": "under Files",
+    "that `orbitool run` wrote": "that holds project.json",
+    "--polarity": "the polarity",
+    "--scan-range": "the scan range",
+    "--preset": "the preset",
+    "--timezone": "a time zone",
+}
+_OPTIONS = re.compile("|".join(map(re.escape, _IN_THE_WINDOW)))
+
+
+def reworded(text: str) -> str:
+    return _OPTIONS.sub(lambda match: _IN_THE_WINDOW[match[0]], text)
+
+
+class Feedback(QObject):
+    problem = Signal(object)
+    said = Signal(str)
+    log_file: Path | None = None
+
+    def report(self, problem: Problem | BaseException) -> None:
+        """Show a problem until the user dismisses it."""
+        problem = problem if isinstance(problem, Problem) else Problem.of(problem)
+        log.log(logging.ERROR if problem.is_ours else logging.WARNING, "%s\n%s", problem.text, problem.details)
+        self.problem.emit(problem)
+
+    def say(self, text: str) -> None:
+        """Show a passing remark."""
+        log.info("%s", text)
+        self.said.emit(text)
+
+    def log_to(self, folder: Path) -> None:
+        """Without a folder to write to, the program does without a log."""
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            path = folder / "orbitool.log"
+            handler = RotatingFileHandler(path, maxBytes=2_000_000, backupCount=2, encoding="utf-8", errors="replace")
+            handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+            log.addHandler(handler)
+            log.setLevel(logging.INFO)
+            self.log_file = path
+
+
+feedback = Feedback()
+
+
+def guarded(function: Callable[..., Any]) -> Callable[..., None]:
+    """Return a slot that reports bad input instead of raising it."""
+
+    def slot(*arguments: Any) -> None:
+        try:
+            function(*arguments)
+        except InputError as error:
+            feedback.report(error)
+
+    return slot

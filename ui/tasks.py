@@ -1,0 +1,25 @@
+"""What the main window has its workers do. These run in other processes, and import the engine only there."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from orbitool.jobs import Monitor
+
+
+def new_project(paths: list[Path], fallback: Path) -> Path:
+    """Raise InputError, with nothing made, if these hold no data."""
+    from orbitool.campaign.places import project_for
+    from orbitool.readers.files import find_inputs
+
+    find_inputs(paths)
+    return project_for(paths, fallback).path
+
+
+def demo(folder: Path, monitor: "Monitor") -> Path:
+    """A demo that was finished before is opened as the user left it."""
+    from orbitool.campaign.project import Campaign
+    from orbitool.demo import make_demo
+
+    campaign = Campaign(folder / "project")
+    return campaign.path if campaign.folder.is_project and campaign.has_results else make_demo(folder, monitor).path

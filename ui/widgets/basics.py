@@ -1,0 +1,201 @@
+"""Small widgets and layouts. Text that goes through here is never taken for HTML."""
+
+import html
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from PyQt6.QtCore import QSize, Qt
+from PyQt6.QtGui import QAction, QPainter
+from PyQt6.QtWidgets import (
+    QBoxLayout,
+    QCheckBox,
+    QComboBox,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QLineEdit,
+    QMenu,
+    QPushButton,
+    QSizePolicy,
+    QSplitter,
+    QTabWidget,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..feedback import guarded
+from ..qt import sure
+from ..theme import icon
+
+Part = QWidget | QLayout | None | tuple[QWidget | QLayout, int]  # None is a spring; a number is a stretch
+
+
+def tip(text: str) -> str:
+    """Return a tooltip that shows this text as it is, wrapped if it is long."""
+    wrap = "pre-wrap" if max(map(len, text.splitlines()), default=0) > 60 else "pre"
+    return text and f"<p style='white-space:{wrap}'>{html.escape(text)}</p>"
+
+
+def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    made = QLabel()
+    made.setTextFormat(Qt.TextFormat.PlainText)
+    made.setText(text)
+    made.setProperty("role", role)
+    made.setWordWrap(wrap)
+    return made
+
+
+class Line(QLabel):
+    """One line of text that is cut short, rather than making its window wider."""
+
+    def __init__(self, text: str = "", role: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.setText(text)
+
+    def setText(self, text: str | None) -> None:
+        super().setText(" ".join((text or "").splitlines()))
+        self.setToolTip(tip(text or ""))
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(20, self.fontMetrics().height())
+
+    def paintEvent(self, event: Any) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self.alignment(), text)
+
+
+def button(text: str, slot: Callable[[], object] | None = None, help_text: str = "", role: str = "") -> QPushButton:
+    made = QPushButton(text.replace("&", "&&"))
+    made.setProperty("role", role)
+    made.setToolTip(tip(help_text))
+    made.setAutoDefault(False)
+    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # a click leaves the keys with the plot or table
+    if slot:
+        made.clicked.connect(lambda: guarded(slot)())
+    return made
+
+
+def action_help(action: QAction) -> str:
+    keys = action.shortcut().toString()
+    return action.text() + (f" ({keys})" if keys else "")
+
+
+def icon_button(name: str, action: QAction) -> QToolButton:
+    made = QToolButton()
+    made.setIcon(icon(name))
+    made.setProperty("role", "plain")
+    made.setToolTip(tip(action_help(action)))
+    made.setAccessibleName(action.text())
+    made.clicked.connect(action.trigger)
+    return made
+
+
+def fill_menu(menu: QMenu, actions: Iterable[QAction | QMenu | None]) -> QMenu:
+    for action in actions:
+        if isinstance(action, QMenu):
+            menu.addMenu(action)
+        elif action:
+            action.setShortcutVisibleInContextMenu(True)
+            menu.addAction(action)
+        else:
+            menu.addSeparator()
+    return menu
+
+
+def menu_button(text: str, actions: Iterable[QAction | None], help_text: str = "") -> QPushButton:
+    made = button(text, help_text=help_text)
+    made.setProperty("hasMenu", True)
+    made.setMenu(fill_menu(QMenu(made), actions))
+    return made
+
+
+def check(text: str, slot: Callable[[], object], on: bool = False, help_text: str = "") -> QCheckBox:
+    made = QCheckBox(text)
+    made.setChecked(on)
+    made.setToolTip(tip(help_text))
+    made.clicked.connect(lambda: guarded(slot)())
+    return made
+
+
+class Choice(QComboBox):
+    """The wheel scrolls the page that this is on, and never changes the choice unseen."""
+
+    def __init__(self, items: Sequence[str], slot: Callable[[], object] | None = None, help_text: str = "") -> None:
+        super().__init__()
+        self.addItems(items)
+        self.setMaxVisibleItems(20)
+        self.setToolTip(tip(help_text))
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        if slot:
+            self.activated.connect(lambda: guarded(slot)())
+
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()
+
+
+def field(placeholder: str = "", help_text: str = "", width: int = 0) -> QLineEdit:
+    made = QLineEdit()
+    made.setPlaceholderText(placeholder)
+    made.setToolTip(tip(help_text))
+    if width:
+        made.setFixedWidth(width)
+    return made
+
+
+def mark_wrong(widget: QWidget, is_wrong: bool) -> None:
+    if bool(widget.property("wrong")) != is_wrong:
+        widget.setProperty("wrong", is_wrong)
+        sure(widget.style()).polish(widget)
+
+
+def _filled(layout: QBoxLayout, parts: Iterable[Part], margin: int, spacing: int) -> QBoxLayout:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(spacing)
+    for part in parts:
+        item, stretch = part if isinstance(part, tuple) else (part, 0)
+        if item is None:
+            layout.addStretch(1)
+        elif isinstance(item, QLayout):
+            layout.addLayout(item, stretch)
+        else:
+            layout.addWidget(item, stretch)
+    return layout
+
+
+def row(*parts: Part, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    return _filled(QHBoxLayout(), parts, margin, spacing)
+
+
+def column(*parts: Part, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    return _filled(QVBoxLayout(), parts, margin, spacing)
+
+
+def panel(layout: QLayout, name: str = "") -> QWidget:
+    made = QWidget()
+    made.setObjectName(name)
+    made.setLayout(layout)
+    return made
+
+
+def split(name: str, *parts: tuple[QWidget, int], down: bool = False) -> QSplitter:
+    """Each part comes with its share of the room. What the user makes of it is remembered under `name`."""
+    made = QSplitter(Qt.Orientation.Vertical if down else Qt.Orientation.Horizontal)
+    made.setObjectName(name)
+    made.setChildrenCollapsible(False)
+    made.setHandleWidth(6)
+    for widget, _ in parts:
+        made.addWidget(widget)
+    made.setSizes([100 * share for _, share in parts])
+    return made
+
+
+def tabs(*pages: tuple[str, QWidget]) -> QTabWidget:
+    made = QTabWidget()
+    for title, page in pages:
+        made.addTab(page, title)
+    return made
