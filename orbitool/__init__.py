@@ -6,16 +6,32 @@ The names in `__all__` are the public API. Every module in this package is inter
 from typing import TYPE_CHECKING, Any
 
 from .errors import Cancelled, InputError
+from .version import __version__
 
 if TYPE_CHECKING:
     from .api import Project, open_project, run
+    from .study_api import Study, open_study, recalibrate, run_study
 
-__version__ = "3.0.0"
-__all__ = ["Cancelled", "InputError", "Project", "__version__", "open_project", "run"]
+__all__ = [
+    "Cancelled",
+    "InputError",
+    "Project",
+    "Study",
+    "__version__",
+    "open_project",
+    "open_study",
+    "recalibrate",
+    "run",
+    "run_study",
+]
 
 
 def __getattr__(name: str) -> Any:
     """Import the engine only when it is used, so that `orbitool --help` answers at once."""
+    if name in ("Study", "open_study", "recalibrate", "run_study"):
+        from . import study_api
+
+        return getattr(study_api, name)
     if name in __all__:
         from . import api
 

@@ -1,17 +1,28 @@
-"""The demo: a simulated campaign, processed as any other."""
+"""The demo: a simulated campaign and a simulated study, processed as any other."""
 
 from pathlib import Path
 
-from . import api
+from . import api, study_api
 from .atomic import unwritable
 from .campaign.project import Campaign
 from .jobs import Monitor
 from .simulation.campaign import simulate_campaign
+from .simulation.study import BLANK, simulate_study
 
 SERIES = "timeseries.csv"
+STUDY = "study"
 
 
 def make_demo(folder: Path, monitor: Monitor) -> Campaign:
+    study_api.run_study(
+        simulate_study(folder / "simulated-samples").files,
+        folder / STUDY,
+        scheme="dimasp",
+        polarity="negative",
+        blanks=BLANK,
+        progress=lambda step, done, total: monitor.report("simulation", done, total),
+        cancel=monitor.cancel,
+    )
     files = folder / "simulated"
     try:
         truth = simulate_campaign(files, on_file=lambda done, total: monitor.report("simulation", done, total))

@@ -14,6 +14,9 @@ from ..chemistry.formula import Formula
 from .differences import LATTICE, LATTICE_MASS, WORST_AXIS_PPM, weighted_median
 from .series import Series
 
+DECISIVE = 3.0  # odds of 20 to 1 over every other formula
+WORST_COST = 25.0  # of the best formula; above it, the true one is probably not among those tried
+HEAVIEST_BASE = 600.0  # above this m/z, too many formulas fit any peak
 # What a formula may hold besides C, H and O, and how much less common that makes it.
 _HETEROATOMS = {"N": (0, 1.3, 3.0, 5.0, 7.0), "S": (0, 2.5, 7.0), "P": (0, 4.5)}  # by their count
 _CARRIERS: dict[Polarity, dict[str, float]] = {
@@ -50,17 +53,20 @@ class Anchor:
 
 
 def rank_anchors(mz: Floats, height: Floats, series: Series, polarity: Polarity, scatter_ppm: float) -> list[Anchor]:
-    """Every formula that the base may have, the likeliest first. `mz` is the whole list, as measured."""
+    """The formulas that the base may have, the likeliest first. `mz` is the whole list, as measured."""
     member_mz, weight = mz[series.peak], np.sqrt(height[series.peak])
     axis = _Axis(member_mz, member_mz - series.steps @ LATTICE_MASS, weight, scatter_ppm)
     isotopes = _Isotopes(mz, height, series, scatter_ppm)
-    anchors = []
-    for ion, cost in _ions_near(float(mz[series.base]), polarity):
+    ions = [(ion, cost, axis.cost(ion.mz)) for ion, cost in _ions_near(float(mz[series.base]), polarity)]
+    anchors, limit = [], WORST_COST
+    for ion, cost, axis_cost in sorted(ions, key=lambda each: each[1] + (1 - _AXIS_DOUBT) * each[2]):
+        if cost + (1 - _AXIS_DOUBT) * axis_cost > limit + DECISIVE + 1:  # costs only grow, so the rest are no rivals
+            break
         impossible, unusual = judge_members(ion, series.steps)
         cost += float(np.average(_IMPOSSIBLE * impossible + _UNUSUAL * unusual, weights=weight))
         isotope_cost, seen = isotopes.judge(ion)
-        axis_cost = axis.cost(ion.mz)
         anchors.append(Anchor(ion, cost + isotope_cost + axis_cost, axis_cost, seen))
+        limit = min(limit, anchors[-1].cost)
     return sorted(anchors, key=lambda anchor: anchor.cost)
 
 

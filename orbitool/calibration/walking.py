@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, Polarity
 from ..chemistry.formula import Formula
-from .anchor import is_radical, judge_members, rank_anchors
+from .anchor import DECISIVE, HEAVIEST_BASE, WORST_COST, is_radical, judge_members, rank_anchors
 from .curve import Curve
 from .differences import (
     LATTICE,
@@ -25,8 +25,6 @@ _FEW = "too few series: "
 FULL_COVERAGE = 0.9
 _LEAST_COVERAGE = 0.5
 _AMPLE_MEMBERS = 100
-_DECISIVE = 3.0  # odds of 20 to 1 over every other formula
-_WORST_COST = 25.0  # of the best formula; above it, the true one is probably not among those tried
 _WORST_SCATTER_PPM = 1.5
 _SEGMENT_MEMBERS, _SEGMENTS = 40, 8  # a step of the walk sees at least this many members, or this part of all
 _NODES = 40
@@ -105,15 +103,17 @@ def _follow(
 
     if (covered := coverage(mz[series.peak])) < _LEAST_COVERAGE:
         return f"{_FEW}the strongest covers only {covered:.0%} of the m/z range"
+    if mz[series.base] > HEAVIEST_BASE:
+        return f"the series begins above m/z {HEAVIEST_BASE:g}, where no formula is certain"
     anchors, name = (
         rank_anchors(mz, height, series, polarity, fit.scatter_ppm),
         f"the series at m/z {mz[series.base]:.4f}",
     )
-    if not anchors or anchors[0].cost > _WORST_COST:
+    if not anchors or anchors[0].cost > WORST_COST:
         return f"no {polarity} ion's formula explains {name}"
     best = anchors[0]
     rival = min(anchors[1:], key=best.lead_over, default=None)
-    if rival and best.lead_over(rival) < _DECISIVE:
+    if rival and best.lead_over(rival) < DECISIVE:
         return f"{name} may be of {best.ion} or of {rival.ion}, and its isotopes do not tell"
     series = series[judge_members(best.ion, series.steps)[0] == 0]
     measured, exact = mz[series.peak], best.ion.mz + series.steps @ LATTICE_MASS

@@ -1,4 +1,4 @@
-"""Profile mzML files, scan by scan."""
+"""mzML files, scan by scan."""
 
 import binascii
 import math
@@ -187,6 +187,13 @@ class MzmlSource(ScanSource):
         return indexing.checked_signal(
             self._path, number, kind, *self._signal(number, stored if kind.is_profile else None)
         )
+
+    def centroids(self, number: int) -> tuple[Floats, Floats]:
+        """Return the peaks of a scan that was stored as centroids."""
+        kind, stored = self._stored[number]
+        mz, intensity = self._signal(number, stored)
+        order = np.argsort(mz, kind="stable") if len(mz) == len(intensity) else slice(None)
+        return indexing.checked_signal(self._path, number, kind, mz[order], intensity[order])
 
     def close(self) -> None:
         self._file.close()

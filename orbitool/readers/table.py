@@ -57,11 +57,12 @@ class Table:
     def error(self, row: int, cause: str, remedy: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}", cause, remedy)
 
-    def with_header(self, roles: Mapping[str, Sequence[str]]) -> "Table":
+    def with_header(self, roles: Mapping[str, Sequence[str]], names: str = "") -> "Table":
         """Find the row that names the most roles, and return the rows below it; without one, all rows.
 
         `roles` gives each role's names as `header_key` spells them, the best first. Comments (#), a row of units and
-        repeats of the header, as in files joined end to end, are dropped.
+        repeats of the header, as in files joined end to end, are dropped. `names` is a role whose cells are the user's
+        own names, so that "#1" there starts no comment.
         """
         at, columns = -1, dict[str, int]()
         for i, row in enumerate(self.rows[:MAX_TITLE_ROWS]):
@@ -78,7 +79,12 @@ class Table:
                 raise self.error(at, f"two columns are named {quoted(header[column])}", "Rename or remove one.")
         has_units = bool(header) and at + 1 < len(self.rows) and all(map(_UNIT.fullmatch, self.rows[at + 1]))
         body = replace(self.from_row(at + 1 + has_units), title=self.rows[: max(at, 0)], header=header, columns=columns)
-        keep = [row != header and not (row[0][:1] == "#" and _COMMENT.match(row[0])) for row in body.rows]
+        may_be_name = columns.get(names) == 0
+        keep = [
+            row != header
+            and not (row[0][:1] == "#" and _COMMENT.match(row[0]) and not (may_be_name and any(map(is_number, row))))
+            for row in body.rows
+        ]
         if all(keep):
             return body
         comments = list(takewhile(lambda row: row[0][:1] == "#", body.rows))

@@ -181,6 +181,16 @@ class ThermoSource(ScanSource):
             raise indexing.damaged_scan(self._path, number, _first_line(error)) from error
         return indexing.checked_signal(self._path, number, kind, mz, intensity)
 
+    def centroids(self, number: int) -> tuple[Floats, Floats]:
+        """Return the peaks of a scan that was stored as centroids."""
+        kind = self._kind(number)
+        try:
+            stream = self._raw.GetCentroidStream(int(number), True)
+            mz, intensity = self._copy(stream.Masses), self._copy(stream.Intensities)
+        except Exception as error:
+            raise indexing.damaged_scan(self._path, number, _first_line(error)) from error
+        return indexing.checked_signal(self._path, number, kind, mz, intensity)
+
     def average_scans(self, numbers: Sequence[int]) -> tuple[Floats, Floats]:
         """Return the mean profile of exactly these scans, by Thermo's `AverageScans`. They must be of one kind."""
         kinds = {self._kind(number) for number in numbers}

@@ -1,0 +1,164 @@
+"""Every kind of file that a study exports, by name."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..atomic import write_text
+from ..errors import InputError
+from ..samples import statistics, views
+from ..samples.assigned import ELEMENTS, PARAMETERS, Assigned
+from ..samples.chain import Outcome
+from ..samples.project import StudyFolder
+from ..samples.recipe import recipe_text
+from ..version import __version__
+from .study_page import van_krevelen_page
+from .table import Table, significant, table_of, write_csv
+
+_LEADING = ("sample", "mz", "intensity", "formula", "ion", "ppm", "dbe", "kmd", "ai", "nosc")
+_COLUMNS = (*_LEADING, "adduct", "family", *(name for name in PARAMETERS if name not in _LEADING))
+_EXACT = ("mz", "intensity", "s_n", "int13c", "int34s", "int15n", "group_intensity")  # on the instrument's own scale
+_CHUNK_ROWS = 20_000
+
+
+def assignments_table(outcome: Outcome, table: Assigned) -> Table:
+    """Rows of `outcome.candidates` or `outcome.formulas`, such as a selection, with every parameter."""
+    header = [*_COLUMNS, "group", "scan_range", "removed_by"]
+    groups = np.array(outcome.design.groups, object)
+    ranges = np.array([facts.scan_range for facts in outcome.analysis.spectra], object)
+    stages = np.array(["", *(stage.name for stage in outcome.stages[1:])], object)
+
+    def cells(name: str, part: Assigned) -> list[Any]:
+        values = part[name]
+        if name in ELEMENTS:
+            values = values.astype(int)
+        elif values.dtype.kind == "f" and name not in _EXACT:
+            values = values.round(8 if name in ("mz_calibrated", "mass", "rel_int") else 6) + 0.0
+        return values.tolist()
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for first in range(0, len(table), _CHUNK_ROWS):
+            part = table.rows(np.arange(first, min(first + _CHUNK_ROWS, len(table))))
+            rest = groups[part["sample_id"]], ranges[part["spectrum"]], stages[part["removed_by"]]
+            yield from zip(*(cells(name, part) for name in _COLUMNS), *rest, strict=True)
+
+    # A list lets the writer see that a name needs the byte-order mark; a long table is streamed if it can be.
+    is_ascii = all(text.isascii() for text in (*table.samples, *groups, *ranges))
+    return Table(header, rows() if is_ascii else list(rows()))
+
+
+def stages_table(outcome: Outcome) -> Table:
+    """Table 2 of Zielinski et al. (2018), for each sample."""
+    rows = []
+    for k, sample in enumerate(outcome.design.names):
+        start = before = int(outcome.stages[0].left[k])
+        for stage in outcome.stages:
+            left, why = int(stage.left[k]), stage.why
+            why = "a blank itself" if stage.name == "blank" and outcome.design.is_blank[k] else why
+            rows.append((sample, stage.name, left, round(100 * left / start, 2) if start else None, before - left, why))
+            before = left
+    return Table(["sample", "stage", "assignments", "percent", "removed", "why"], rows)
+
+
+def spectra_table(outcome: Outcome) -> Table:
+    """The noise, mass shift and calibration of each sample's scan ranges."""
+    header = ["sample", "scan_range", "group", "blank", "masses", "peaks", "noise_mean", "noise_sd", "noise_level"]
+    header += [
+        "shift_from",
+        "shift_ions",
+        "shift_ppm",
+        "shift_sd_ppm",
+        "shift_low_ppm",
+        "shift_high_ppm",
+        "calibration",
+    ]
+    design, rows = outcome.design, []
+    counts = np.bincount(outcome.analysis.peaks.spectrum).tolist()
+    for k, (facts, sample) in enumerate(zip(outcome.analysis.spectra, design.sample_of, strict=True)):
+        about = (
+            design.names[sample],
+            facts.scan_range,
+            design.groups[sample],
+            "yes" if design.is_blank[sample] else "no",
+        )
+        noise = significant(np.array([facts.noise_mean, facts.noise_sd, outcome.noise_level[k]]))
+        shift = [*facts.shift[:2], *(round(ppm, 3) for ppm in facts.shift[2:])] if facts.shift else [None] * 6
+        rows.append((*about, "neutral" if facts.is_neutral else "m/z", counts[k], *noise, *shift, facts.calibration))
+    return Table(header, rows)
+
+
+def averages_table(outcome: Outcome) -> Table:
+    design, averages = outcome.design, statistics.weighted_averages(outcome.formulas)
+    chosen = np.flatnonzero(design.is_sample)
+    columns = {"sample": [design.names[k] for k in chosen], "group": [design.groups[k] for k in chosen]}
+    means = {f"wa_{name}": significant(values[chosen], 7) for name, values in averages.items()}
+    return table_of({**columns, "assignments": outcome.stages[-1].left[chosen], **means})
+
+
+def similarity_table(outcome: Outcome) -> Table:
+    """Samples in the dendrogram's order: their NMDS coordinates, then their Bray-Curtis distance to each."""
+    distances = statistics.bray_curtis(outcome.formulas)
+    order = [distances.samples.index(name) for name in statistics.dendrogram(distances).samples]
+    plot = statistics.nmds(distances)
+    rows = [
+        [distances.samples[k], *significant(np.r_[plot.points[k], plot.stress, distances.matrix[k, order]])]
+        for k in order
+    ]
+    return Table(["sample", "nmds1", "nmds2", "stress", *(distances.samples[k] for k in order)], rows)
+
+
+def differences_table(outcome: Outcome) -> Table:
+    rows = []
+    for k, sample in enumerate(outcome.design.names):
+        blocks = views.differences(outcome, k).blocks
+        columns = blocks.measured.round(6).tolist(), blocks.pairs.tolist(), blocks.name, blocks.exact.round(6).tolist()
+        rows += [(sample, *row) for row in zip(*columns, strict=True)]
+    return Table(["sample", "difference", "pairs", "block", "exact"], rows)
+
+
+def report_text(study: StudyFolder, outcome: Outcome) -> str:
+    """A recipe that `--recipe` takes, under comments that say what it was run on and what it left."""
+    analysis = outcome.analysis
+    lines = [f"Report of a study by orbitool {__version__}", "", "Files, with their checksums:"]
+    lines += [f"  {path.name}  {checksum or 'skipped'}" for path, checksum in study.files().items()]
+    lines += ["", f"{len(outcome.design.names):,} samples and blanks, {len(analysis.peaks):,} peaks"]
+    lines += [f"A library of {analysis.library_size:,} formulas, isotopologues included", "", "Assignments left:"]
+    lines += [
+        f"  {stage.left.sum():>10,}  {stage.title}" + f": {stage.why}" * bool(stage.why) for stage in outcome.stages
+    ]
+    lines += ["", *(f"{'Warning' if notice.is_warning else 'Note'}: {notice.text}" for notice in study.notices())]
+    comments = "".join(f"# {''.join(c if c.isprintable() else ' ' for c in line)}".rstrip() + "\n" for line in lines)
+    recipe = outcome.recipe.model_copy(update={"polarity": analysis.polarity})
+    return (
+        comments
+        + "\n"
+        + recipe_text(recipe, "To reproduce the result: orbitool samples FILES -o STUDY --recipe THIS_FILE")
+    )
+
+
+TABLES = {
+    "candidates": lambda outcome: assignments_table(outcome, outcome.candidates),
+    "formulas": lambda outcome: assignments_table(outcome, outcome.formulas),
+    "stages": stages_table,
+    "spectra": spectra_table,
+    "averages": averages_table,
+    "similarity": similarity_table,
+    "differences": differences_table,
+}
+KINDS = (*TABLES, "report", "vankrevelen")
+
+
+def write_export(study: StudyFolder, kind: str, path: Path) -> None:
+    """Write what the last run left."""
+    if kind not in KINDS:
+        raise InputError(f'Export "{kind}"', "a study has none such", f"Choose from: {', '.join(KINDS)}.")
+    outcome = study.outcome()
+    study.refuse_overwriting(path)
+    if kind == "report":
+        write_text(path, report_text(study, outcome))
+    elif kind == "vankrevelen":
+        write_text(path, van_krevelen_page(outcome.formulas, study.path.name))
+    else:
+        write_csv(path, TABLES[kind](outcome))
