@@ -89,7 +89,7 @@ class Sum:
     def _add(self, x: Floats, intensity: Floats, hits: Ints, spacing: float, weight: float) -> None:
         deposit(x, np.ascontiguousarray(intensity), hits, spacing, float(weight), self._first, self._cells)
         self._weight += weight
-        self._most_filled += len(x) * math.ceil(1.5 * spacing + 1e-6)
+        self._most_filled += len(x) * math.ceil(2 * spacing + 1e-6)
         if len(x):
             ends = (
                 (x[0] - spacing, x[-1] + spacing) if len(hits) else (-math.inf, math.inf)

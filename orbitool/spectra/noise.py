@@ -133,11 +133,12 @@ def _least_hits(spectrum: Spectrum, sample: Maxima, share_of_axis: float) -> int
     if len(sample) < _FEWEST:
         return 2
     span = int(spectrum.bins[-1] - spectrum.bins[0]) + 1
-    # A blip covers about five bins, and each makes a maximum until they crowd; from then on a maximum's
-    # own count, which lies a little above the mean, is the better measure.
-    typical = float(np.median(sample.hits))
-    cover = 5 * len(sample) / share_of_axis / span
-    rate = cover * (typical if cover > 0.5 else 1 + cover)
+    cover = 5 * len(sample) / share_of_axis / span  # a blip covers about five bins, and makes one maximum
+    rate = cover * (1 + cover)
+    if cover > 0.3:  # they have begun to overlap, so count the hits themselves, short of those that only ions reach
+        typical = float(np.median(sample.hits))
+        ordinary = spectrum.hits[::7] <= typical + 4 * math.sqrt(typical)
+        rate = max(rate, 7 * float(spectrum.hits[::7][ordinary].sum()) / (span - 7 * int((~ordinary).sum())))
     count, allowed = math.floor(rate) + 1, _STRAY_BLIPS / (span / 2)
     while count * math.log(rate) - rate - math.lgamma(count + 1) - math.log1p(-rate / (count + 1)) > math.log(allowed):
         count += 1

@@ -9,6 +9,7 @@ from ..arrays import Floats, Ints
 
 _CHUNK = 1024  # points at a time, so that the scratch arrays stay in the processor's cache
 _HALO = 3  # neighbours on each side that the interpolation uses
+_OWN = 0.51  # in spacings; further out lies the foot of a stretch, where the scan stored nothing
 _FAST = {"contract", "arcp", "nsz"}
 f4 = np.float32
 
@@ -18,7 +19,7 @@ def deposit(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, ori
     """Add points at fractional bins `x`, `spacing` apart, to `cells`: a row of intensity and hits per bin.
 
     Each point fills the bins that are nearer to it than to its neighbours. A stretch ends at a zero, at a gap,
-    or where the axis steps back, and nothing is interpolated across its end. With no `hits`, each point is one.
+    or where the axis steps back, and falls to zero within one spacing. With no `hits`, each point is one.
     """
     size = _CHUNK + 2 * _HALO
     at, signal, linked = np.empty(size + 1), np.empty(size + 1, f4), np.empty(size, f4)
@@ -36,8 +37,8 @@ def deposit(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, ori
             linked[i] = (signal[i] > 0) & (signal[i + 1] > 0) & (abs(at[i + 1] - at[i] - spacing) < 0.5 * spacing)
         for i in range(n):
             here = at[i + 3]
-            low = 0.5 * (here + (at[i + 2] if linked[i + 2] else here - spacing))
-            high = 0.5 * (here + (at[i + 4] if linked[i + 3] else here + spacing))
+            low = 0.5 * (here + (at[i + 2] if linked[i + 2] else here - 2 * spacing))
+            high = 0.5 * (here + (at[i + 4] if linked[i + 3] else here + 2 * spacing))
             inside = (signal[i + 3] > 0) & (low >= 0) & (high < last)
             low, high = np.ceil(low) if inside else 0.0, np.ceil(high) if inside else 0.0
             first_bin[i], count[i], offset[i] = np.int32(low), np.int32(high - low), f4(low - here) * step
@@ -47,10 +48,11 @@ def deposit(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, ori
             if count[i]:
                 k, scans = np.uint64(first_bin[i]), f4(hits[begin + i] if len(hits) else 1)
                 cells[k, 0] += value[i]
-                cells[k, 1] += scans
+                cells[k, 1] += scans * f4(abs(offset[i]) < _OWN)
                 for more in range(1, count[i]):
-                    cells[first_bin[i] + more, 0] += _interpolated(signal, linked, i, offset[i] + f4(more) * step)
-                    cells[first_bin[i] + more, 1] += scans
+                    t = offset[i] + f4(more) * step
+                    cells[first_bin[i] + more, 0] += _interpolated(signal, linked, i, t)
+                    cells[first_bin[i] + more, 1] += scans * f4(abs(t) < _OWN)
 
 
 @njit(cache=True, nogil=True, fastmath=_FAST, inline="always")

@@ -7,6 +7,7 @@ from orbitool.spectra.listed import distance_to_nearest
 from orbitool.spectra.maxima import find_maxima
 from orbitool.spectra.noise import NoiseSettings, estimate_noise
 from orbitool.spectra.peaks import FitSettings, denoise, fit_peaks
+from orbitool.spectra.spectrum import Grid, Spectrum
 
 IONS = np.arange(60, 700, 10) + 0.03
 
@@ -38,6 +39,17 @@ def test_at_least_97_percent_of_noise_maxima_go_and_every_ion_stays(seed):
     assert (~is_ion).sum() > 5000
     assert denoised.is_signal[~is_ion].mean() < 0.03
     assert (distance_to_nearest(IONS, denoised.maxima.mz[denoised.is_signal]) < 1e-3).all()
+
+
+@pytest.mark.parametrize("scans", [1000, 10_000, 100_000])
+def test_blips_that_pile_up_in_a_long_average_are_still_noise(scans):
+    rng, size = np.random.default_rng(0), 200_000
+    centres = rng.poisson(scans * 1e-4, size)
+    hits = np.convolve(centres, np.ones(5), "same").astype(np.int32)
+    heights = np.convolve(centres, [220, 380, 450, 380, 220], "same").astype(np.float32) / scans
+    stored = np.flatnonzero(hits).astype(np.int32)
+    spectrum = Spectrum(Grid(0.5, 2.0**-24), stored - 1_200_000, heights[stored], hits[stored], scans, 420.0)
+    assert denoise(spectrum, NoiseSettings()).is_signal.sum() <= 3
 
 
 def test_recurrence_removes_what_the_papers_rule_alone_keeps():
