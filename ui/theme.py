@@ -82,8 +82,9 @@ QTableView, QListView, QPlainTextEdit, QGraphicsView, #card { background: $paper
 #drop { background: $paper; border: 2px dashed $grey; border-radius: 12px; }
 #alert { background: $alert; } #note { background: $note; }
 QHeaderView { background: $paper; }
-QHeaderView::section { background: $paper; color: $muted; border: none; border-bottom: 1px solid $line; padding: 3px 4px; }
-QHeaderView::down-arrow, QHeaderView::up-arrow { width: 9px; height: 9px; subcontrol-position: top center; }
+QHeaderView::section { background: $paper; color: $muted; border: none; border-bottom: 1px solid $line; }
+QHeaderView::section { padding: 3px 4px; }
+QHeaderView::down-arrow, QHeaderView::up-arrow { width: 9px; subcontrol-position: top center; }
 QHeaderView::down-arrow { image: url("$icons/up.svg"); }
 QHeaderView::up-arrow { image: url("$icons/down.svg"); }
 QTabWidget::pane, QScrollArea { border: none; }

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..chemistry.formula import Formula
 from ..errors import InputError
-from ..readers.table import header_key, quoted, read_table
+from ..readers.table import MAX_TITLE_ROWS, header_key, quoted, read_table
 from ..readers.times import day_order, read_time
 from .clock import EPOCH
 
@@ -52,10 +52,13 @@ def _identity(name: str) -> object:
 
 
 def _read(path: Path) -> tuple[Floats, dict[str, Floats]]:
-    table = read_table(path, 2).with_header({"time": ("isotime", "time")})
-    if not table.columns or not table.rows:
+    table = read_table(path, 2)
+    # Columns may be named by their m/z, so the header is known by its first cell alone.
+    at = next((k for k, row in enumerate(table.rows[:MAX_TITLE_ROWS]) if header_key(row[0]) in ("isotime", "time")), -1)
+    header, table = table.rows[at], table.from_row(at + 1)
+    if at < 0 or not table.rows:
         raise InputError(path, 'it has no rows under a column "iso time"', "Choose exported time series.")
-    cells = [_OFFSET.sub(r"\1", cell) for cell in table.cells(table.columns["time"])]
+    cells = [_OFFSET.sub(r"\1", cell) for cell in table.cells(0)]
     order = day_order(cells)
     times: dict[datetime, None] = {}
     for row, cell in enumerate(cells):
@@ -66,7 +69,7 @@ def _read(path: Path) -> tuple[Floats, dict[str, Floats]]:
         if time in times:
             raise table.error(row, f"the time {quoted(cell)} comes twice", "Remove one of the rows.")
         times[time] = None
-    named = [(k, name) for k, name in enumerate(table.header) if name and header_key(name) not in _OTHER_TIMES]
+    named = [(k, name) for k, name in enumerate(header) if name and header_key(name) not in _OTHER_TIMES]
     columns = {name: table.numbers(k) for k, name in named}
     if len(columns) < len(named):
         raise InputError(path, "two columns have the same name", "Rename or remove one.")

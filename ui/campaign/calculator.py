@@ -12,14 +12,13 @@ from orbitool.chemistry.isotopes import isotope_pattern
 from orbitool.chemistry.library import Candidate
 from orbitool.errors import InputError
 from orbitool.readers.numerals import is_number
-from orbitool.readers.table import MAX_MZ
 
 from ..feedback import feedback
 from ..plots.layers import Curve
 from ..plots.plot import MZ, Plot
 from ..widgets.basics import button, column, field, label, row, split
 from ..widgets.table import Column, Table
-from ..widgets.values import read_number
+from ..widgets.values import read_mz, read_number
 from .model import CampaignModel
 from .page import Page
 
@@ -71,8 +70,7 @@ class Calculator(Page):
         try:
             if is_number(text):
                 tolerance = read_number(self.tolerance.text()) if self.tolerance.text().strip() else None
-                if not 1 <= (mz := read_number(text, MAX_MZ)) <= MAX_MZ:
-                    raise InputError(text, f"this is no m/z between 1 and {MAX_MZ}", "")
+                mz = read_mz(text, None)
                 token = (mz, tolerance, self.preset.name, model.recipe.formulas)
                 self._query.ask(token, formulas_near, model.scope, mz, tolerance)
                 return

@@ -10,12 +10,10 @@ from orbitool.campaign.fit_view import matching
 from orbitool.campaign.masslist import MassList, Row, from_rows, read_rows
 from orbitool.campaign.notices import counted
 from orbitool.campaign.series_view import list_view, shift_edits
-from orbitool.chemistry.formula import Formula
 from orbitool.errors import InputError
 from orbitool.export.peaks import mass_list_table
 from orbitool.export.table import write_csv
 from orbitool.readers.numerals import is_number
-from orbitool.readers.table import MAX_MZ
 
 from ..feedback import feedback, guarded
 from ..jobs import Job
@@ -24,7 +22,7 @@ from ..serving import Problem
 from ..widgets.basics import Line, button, check, column, field, label, menu_button, row
 from ..widgets.dialogs import Dialog, ask_file, ask_save
 from ..widgets.table import Column, Table
-from ..widgets.values import height_text, read_number
+from ..widgets.values import height_text, read_mz
 from .model import CampaignModel
 from .page import Page
 
@@ -103,11 +101,8 @@ class MassListDock(Page):
 
     def _add(self) -> None:
         if text := self.entry.text().strip():
-            if not is_number(text):
-                Formula.parse(text)
-            elif not 0 < read_number(text, MAX_MZ) <= MAX_MZ:
-                raise InputError(text, f"this is no m/z between 0 and {MAX_MZ}", "Correct it.")
-            self._merge(((read_number(text, MAX_MZ), ""),) if is_number(text) else ((0.0, text),))
+            mz = read_mz(text, self.preset.polarity)
+            self._merge(((mz, ""),) if is_number(text) else ((0.0, text),))
             self.entry.clear()
 
     def _remove(self) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 
 from orbitool.arrays import Floats
 from orbitool.campaign.fit_view import matching
-from orbitool.campaign.masslist import SAME_PPM, MassList, as_ion
+from orbitool.campaign.masslist import SAME_PPM, MassList
 from orbitool.campaign.series import Trace
 from orbitool.campaign.series_view import SeriesView, list_view, listed_series, notable_ions, traced_series
-from orbitool.chemistry.formula import Formula
 from orbitool.errors import InputError
 from orbitool.readers.numerals import is_number
+from orbitool.readers.table import MAX_MZ
 from orbitool.spectra.listed import distance_to_nearest
 
 from ..feedback import guarded
@@ -20,13 +20,12 @@ from ..jobs import Job
 from ..keys import action
 from ..widgets.basics import Choice, Line, button, check, column, field, label, panel, row, split, tabs
 from ..widgets.table import Column, Table
-from ..widgets.values import height_text, read_number, read_range, time_text
+from ..widgets.values import height_text, read_mz, read_number, read_range, time_text
 from .model import CampaignModel
 from .page import NOT_RUN, Page
 from .series_plot import VALUES, SeriesPlot
 
 MOST_DRAWN = 48
-_HIGHEST_MZ = 20_000
 
 
 class SeriesPage(Page):
@@ -46,7 +45,7 @@ class SeriesPage(Page):
         )
         self.search.setClearButtonEnabled(True)
         self.search.textChanged.connect(self._filter)
-        self.search.returnPressed.connect(self.table.selectAll)
+        self.search.returnPressed.connect(self._draw_matches)
         self.table.picked.connect(self._on_picked)
         self.table.doubleClicked.connect(lambda: model.inspect(model.plotted_mz))
         self.table.menu_actions = [action(self, "Open fit", lambda: model.inspect(model.plotted_mz))]
@@ -109,6 +108,10 @@ class SeriesPage(Page):
         self.table.show_rows(matching(self.ions.name, self.ions.mz, self.search.text()))
         self.table.select(self._rows())
 
+    def _draw_matches(self) -> None:
+        self.table.select(self.table.rows)
+        self._on_picked()
+
     def _on_picked(self) -> None:
         self.model.plotted_mz = tuple(self.ions.mz[self.table.selected].tolist())
         self._follow_selection()
@@ -152,12 +155,12 @@ class SeriesPage(Page):
             return
         if not 0 < (tolerance := read_number(self.tolerance.text())) <= 1e4:
             raise InputError(f"{tolerance:g} ppm", "the tolerance must be above 0 and at most 10,000", "Correct it.")
-        if is_number(text):
-            trace = Trace.around(read_number(text, _HIGHEST_MZ), tolerance)
-        elif text[0].isdigit():
-            trace = Trace(*read_range(text, _HIGHEST_MZ), True)
-        else:
-            trace = Trace.around(as_ion(Formula.parse(text), self.preset.polarity).mz, tolerance)
+        is_range = text[0].isdigit() and not is_number(text)
+        trace = (
+            Trace(*read_range(text, MAX_MZ), True)
+            if is_range
+            else Trace.around(read_mz(text, self.preset.polarity), tolerance)
+        )
         kind = self.model.results.kind
         if trace.high_mz < kind.low_mz or trace.low_mz > kind.high_mz or trace.low_mz >= trace.high_mz:
             raise InputError(

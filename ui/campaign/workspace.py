@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PyQt6.QtCore import QSettings, Qt, QTimer, QUrl
 from PyQt6.QtGui import QDesktopServices
@@ -167,6 +168,11 @@ class CampaignWorkspace(Workspace):
         self.refresh()
         self.pages[step.key].setFocus()
 
+    def showEvent(self, event: Any) -> None:
+        if not event.spontaneous():
+            self.pages[self.step.key].setFocus()
+            self.model.changed.emit()
+
     def refresh(self) -> None:
         model = self.model
         self._soon.stop()
@@ -248,6 +254,11 @@ class CampaignWorkspace(Workspace):
         if path := ask_save(self, "settings.toml", _RECIPES):
             write_text(path, recipe_text(self.model.recipe))
             feedback.say(f"Wrote {path}")
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether all that was asked for is on the screen."""
+        return self.model.is_settled and not self._soon.isActive()
 
     def refuse_overwriting(self, path: Path) -> None:
         self.model.campaign.refuse_overwriting(path)

@@ -246,7 +246,7 @@ class Plot(pg.GraphicsView):
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
-        if self.heading is not None:
+        if self.heading is not None and not self.closed:
             self.heading.arrange()
 
     def contextMenuEvent(self, event: Any) -> None:

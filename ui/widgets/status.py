@@ -13,10 +13,13 @@ from ..jobs import Worker, Workers
 from ..serving import Problem
 from .basics import button, label, row
 from .dialogs import show_text
-from .values import duration_text
 
 _NOTICED_S = 0.6  # a quicker job shows no progress, which would only flicker
 _LONGEST_BANNER = 400
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
 
 
 class Banner(QWidget):
@@ -99,7 +102,7 @@ class JobBar(QWidget):
         if total > 1:
             text += f", {done / total:.0%}"
             if first < done < total and now > since + 1:
-                text += f", about {duration_text(max((now - since) / (done - first) * (total - done), 1))} left"
+                text += f", about {_duration(max((now - since) / (done - first) * (total - done), 1))} left"
         self.text.setText("Stopping" if job.is_cancelled else text)
         self.bar.setRange(0, 1000 * (total > 1))
         self.bar.setValue(1000 * done // max(total, 1))

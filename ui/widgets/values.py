@@ -5,8 +5,12 @@ from datetime import datetime, timedelta
 
 from PyQt6.QtCore import QLocale
 
+from orbitool.arrays import Polarity
+from orbitool.campaign.masslist import as_ion
+from orbitool.chemistry.formula import Formula
 from orbitool.errors import InputError
-from orbitool.readers.numerals import doubtful_mark, parse_number
+from orbitool.readers.numerals import doubtful_mark, is_number, parse_number
+from orbitool.readers.table import MAX_MZ
 
 _BETWEEN = re.compile(r"\s*(?:–|\.\.|;|\bto\b)\s*|(?<=\d)\s*-\s*|(?<=\d)\s+(?=[-\d])")
 
@@ -34,6 +38,14 @@ def read_range(text: str, at_most: float = float("inf")) -> tuple[float, float]:
     if len(edges) != 2 or edges[0] > edges[1]:
         raise InputError(f'"{text[:40]}"', "this is no range", "Write the lower and the higher, as in 50 to 750.")
     return edges[0], edges[1]
+
+
+def read_mz(text: str, polarity: Polarity | None) -> float:
+    """Read an m/z, or take that of a formula."""
+    mz = read_number(text, MAX_MZ) if is_number(text) else as_ion(Formula.parse(text), polarity).mz
+    if not 1 <= mz <= MAX_MZ:
+        raise InputError(f'"{text[:40]}"', f"this is no m/z between 1 and {MAX_MZ}", "Correct it.")
+    return mz
 
 
 def shown(value: object) -> str:

@@ -32,7 +32,7 @@ from ...widgets.basics import (
     tip,
 )
 from ...widgets.dialogs import ask_text
-from ...widgets.values import height_text
+from ...widgets.values import height_text, read_mz
 from ..model import CampaignModel
 from ..page import NOT_RUN, Page
 from .actions import PeakActions
@@ -56,7 +56,7 @@ class FitPage(Page):
         self.peaks = PeakTable(lambda: self.overview.x_range)
         self.table, self.inspector = self.peaks.table, Inspector(model, self.zoom.setFocus)
         self.table.picked.connect(lambda: self.choose(self.table.selected, self.table.current))
-        self.peaks.search.returnPressed.connect(self._go_to_match)
+        self.peaks.search.returnPressed.connect(guarded(self._go_to_match))
         self.inspector.isotopes.clicked.connect(self._go_to_isotopologue)
         self.edits = PeakActions(self, model, lambda: self.view, lambda: self.rows)
         self.name, self.facts = label(role="heading"), Line(role="muted")
@@ -250,7 +250,14 @@ class FitPage(Page):
         line.selectAll()
 
     def _go_to_match(self) -> None:
-        self.choose(self.table.rows[:1].tolist())
+        """With no match, go to where the formula or the m/z would be."""
+        text = self.peaks.search.text().strip()
+        if len(self.table.rows) or not self.view:
+            self.choose(self.table.rows[:1].tolist())
+        else:
+            self.model.chosen_mz = (read_mz(text, self.view.preset.polarity),)
+            self.peaks.search.clear()
+            self._follow_model(stay=False)
         self.zoom.setFocus()
 
     def _go_to_isotopologue(self, place: QPointF) -> None:

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+from made import column, mz_of, read_csv, width
+from orbitool_ui.plots.layers import Labels
+from PyQt6.QtGui import QPainter, QPixmap
+from PyQt6.QtWidgets import QInputDialog
+
+
+@pytest.fixture
+def page(opened):
+    return opened.step("fit")
+
+
+def go_to(user, page, query):
+    user.press("Ctrl+F")
+    user.type(page.peaks.search, query)
+    page.peaks.search.clear()
+
+
+def at_400(page):
+    peaks = page.view.peaks
+    return peaks[(abs(peaks.mz - 400.2) < 0.01) & page.view.is_ion]
+
+
+def test_a_refitted_doublet_is_undone_redone_and_found_in_the_series_after_reopening(opened, page, doublet, tmp_path):
+    def series():
+        rows = read_csv(opened.export(tmp_path / "series.csv"))
+        return {float(name): column(rows, name) for name in rows[0] if name.startswith("400.")}
+
+    go_to(opened, page, "400.2")
+    assert len(at_400(page)) == len(series()) == 1
+    opened.press("2")
+    assert page.count.value() == 2
+    opened.press("Ctrl+Z")
+    assert len(at_400(page)) == len(series()) == 1
+    opened.press("Ctrl+Y")
+    path = opened.workspace.path
+    opened.press("Ctrl+W")
+    opened.drop(path)
+    opened.choose(opened.workspace, "Rebuild mass list and peak shape from all files")
+    found = series()
+    assert list(found) == pytest.approx(list(doublet), abs=0.05 * width(400))
+    for heights, true in zip(found.values(), doublet.values(), strict=True):
+        assert heights == pytest.approx([true] * 4, rel=0.08)
+    opened.press("Ctrl+Z")
+    assert len(series()) == 1
+
+
+def test_components_are_added_dragged_and_removed_with_the_mouse(opened, page, doublet):
+    left, right = doublet
+    go_to(opened, page, "400.2")
+    opened.mouse(page.zoom, (right + 0.2 * width(400), 2e3), double=True)
+    assert at_400(page).mz == pytest.approx([left, right], abs=0.05 * width(400))
+    added, target = at_400(page)[1], right + 0.4 * width(400)
+    opened.mouse(page.zoom, (added.mz, added.height), (target - 0.1 * width(400), 5e3), (target, 5e3))
+    assert at_400(page).mz[1] == pytest.approx(target, abs=0.03 * width(400))
+    opened.press("Del")
+    assert len(at_400(page)) == 1
+
+
+def test_keys_step_by_peak_by_nominal_mass_and_by_window(opened, page):
+    go_to(opened, page, "no3-")
+    assert page.name.text() == "NO3-"
+    opened.press("Shift+Right")
+    assert page.name.text() == "HO4S-" and page.inspector.series.view.names == ["HO4S-"]
+    opened.press("Right")
+    assert page.name.text() == opened.cells(page.inspector.table, "Formula")[0] == "C3H3O4-"
+    mean = page.view.peaks.height[page.rows[0]]
+    opened.press("PgDown")
+    assert opened.workspace.picker.choice.currentText() == "2026-06-01 12:00–12:30"
+    assert page.view.peaks.height[page.rows[0]] == pytest.approx(2e4, rel=0.02) == mean * 4 / 3
+    for _ in range(4):
+        opened.press("PgDown")
+    assert opened.model.windows == (3,) and "no peak here" in page.facts.text()
+
+
+def test_a_typed_formula_must_match_its_peak(opened, page):
+    go_to(opened, page, "C10H16NO10-")
+    opened.press("F")
+    opened.type(page.inspector.entry, "C10H16O8.NO3-")
+    assert "ppm from this peak" in page.inspector.note.text() and not opened.model.edits
+    opened.type(page.inspector.entry, "")
+    assert "C10H16NO10-" not in opened.model.results.mass_list.name
+    opened.type(page.inspector.entry, "C10H16O7")  # the neutral
+    assert page.name.text() == "C10H16NO10-" and "C10H16NO10-" in opened.model.results.mass_list.name
+
+
+def test_a_series_is_followed_tagged_and_taken_back(opened, page, monkeypatch):
+    members = ["C10H16NO10-", "C10H16NO11-", "C10H16NO12-"]
+    go_to(opened, page, members[1])
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("O", True))
+    opened.press("S")
+    assert opened.cells(page.table, "Formula") == members
+    count = len(opened.model.results.mass_list)
+    opened.press("N")
+    assert len(opened.model.results.mass_list) == count - 3
+    opened.press("N")
+    opened.press("B")
+    assert set(members) <= set(opened.model.results.mass_list.name)
+
+
+def test_the_review_queue_starts_at_the_worst_fit_and_shrinks(opened, page):
+    go_to(opened, page, "C3H3O4-")
+    opened.press("X")
+    go_to(opened, page, "NO3-")
+    opened.click(page.review_button)
+    assert page.name.text() == "C3H3O4-" and "failed" in page.facts.text()
+    count = len(page.table.rows)
+    opened.press("D")
+    assert len(page.table.rows) == count - 1 and page.name.text().startswith("m/z 400.2")
+
+
+def test_the_table_sorts_and_filters(opened, page):
+    opened.click(page.peaks.more)
+    opened.type(page.peaks.fields["group"][0], "NO3")
+    opened.type(page.peaks.fields["height"][0], "1,5e4 to 1e6")
+    page.table.header.setSortIndicator(1, page.table.header.sortIndicatorOrder().AscendingOrder)
+    assert opened.cells(page.table, "Formula") == ["C6H4NO3-", "HN2O6-", "NO3-"]
+    opened.type(page.peaks.fields["defect"][0], "-0.1 - 0")
+    assert opened.cells(page.table, "Formula") == ["HN2O6-", "NO3-"]
+
+
+def test_labels_do_not_collide(page):
+    mz = mz_of("NO3-") + np.linspace(-1e-4, 1e-4, 12)
+    page.zoom.show_x(mz[0] - 1e-3, mz[-1] + 1e-3)
+    labels = Labels(mz, np.full(12, 1e4), texts=["C10H16NO10-"] * 12, first=7, levels=5)
+    with QPainter(canvas := QPixmap(9, 9)) as painter:
+        placed = labels.placed(painter, page.zoom.frame)
+    assert canvas and placed[0][0] == 7 and len(placed) >= 3
+    assert not any(a.intersects(b) for k, (_, a, _) in enumerate(placed) for _, b, _ in placed[:k])
