@@ -24,6 +24,7 @@ _TALLEST = (4000, 1000, 300)  # peaks tried in turn; where weak ones scatter muc
 _FEW = "too few series: "
 FULL_COVERAGE = 0.9
 _LEAST_COVERAGE = 0.5
+_CLEAR = 2.0  # times the lower quartile of the heights
 _AMPLE_MEMBERS = 100
 _WORST_SCATTER_PPM = 1.5
 _SEGMENT_MEMBERS, _SEGMENTS = 40, 8  # a step of the walk sees at least this many members, or this part of all
@@ -68,7 +69,9 @@ def calibrate_by_differences(mz: Floats, height: Floats, polarity: Polarity) -> 
     by_height = np.argsort(-height, kind="stable")[: min(np.count_nonzero(height > 0), _TALLEST[0])]
     if len(by_height) < FEWEST_MEMBERS:
         return f"{_FEW}a series needs {FEWEST_MEMBERS} peaks, and the spectrum has {len(by_height)}"
-    low, high = np.percentile(mz[by_height[: len(by_height) // 2]], [2, 98])
+    # The range to cover is that of the peaks which stand clear of the weakest, as noise fills a whole scan range.
+    clear = np.count_nonzero(height[by_height] > _CLEAR * np.percentile(height[by_height], 25))
+    low, high = np.percentile(mz[by_height[: max(clear, len(by_height) // 10, FEWEST_MEMBERS)]], [2, 98])
     reasons: list[str] = []
     partial: list[Walked] = []
     for count in sorted({min(count, len(by_height)) for count in _TALLEST}, reverse=True):

@@ -1,52 +1,19 @@
 """Every kind of file that a study exports, by name."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..atomic import write_text
 from ..errors import InputError
 from ..samples import statistics, views
-from ..samples.assigned import ELEMENTS, PARAMETERS, Assigned
 from ..samples.chain import Outcome
 from ..samples.project import StudyFolder
 from ..samples.recipe import recipe_text
 from ..version import __version__
 from .study_page import van_krevelen_page
+from .study_rows import write_assignments
 from .table import Table, significant, table_of, write_csv
-
-_LEADING = ("sample", "mz", "intensity", "formula", "ion", "ppm", "dbe", "kmd", "ai", "nosc")
-_COLUMNS = (*_LEADING, "adduct", "family", *(name for name in PARAMETERS if name not in _LEADING))
-_EXACT = ("mz", "intensity", "s_n", "int13c", "int34s", "int15n", "group_intensity")  # on the instrument's own scale
-_CHUNK_ROWS = 20_000
-
-
-def assignments_table(outcome: Outcome, table: Assigned) -> Table:
-    """Rows of `outcome.candidates` or `outcome.formulas`, such as a selection, with every parameter."""
-    header = [*_COLUMNS, "group", "scan_range", "removed_by"]
-    groups = np.array(outcome.design.groups, object)
-    ranges = np.array([facts.scan_range for facts in outcome.analysis.spectra], object)
-    stages = np.array(["", *(stage.name for stage in outcome.stages[1:])], object)
-
-    def cells(name: str, part: Assigned) -> list[Any]:
-        values = part[name]
-        if name in ELEMENTS:
-            values = values.astype(int)
-        elif values.dtype.kind == "f" and name not in _EXACT:
-            values = values.round(8 if name in ("mz_calibrated", "mass", "rel_int") else 6) + 0.0
-        return values.tolist()
-
-    def rows() -> Iterator[tuple[Any, ...]]:
-        for first in range(0, len(table), _CHUNK_ROWS):
-            part = table.rows(np.arange(first, min(first + _CHUNK_ROWS, len(table))))
-            rest = groups[part["sample_id"]], ranges[part["spectrum"]], stages[part["removed_by"]]
-            yield from zip(*(cells(name, part) for name in _COLUMNS), *rest, strict=True)
-
-    # A list lets the writer see that a name needs the byte-order mark; a long table is streamed if it can be.
-    is_ascii = all(text.isascii() for text in (*table.samples, *groups, *ranges))
-    return Table(header, rows() if is_ascii else list(rows()))
 
 
 def stages_table(outcome: Outcome) -> Table:
@@ -139,15 +106,13 @@ def report_text(study: StudyFolder, outcome: Outcome) -> str:
 
 
 TABLES = {
-    "candidates": lambda outcome: assignments_table(outcome, outcome.candidates),
-    "formulas": lambda outcome: assignments_table(outcome, outcome.formulas),
     "stages": stages_table,
     "spectra": spectra_table,
     "averages": averages_table,
     "similarity": similarity_table,
     "differences": differences_table,
 }
-KINDS = (*TABLES, "report", "vankrevelen")
+KINDS = ("candidates", "formulas", *TABLES, "report", "vankrevelen")
 
 
 def write_export(study: StudyFolder, kind: str, path: Path) -> None:
@@ -156,7 +121,9 @@ def write_export(study: StudyFolder, kind: str, path: Path) -> None:
         raise InputError(f'Export "{kind}"', "a study has none such", f"Choose from: {', '.join(KINDS)}.")
     outcome = study.outcome()
     study.refuse_overwriting(path)
-    if kind == "report":
+    if kind in ("candidates", "formulas"):
+        write_assignments(path, outcome, outcome.candidates if kind == "candidates" else outcome.formulas)
+    elif kind == "report":
         write_text(path, report_text(study, outcome))
     elif kind == "vankrevelen":
         write_text(path, van_krevelen_page(outcome.formulas, study.path.name))
