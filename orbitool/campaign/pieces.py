@@ -12,6 +12,7 @@ from ..jobs import checkpoint
 from ..readers.scans import ScanKind, ScanSource
 from ..readers.thermo import ThermoSource
 from ..spectra.averaging import EDGE_MARGIN, ScanAverager, Sum
+from ..spectra.scatter import ScatterMeter
 from ..spectra.spectrum import Grid, Spectrum
 from ..store.folder import Folder, key_of
 from ..store.spectra import StoredSpectra, write_spectra
@@ -19,7 +20,7 @@ from .catalogue import Entry, open_source, stamp_of
 from .notices import counted, some
 from .recipe import ReadingSettings
 
-METHOD = 1  # part of every piece's key: raise it when averaging changes, and stored pieces are made anew
+METHOD = 2  # part of every piece's key: raise it when averaging changes, and stored pieces are made anew
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +46,11 @@ def average_batch(task: AveragingTask) -> InputError | None:
     """Store a batch's averages, or return why its file cannot be used."""
     try:
         damaged: list[str] = []
-        averager = ScanAverager(task.kind.low_mz, task.kind.high_mz)
+        averager, meter = ScanAverager(task.kind.low_mz, task.kind.high_mz), ScatterMeter()
         with open_source(task.path, task.reading) as source:
-            spectra = [_average(source, numbers, averager, task.reading, damaged) for numbers in task.scans]
+            spectra = [_average(source, numbers, averager, meter, task.reading, damaged) for numbers in task.scans]
+        flicker, counting = meter.variance()
+        spectra = [replace(s, scatter=(flicker / s.n_scans, counting / s.n_scans)) if s.n_scans else s for s in spectra]
         if stamp_of(task.path) != task.stamp:
             raise InputError(task.path, "the file changed while it was read", "Run again once it is complete.")
         notes = [f"{counted(len(damaged), 'damaged scan')} left out (number {some(damaged)})"] if damaged else []
@@ -67,7 +70,12 @@ def average_batch(task: AveragingTask) -> InputError | None:
 
 
 def _average(
-    source: ScanSource, numbers: Ints, averager: ScanAverager, reading: ReadingSettings, damaged: list[str]
+    source: ScanSource,
+    numbers: Ints,
+    averager: ScanAverager,
+    meter: ScatterMeter,
+    reading: ReadingSettings,
+    damaged: list[str],
 ) -> Spectrum:
     by_thermo = reading.averaging == "thermo" and isinstance(source, ThermoSource)
     if by_thermo and isinstance(source, ThermoSource):
@@ -76,9 +84,12 @@ def _average(
         for number in numbers.tolist():
             checkpoint()
             try:
-                averager.add(*source.profile(number))
+                scan = source.profile(number)
             except InputError:
                 damaged.append(str(number))
+            else:
+                averager.add(*scan)
+                meter.add(*scan)
     spectrum = averager.take()
     is_averaged = by_thermo or source.index.reader == "text"
     return replace(spectrum, hits=0 * spectrum.hits, n_scans=0, threshold=0.0) if is_averaged else spectrum

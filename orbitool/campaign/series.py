@@ -1,7 +1,7 @@
 """Time series: every window fitted at the mass list's positions, or searched at one m/z or over a range."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +23,7 @@ from .layout import Layout, WindowBlock
 from .masslist import MassList
 from .pieces import Merger
 
-METHOD = 1  # part of every key: raise it when the fit changes, and stored series are made anew
+METHOD = 2  # part of every key: raise it when the fit changes, and stored series are made anew
 _APART = 3.1 * GROUP_GAP  # ions further apart share no fit, even through the unlisted neighbours of each
 
 
@@ -52,7 +52,7 @@ def series_tasks(layout: Layout, shape: PeakShape, ions: MassList, earlier: Mapp
 
 def not_measured(*size: int) -> Heights:
     height, uncertainty, ppm = np.full((3, *size), np.nan, np.float32)
-    return Heights(height, uncertainty, ppm, np.zeros(size, np.uint8))
+    return Heights(height, uncertainty, ppm, np.zeros(size, np.uint8), np.ones(size, np.float32))
 
 
 def fit_block(task: SeriesTask) -> None:
@@ -76,7 +76,7 @@ def fit_block(task: SeriesTask) -> None:
             for name, column in table.columns().items():
                 column[row, columns] = getattr(heights, name)
         table.flags[row] |= np.uint8(Flag.UNCALIBRATED * block.uncalibrated[row])
-        levels.append(noise and [np.asarray(value).tolist() for value in astuple(noise)])
+        levels.append(noise and noise.as_plain())
     arrays = to_arrays(series=table) | {"mz": task.mz, "measurable": task.measurable}
     block.folder.write(task.key, arrays, {"method": METHOD, "noise": levels})
 
@@ -95,9 +95,7 @@ def _carry_over(
     source = earlier[np.searchsorted(old, new[~touched])]
     for name, column in table.columns().items():
         column[:, columns[~touched]] = arrays[f"series/{name}"][:, source]
-    return columns[touched], [
-        n and Noise(np.array(n[0]), np.array(n[1]), np.array(n[2]), *n[3:]) for n in meta["noise"]
-    ]
+    return columns[touched], [n and Noise.from_plain(n) for n in meta["noise"]]
 
 
 @dataclass(frozen=True)
@@ -149,7 +147,8 @@ def _trace_block(traces: list[Trace], block: WindowBlock) -> tuple[Heights, Floa
             if trace.is_sum:
                 inside = inside[~inside.is_lobe & ~inside.is_noise]
                 sd = denoised.noise.sd(denoised.spectrum, inside.mz, inside.height)
-                values = (inside.height.sum(), np.sqrt((sd**2).sum()), np.nan, 0)
+                total, (flicker, counting) = inside.height.sum(), denoised.spectrum.scatter
+                values = (total, np.sqrt((sd**2).sum() + (flicker * total + counting) * total), np.nan, 0, 1)
                 areas[row, column] = shape.area(inside.mz, inside.height).sum()
             else:
                 # With no peak within the tolerance, the peaks nearby are fitted too, so that none is taken for it.

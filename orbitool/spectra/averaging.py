@@ -65,6 +65,7 @@ class Sum:
         self._cells = np.zeros(((math.ceil(high) - self._first) // 8 * 8 + 8, 2), np.float32)  # intensity and hits
         self._weight, self._n_scans, self._uncounted = 0.0, 0, False
         self._most_filled, self._touched = 0, (math.inf, -math.inf)
+        self._scatter = np.zeros(2)
         self._thresholds: list[tuple[float, float]] = []
 
     def add_scan(self, mz: Floats, intensity: Floats, native: Grid) -> None:
@@ -83,6 +84,7 @@ class Sum:
         x = rescaled(spectrum.bins, spectrum.grid.to_bin(mz * (1 + 1e-6 * ppm)), scale)
         self._add(x, spectrum.intensity, spectrum.hits, spacing, weight)
         self._n_scans += spectrum.n_scans
+        self._scatter += weight**2 * np.array(spectrum.scatter)
         self._uncounted |= not spectrum.n_scans and len(spectrum.bins) > 0
         self._thresholds.append((spectrum.threshold, weight))
 
@@ -102,7 +104,11 @@ class Sum:
         cells = self._cells[low : high + 16]
         bins, intensity, hits = drain(cells, self._first + low, factor, most_hits, self._most_filled)
         threshold = sum(t * w for t, w in self._thresholds) / (sum(w for _, w in self._thresholds) or 1)
-        spectrum = Spectrum(self.grid, bins, intensity, hits, 0 if self._uncounted else self._n_scans, threshold)
+        scatter = tuple((self._scatter * factor**2).tolist())
+        spectrum = Spectrum(
+            self.grid, bins, intensity, hits, 0 if self._uncounted else self._n_scans, threshold, scatter
+        )
+        self._scatter = np.zeros(2)
         self._weight, self._n_scans, self._uncounted, self._thresholds = 0.0, 0, False, []
         self._most_filled, self._touched = 0, (math.inf, -math.inf)
         return spectrum

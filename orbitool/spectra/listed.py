@@ -14,6 +14,7 @@ from .peaks import Denoised, Peaks, as_peaks
 from .shape import PeakShape
 
 _OWN_MAXIMUM = 0.5  # a maximum within this many widths of a listed ion is that ion's
+_RESAMPLING = 0.0007  # averaging and merging keep a height to about this share
 _FAR_OFF = 0.2  # in widths; a peak this far from its listed position may be another ion
 
 
@@ -36,6 +37,7 @@ class Heights(Columns):
     uncertainty: Floats  # one standard deviation
     ppm: Floats  # found minus listed position; NaN unless the ion is strong and stands clear
     flags: Ints
+    correction: Floats  # the factor by which the instrument's threshold makes the height read low; 1 if it does not
 
 
 def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = GROUP_GAP) -> tuple[Heights, Peaks]:
@@ -59,8 +61,9 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     hits, (_, discriminator) = spectrum.hits_at(mz), noise.at(mz)
     # Near the threshold it is chance which scans store the ion.
     counting = noise.blip**2 * np.maximum(hits, 1) * (1 - hits / spectrum.n_scans) if spectrum.n_scans else 0
-    sd = np.hypot(noise.sd(spectrum, mz, ours.height), ours.residual)
-    uncertainty = np.sqrt((ours.height_gain * sd) ** 2 + counting)
+    sd = np.maximum(noise.sd(spectrum, mz, ours.height), ours.residual)
+    scatter = ((spectrum.scatter[0] + _RESAMPLING**2) * ours.height + spectrum.scatter[1]) * ours.height
+    uncertainty = np.sqrt((ours.height_gain * sd) ** 2 + counting + scatter)
     ppm = np.where(np.isnan(ours.mz_gain) | (ours.height <= 0), np.nan, 1e6 * (ours.mz / mz - 1))
 
     gaps = np.diff(widths, prepend=-np.inf, append=np.inf)
@@ -77,9 +80,10 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     flags = np.zeros(len(mz), np.uint8)
     for flag, holds in conditions.items():
         flags[holds] |= np.uint8(flag)
+    correction = np.where(too_rare, 1.0, noise.threshold.correction(spectrum, mz, ours.height))
     untagged = np.zeros(len(unlisted), bool)
     extra = as_peaks(denoised, unlisted, untagged, untagged, unlisted.seed < 0)
-    return Heights(denoised.corrected(mz, ours.height), uncertainty, ppm, flags), extra
+    return Heights(denoised.corrected(mz, ours.height), uncertainty, ppm, flags, correction), extra
 
 
 def distance_to_nearest(values: Floats, ascending: Floats) -> Floats:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import astuple, dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +12,7 @@ from ..arrays import Bools, Floats
 from ..records import Settings
 from .maxima import Maxima
 from .spectrum import Spectrum
+from .threshold import USUAL_IN_SD, Threshold, estimate_threshold
 
 BAND = (0.5, 0.8)  # the fractional masses where atmospheric samples have hardly any ions
 _FEWEST = 10  # maxima needed for a level
@@ -22,7 +23,6 @@ _CROWDED = 1 / 60  # maxima per bin on the foot of a hump: one in every fifteen 
 _HUMP_MARGIN = 3.0  # the ripple of a hump stays below this multiple of its median
 _STRAY_BLIPS = 1.0  # the number of chance recurrences let through in a whole spectrum
 _COINCIDING = 0.75  # an ion's hits fall on one spot and add up to this at least; blips overlap only in part
-_THRESHOLD_IN_SD = 4.0  # an Orbitrap stores what exceeds about four standard deviations of its noise
 _UNKNOWN_SCANS = 500  # taken for an average that does not say how many scans it holds
 
 
@@ -59,6 +59,17 @@ class Noise:
     least_hits: int  # scans in which a peak must recur
     blip: float  # the height that one scan's noise peak has in this average
     from_band: bool  # False if the band was too empty, so that all maxima were used
+    threshold: Threshold
+
+    def as_plain(self) -> list[Any]:
+        """Return this as JSON can hold it."""
+        return [np.asarray(value).tolist() for value in (*astuple(self)[:-1], *astuple(self.threshold))]
+
+    @staticmethod
+    def from_plain(plain: list[Any]) -> "Noise":
+        values: list[Any] = [np.array(value) if isinstance(value, list) else value for value in plain]
+        values[-3:] = [Threshold(*values[-3:])]
+        return Noise(*values)
 
     def at(self, mz: Floats) -> tuple[Floats, Floats]:
         """Return the noise level and the discriminator."""
@@ -74,7 +85,7 @@ class Noise:
     def sd(self, spectrum: Spectrum, mz: Floats, height: Floats) -> Floats:
         """Return the noise on a peak's points: only the scans that stored the peak add any."""
         hits = spectrum.hits_at(mz) if spectrum.n_scans else np.minimum(height / (self.blip or 1), _UNKNOWN_SCANS)
-        return self.blip / _THRESHOLD_IN_SD * np.sqrt(np.maximum(hits, 1))
+        return self.blip / USUAL_IN_SD * np.sqrt(np.maximum(hits, 1))
 
 
 def estimate_noise(
@@ -106,7 +117,15 @@ def estimate_noise(
             # Nothing shows that these maxima are noise; they are only if they are tiny beside the tallest.
             ceiling = 1e-3 * maxima.height.max()
             level, discriminator = np.minimum(level, ceiling), np.minimum(discriminator, ceiling)
-    noise = Noise(mz, level, discriminator, least_hits, blip or float(level.min()), from_band)
+    noise = Noise(
+        mz,
+        level,
+        discriminator,
+        least_hits,
+        blip or float(level.min()),
+        from_band,
+        estimate_threshold(spectrum, maxima),
+    )
     if settings.local_levels and len(maxima):
         noise = _overlaid(noise, _humps(spectrum, maxima, noise, hump_mz, local_mz))
     return _overlaid(noise, settings.fixed_levels)
@@ -179,4 +198,4 @@ def _overlaid(noise: Noise, stretches: Sequence[tuple[float, float, float, float
     for low, high, *levels in stretches:
         inside = slice(*np.searchsorted(mz, [low, high]))
         level[inside], discriminator[inside] = levels
-    return Noise(mz, level, discriminator, noise.least_hits, noise.blip, noise.from_band)
+    return replace(noise, mz=mz, level=level, discriminator=discriminator)

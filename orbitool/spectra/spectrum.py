@@ -37,6 +37,7 @@ class Spectrum:
     hits: Ints  # per bin, the number of scans that stored signal there
     n_scans: int  # 0 where another program did the averaging, so that `hits` say nothing
     threshold: float  # the least height that the instrument stores in one scan; 0 if unknown
+    scatter: tuple[float, float] = (0.0, 0.0)  # a mean height h has the variance a h² + b h from scan-to-scan changes
 
     @cached_property
     def mz(self) -> Floats:

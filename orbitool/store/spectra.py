@@ -19,7 +19,7 @@ def write_spectra(folder: Folder, key: str, spectra: Sequence[Spectrum], about: 
     arrays = {name: np.concatenate([parts[k] for parts in packed]) for k, name in enumerate(names)}
     # Per spectrum: where its runs, points and large counts end.
     arrays["ends"] = np.cumsum([[len(parts[0]), len(parts[2]), len(parts[3])] for parts in packed], axis=0)
-    facts = [[s.grid.exponent, s.grid.step, s.n_scans, s.threshold] for s in spectra]
+    facts = [[s.grid.exponent, s.grid.step, s.n_scans, s.threshold, *s.scatter] for s in spectra]
     folder.write(key, arrays, {"spectra": facts, "about": about})
 
 
@@ -35,7 +35,7 @@ class StoredSpectra:
         return Grid(*self._facts[slot][:2])
 
     def __getitem__(self, slot: int) -> Spectrum:
-        exponent, step, n_scans, threshold = self._facts[slot]
+        exponent, step, n_scans, threshold, flicker, counting = self._facts[slot]
         ends, stored = self._arrays["ends"], self._arrays
         runs, points, many = (slice(ends[slot - 1, k] if slot else 0, ends[slot, k]) for k in range(3))
         bins, bits, hits = _unpack(
@@ -44,7 +44,9 @@ class StoredSpectra:
             stored["point"][points],
             stored["many_hits"][many],
         )
-        return Spectrum(Grid(exponent, step), bins, bits.view(np.float32), hits, n_scans, threshold)
+        return Spectrum(
+            Grid(exponent, step), bins, bits.view(np.float32), hits, n_scans, threshold, (flicker, counting)
+        )
 
 
 @njit(cache=True, nogil=True)

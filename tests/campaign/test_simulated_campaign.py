@@ -57,3 +57,10 @@ def test_each_files_error_is_reported_and_removed(simulated):
     assert {row["file"] for row in rows} == set(files)
     assert column(rows, "ppm before") == pytest.approx(true, abs=0.15)
     assert abs(column(rows, "ppm after")).max() < 0.2
+
+
+def test_true_heights_lie_within_two_stated_standard_deviations(simulated, series):
+    (rows, true), sds = series, exported(simulated[1], "timeseries", value="uncertainty")
+    listed = [(k, name) for k, name in enumerate(names(simulated[0])) if name in rows[0]]
+    inside = [(abs(column(rows, n) - true[:, k]) < 2 * column(sds, n))[true[:, k] > 1000] for k, n in listed]
+    assert 0.9 <= np.concatenate(inside).mean() <= 0.99
