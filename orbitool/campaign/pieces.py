@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from ..arrays import Ints
 from ..atomic import WriteError
 from ..calibration.curve import Curve
@@ -21,6 +23,7 @@ from .notices import counted, some
 from .recipe import ReadingSettings
 
 METHOD = 2  # part of every piece's key: raise it when averaging changes, and stored pieces are made anew
+_MOST_OVER_TIC = 1e4  # the total ion current may leave out a lock mass that holds nearly all the signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +84,15 @@ def _average(
     if by_thermo and isinstance(source, ThermoSource):
         averager.add(*source.average_scans(numbers.tolist()))
     else:
-        for number in numbers.tolist():
+        tics = source.index.tic[np.searchsorted(source.index.number, numbers)]
+        for number, tic in zip(numbers.tolist(), tics.tolist(), strict=True):
             checkpoint()
             try:
                 scan = source.profile(number)
             except InputError:
+                scan = None
+            # Overwritten bytes can decode as an empty scan, or as absurd heights. The file's table knows better.
+            if scan is None or (tic > 0 and not 0 < scan[1].max(initial=0) < _MOST_OVER_TIC * tic):
                 damaged.append(str(number))
             else:
                 averager.add(*scan)

@@ -12,6 +12,7 @@ from made import IONS, column, exported, write_file
 
 import orbitool
 from orbitool.campaign.project import Campaign
+from orbitool.readers.mzml import MzmlSource
 
 
 @pytest.fixture
@@ -85,6 +86,18 @@ def test_a_damaged_scan_is_left_out_and_not_counted(tmp_path):
     project = orbitool.run(file, tmp_path / "project")
     assert warned(project, "a.mzML", "1 damaged scan")
     assert column(exported(project, "windows"), "scans").tolist() == [9]
+    assert column(exported(project, "timeseries"), "NO3-") == pytest.approx([5e5], rel=0.003)
+
+
+@pytest.mark.parametrize("factor", [0, 1e20])
+def test_a_scan_that_decodes_to_nothing_or_to_nonsense_is_damaged(tmp_path, monkeypatch, factor):
+    def profile(self, number, real=MzmlSource.profile):
+        mz, intensity = real(self, number)
+        return mz, intensity * (factor if number == 4 else 1)
+
+    monkeypatch.setattr(MzmlSource, "profile", profile)
+    project = orbitool.run(write_file(tmp_path / "a.mzML"), tmp_path / "project")
+    assert warned(project, "1 damaged scan")
     assert column(exported(project, "timeseries"), "NO3-") == pytest.approx([5e5], rel=0.003)
 
 
