@@ -1,11 +1,12 @@
 """Indices of neutral formulas, for whole columns at once (Leefmann et al. 2019, Table 2)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..records import Texts, texts
 from .elements import atom_mass, dbe_step, element_of
 from .enumeration import FormulaTable
 from .formula import Formula
@@ -48,10 +49,19 @@ class Indices:
     def halogens(self) -> Floats:
         return self._sum(lambda atom: element_of(atom) in _HALOGENS)
 
-    def formulas(self, rows: Ints) -> list[Formula]:
-        return [
-            Formula.of(dict(zip(self.table.atoms, counts, strict=True))) for counts in self.table.counts[rows].tolist()
-        ]
+    def texts(self, rows: Ints, change: Mapping[str, int], charge: int = 0) -> Texts:
+        """Spell formulas as `Formula` does, after adding atoms and a single charge; a column at a time, for speed."""
+        zero = np.zeros(len(rows), int)
+        counts = {atom: column[rows] for atom, column in self.table.columns.items()}
+        counts |= {atom: counts.get(atom, zero) + n for atom, n in change.items()}
+        spelled = np.full(len(rows), "", object)
+        for atom, _ in Formula.of(dict.fromkeys(counts, 1)).atoms:
+            spelled += texts(["", atom, *(f"{atom}{n}" for n in range(2, counts[atom].max(initial=0) + 1))])[
+                counts[atom]
+            ]
+        for k in np.flatnonzero(counts["C"] == 0):  # without carbon, hydrogen does not come first
+            spelled[k] = str(Formula.of({atom: int(column[k]) for atom, column in counts.items()}))
+        return spelled + ("", "+", "-")[charge]
 
 
 def _aromaticity(f: Indices) -> Floats:

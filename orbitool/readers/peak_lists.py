@@ -81,6 +81,10 @@ def read_peak_table(path: Path, prefer_calibrated: bool = True) -> PeakTable:
             s_n = table.numbers(columns["s_n"])
     said = indexing.parse_filter(" ".join(" ".join(cell for row in table.title for cell in row).split()))
     spectra = _spectra(table, rows[np.argsort(mz[rows], kind="stable")])
+    if table.is_guessed and (foreign := [name for name, _ in spectra if not name.isascii()]):
+        warnings.append(
+            f"it is not UTF-8, so names such as {quoted(foreign[0])} may be misspelled; their peaks are right"
+        )
     polarity = said.polarity if said else None
     return PeakTable(table, mz, intensity, s_n, _masses(table), polarity, spectra, tuple(notes), tuple(warnings))
 
@@ -121,7 +125,7 @@ def _spectra(table: Table, rows: Ints) -> dict[tuple[str, str], Ints]:
     if not {"sample", "range"} & table.columns.keys():
         return {("", ""): rows}
     names, ranges = (
-        table.cells(table.columns[role]) if role in table.columns else [""] * len(table.rows)
+        table.names(table.columns[role]) if role in table.columns else [""] * len(table.rows)
         for role in ("sample", "range")
     )
     codes: dict[tuple[str, str], int] = {}

@@ -1,5 +1,6 @@
 """The tables that go with a study: which samples are blanks and replicates, and lists of formulas."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ _ROLES = {
     "type": ("type", "sampletype", "role", "kind"),
     "group": ("group", "replicategroup", "replicates", "replicateof", "samplegroup"),
 }
+_BRUKER_ROW = re.compile(r"\S+ \d+\.\d+ 1([+-]) (\S+).*")  # name, m/z, charge, ion formula
 _YES, _NO = {"yes", "y", "true", "1", "x"}, {"", "no", "n", "false", "0", "-", "na"}
 _HEAD_COLUMNS = "Head the columns sample, blank and group."
 
@@ -25,7 +27,7 @@ def read_sample_table(path: Path) -> dict[str, Any]:
     if len(table.columns) < 2 or not {"sample", "file"} & table.columns.keys() or not table.rows:
         raise InputError(path, "this is not a table of samples", _HEAD_COLUMNS)
     cells = {
-        role: table.cells(table.columns[role]) if role in table.columns else [""] * len(table.rows) for role in _ROLES
+        role: table.names(table.columns[role]) if role in table.columns else [""] * len(table.rows) for role in _ROLES
     }
     blanks, groups, names, own_blanks = [], dict[str, str](), {}, {}
     seen: dict[str, tuple[bool, str]] = {}
@@ -54,7 +56,14 @@ def read_sample_table(path: Path) -> dict[str, Any]:
 
 
 def read_formulas(path: Path) -> list[str]:
-    """Read a list of formulas, each once."""
+    """Read a list of formulas, each once. Bruker's lists of reference ions are read too."""
+    if path.suffix.lower() == ".ref":
+        table = read_table(path)
+        lines = [" ".join(" ".join(row).split()) for row in table.rows]
+        rows = {k: _BRUKER_ROW.fullmatch(line) for k, line in enumerate(lines) if not line.startswith("#")}
+        if wrong := [k for k, row in rows.items() if row is None]:
+            raise table.error(wrong[0], "this is not a singly charged ion", "Give a name, m/z, 1- or 1+, and formula.")
+        return list(dict.fromkeys(row[2] + row[1] for row in rows.values() if row))
     formulas = dict.fromkeys(str(Formula.parse(text)) for ion in read_mass_list(path) for text in ion.formulas)
     if not formulas:
         raise InputError(path, "the table lists no formula", "Head a column formula, with one to a row.")

@@ -53,6 +53,7 @@ class Table:
     title: list[list[str]] = field(default_factory=list)  # the rows above the header or the data
     header: list[str] = field(default_factory=list)
     columns: dict[str, int] = field(default_factory=dict)  # by role, for the names that `with_header` knew
+    is_guessed: bool = False  # its encoding, so that letters beyond ASCII may be wrong
 
     def error(self, row: int, cause: str, remedy: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}", cause, remedy)
@@ -97,6 +98,15 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def names(self, column: int) -> list[str]:
+        """Read a column of the user's own names, so that those which look alike are equal."""
+        cells = self.cells(column)
+        tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in dict.fromkeys(cells)}
+        if damaged := [cell for cell in tidy if "\ufffd" in cell]:
+            cause = f"{quoted(damaged[0])} holds a character that cannot be read"
+            raise self.error(cells.index(damaged[0]), cause, "Correct it, and save the table as CSV UTF-8.")
+        return [tidy[cell] for cell in cells]
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -172,8 +182,10 @@ def read_table(path: str | Path, min_columns: int = 1) -> Table:
     if data.startswith(b"PK\x03\x04"):
         rows = table_text.split_workbook(path, data)
         lines, separator, untidy = list(range(1, len(rows) + 1)), "", True
+        is_guessed = False
     else:
         text = table_text.decode(path, data)
+        is_guessed = not text.isascii() and not table_text.is_unicode(data)
         rows, lines, separator = table_text.split_text(path, text, min_columns)
         untidy = not text.isascii() or any(mark in text for mark in _NEEDS_TRIMMING if mark != separator or mark == " ")
     if untidy:
@@ -183,4 +195,4 @@ def read_table(path: str | Path, min_columns: int = 1) -> Table:
     rows, lines = list(compress(rows, filled)), list(compress(lines, filled))
     if not rows:
         raise InputError(path, "the table is empty", "Check that it is the right file, and that it was saved.")
-    return Table(path, rows, lines, separator)
+    return Table(path, rows, lines, separator, is_guessed=is_guessed)

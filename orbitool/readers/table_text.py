@@ -52,6 +52,14 @@ def decode(path: Path, data: bytes) -> str:
     return text if text.isascii() else _INVISIBLE.sub("", text)
 
 
+def is_unicode(data: bytes) -> bool:
+    """Whether a text that `decode` accepts is UTF-8, 16 or 32, and not in a code page."""
+    try:
+        return 0 in data[:2000] or bool(data.decode())
+    except UnicodeDecodeError:
+        return False
+
+
 def _code_page(data: bytes) -> str:
     """A wrong guess spoils only titles and notes, or a formula that is then refused: digits are alike in all."""
     utf8 = data[:100_000].decode("utf-8", errors="replace")

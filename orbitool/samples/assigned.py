@@ -119,14 +119,15 @@ class Assigned:
             case "adduct":
                 return texts(adduct.name for adduct in ADDUCTS)[self["adduct_id"]]
             case "ion":
-                pairs, row = np.unique(
-                    self["formula_id"].astype(int) * len(ADDUCTS) + self["adduct_id"], return_inverse=True
-                )
-                both = zip(self.indices.formulas(pairs // len(ADDUCTS)), (pairs % len(ADDUCTS)).tolist(), strict=True)
-                return texts(str(f.changed(*ADDUCTS[k][1:])) if k != NEUTRAL else "" for f, k in both)[row]
+                ions = np.full(len(self), "", object)
+                for k in set(np.unique(self["adduct_id"]).tolist()) - {NEUTRAL}:
+                    has = self["adduct_id"] == k
+                    ids, row = np.unique(self["formula_id"][has], return_inverse=True)
+                    ions[has] = self.indices.texts(ids, ADDUCTS[k].change, ADDUCTS[k].charge)[row]
+                return ions
             case "formula":
                 ids, row = np.unique(self["formula_id"], return_inverse=True)
-                return texts(map(str, self.indices.formulas(ids)))[row]
+                return self.indices.texts(ids, {})[row]
             case "family" | "heteroatom_class":
                 return self._classes(name == "family")
         raise KeyError(name)

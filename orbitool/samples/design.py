@@ -48,7 +48,7 @@ class Design:
 
 def find_name(name: str, names: Sequence[str]) -> int | None:
     """Find a sample as people name it: in any letter case, or by its file."""
-    for spelling in (name.strip(), PureWindowsPath(name).name, PureWindowsPath(name).stem):
+    for spelling in (name, " ".join(name.split()), PureWindowsPath(name).name, PureWindowsPath(name).stem):
         if spelling in names:
             return names.index(spelling)
         if len(alike := [k for k, each in enumerate(names) if each.casefold() == spelling.casefold()]) == 1:

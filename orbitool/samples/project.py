@@ -199,7 +199,12 @@ def _named(files: dict[Path, Spectra]) -> Spectra:
         names = {}
         for sample in dict.fromkeys(origin.sample for origin, _ in spectra):
             tail = f"/{sample}" * bool(sample)
-            options = (sample or path.stem, path.name + tail, f"{path.parent.name}/{path.stem}{tail}", f"{path}{tail}")
+            options = (
+                sample or " ".join(path.stem.split()),
+                path.name + tail,
+                f"{path.parent.name}/{path.stem}{tail}",
+                f"{path}{tail}",
+            )
             names[sample] = next((name for name in options if name not in taken), options[-1])
             taken.add(names[sample])
         named += [(replace(origin, sample=names[origin.sample]), peaks) for origin, peaks in spectra]

@@ -8,7 +8,7 @@ from orbitool import InputError
 from orbitool.readers.centroids import average_centroids, centroid_reader
 from orbitool.readers.files import open_scans
 from orbitool.readers.peak_lists import read_peak_table
-from orbitool.readers.study_lists import read_sample_table
+from orbitool.readers.study_lists import read_formulas, read_sample_table
 
 XCALIBUR = "SPECTRUM - MS\na.raw\nFTMS - p ESI Full ms [100.00-650.00]\nScan #: 1-40\nRT: 0.01-1.00\nAV: 40\n"
 
@@ -81,6 +81,21 @@ def test_any_text_gives_peaks_or_a_clear_error(tmp_path_factory, pieces):
     except InputError:
         return
     assert all((np.diff(read.mz[rows]) >= 0).all() and len(rows) for rows in read.spectra.values())
+
+
+def test_a_name_never_splits_a_sample_or_changes_in_silence(tmp_path):
+    path = written(tmp_path, "sample,mz,I\nÖ 1,200.1,5\nO\u0308\u00a01,201.1,5\n")
+    assert list(read_peak_table(path).spectra) == [("Ö 1", "")]
+    path.write_bytes("sample,mz,I\n上海,200.1,5\n".encode("gbk"))
+    assert "not UTF-8" in read_peak_table(path).warnings[0]
+    path.write_bytes("sample,mz,I\nÖrö,200.1,5\nÖr".encode() + b"\xf6,201.1,5\n")
+    with pytest.raises(InputError, match=r"line 3.*cannot be read"):
+        read_peak_table(path)
+
+
+def test_brukers_reference_list(data):
+    ions = read_formulas(data / "peaklists" / "SRFA.ref")
+    assert (len(ions), ions[:2]) == (60, ["C9H9O2-", "C7H5O4-"])
 
 
 def test_a_sample_table_gives_blanks_groups_and_scan_ranges(tmp_path):

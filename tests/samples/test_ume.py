@@ -71,6 +71,17 @@ def test_the_parameters_of_benzoic_acid():
     assert {name: table[name].item() for name in expected} == pytest.approx(expected, abs=1e-5)
 
 
+def test_formulas_are_spelled_in_hill_order():
+    neutrals = ["O3NH", "ClH", "O3Cl2H6C8", "CH4", "SiOC2H6"]
+    assert Assigned.of_ions([1] * 5, [1] * 5, neutrals)["formula"].tolist() == [
+        "HNO3",
+        "ClH",
+        "C8H6Cl2O3",
+        "CH4",
+        "C2H6OSi",
+    ]
+
+
 def test_aromaticity_is_zero_where_both_its_terms_are_negative():
     assert Assigned.of_ions([1], [1], ["C2H6O4S"])["ai"].tolist() == [0]
 
