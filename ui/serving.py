@@ -41,7 +41,7 @@ def serve(pipe: Any, signals: Any, in_background: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tune_process()
     if in_background and hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(5)
     cancels: dict[int, threading.Event] = {}
 
     def listen() -> None:
@@ -85,8 +85,10 @@ def load_engine() -> None:
     import numpy as np
 
     import orbitool.campaign.fit_view  # noqa: F401
+    from orbitool.campaign.kernels import load_quickly
     from orbitool.spectra.maxima import find_maxima
     from orbitool.spectra.spectrum import ORBITRAP, Grid, Spectrum
 
+    load_quickly()
     bins = np.arange(-9, -6, dtype=np.int32)
     find_maxima(Spectrum(Grid(ORBITRAP, 1.0), bins, np.ones(3, np.float32), np.ones(3, np.int32), 1, 0.0))

@@ -206,7 +206,7 @@ class MainWindow(QMainWindow):
         self._set_theme()
 
     def _remark(self, text: str) -> None:
-        sure(self.statusBar()).showMessage(text, _REMARK_MS)
+        sure(self.statusBar()).showMessage(f" {text}", _REMARK_MS)
 
     def _show_shortcuts(self) -> None:
         dialog, table = Dialog(self, "Shortcuts"), Table("shortcuts")

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 from ..chemistry.formula import Formula
 from ..chemistry.presets import Preset
 from ..errors import InputError
-from ..records import Texts
+from ..records import Texts, texts
 from ..spectra.components import RESOLVED
 from ..spectra.listed import distance_to_nearest
 from ..spectra.shape import PeakShape
@@ -18,9 +18,9 @@ from .chemistry_view import Composition, composition, holds_group, mass_defect
 from .edits import Edit
 from .group_edits import Group, group_at, nearest_row
 from .identify import ARTEFACTS, PeakTable
-from .masslist import MassList
+from .masslist import SAME_PPM, MassList
 from .preview import Scope
-from .review import review_queue
+from .review import DONE, FAIL, review_queue
 from .series_view import current_list
 
 _REACH = 2.5  # in widths: a component is drawn this far to each side
@@ -41,17 +41,25 @@ class FitView:
     reasons: Texts
     ions: MassList
     edits: tuple[Edit, ...]
+    names: Texts  # the formula, or else the m/z
+    verdict: Texts  # the tag "done" or "fail", or ""
+
+    @cached_property
+    def _listed_at(self) -> Floats:
+        """Where the mass list would hold each peak: at its formula's m/z if it is there, or else at its own."""
+        theory = self.peaks.mz / (1 + 1e-6 * np.nan_to_num(self.ppm))
+        return np.where(distance_to_nearest(theory, self.ions.mz) < 1e-6 * SAME_PPM * theory, theory, self.peaks.mz)
 
     @cached_property
     def is_listed(self) -> Bools:
-        return distance_to_nearest(self.peaks.mz, self.ions.mz) < RESOLVED * self.shape.fwhm(self.peaks.mz)
+        return distance_to_nearest(self._listed_at, self.ions.mz) < RESOLVED * self.shape.fwhm(self.peaks.mz)
 
     def group_at(self, mz: float) -> Group:
         return group_at(self.peaks, self.shape, mz, self.edits)
 
     def listed_mz(self, rows: list[int]) -> list[float]:
         """Return the mass list's positions for those of these peaks that are in it."""
-        listed = (nearest_row(self.ions.mz, self.peaks.mz[row]) for row in rows if self.is_listed[row])
+        listed = (nearest_row(self.ions.mz, self._listed_at[row]) for row in rows if self.is_listed[row])
         return [float(self.ions.mz[entry]) for entry in dict.fromkeys(listed)]
 
     def rows_between(self, low_mz: float, high_mz: float) -> Ints:
@@ -77,6 +85,8 @@ def fit_view(scope: Scope) -> FitView:
     level = analysis.denoised.noise.at(peaks.mz)[0] * (scope.recipe.noise.strategy == "subtract") * (peaks.height > 0)
     queue, reasons = review_queue(analysis, ppm, preset.rules.tolerance_ppm)
     chemistry, is_ion = composition(peaks.formula, preset), ~peaks.tagged(*ARTEFACTS)
+    names = texts(formula or f"{mz:.4f}" for formula, mz in zip(peaks.formula, peaks.mz, strict=True))
+    verdict = np.where(peaks.tagged(DONE), DONE, np.where(peaks.tagged(FAIL), FAIL, ""))
     return FitView(
         peaks,
         analysis.shape,
@@ -89,6 +99,8 @@ def fit_view(scope: Scope) -> FitView:
         reasons,
         current_list(scope),
         scope.edits,
+        names,
+        verdict,
     )
 
 

@@ -147,9 +147,8 @@ def _as_edits(scope: Scope, analysis: Analysis, group: Group, positions: Floats)
         moved = abs(positions[new] - old.mz[row]) / analysis.shape.fwhm(old.mz[row])
         if ion:
             match = nearest_row(positions, ion.mz)
-            if not formulas[match] and abs(positions[match] / ion.mz - 1) <= max(
-                tolerance, abs(old.mz[row] / ion.mz - 1)
-            ):
+            near = min(tolerance, RESOLVED * float(analysis.shape.fwhm(old.mz[row])) / ion.mz)
+            if not formulas[match] and abs(positions[match] / ion.mz - 1) <= max(near, abs(old.mz[row] / ion.mz - 1)):
                 formulas[match] = old.formula[row]
         if moved < RESOLVED and nearest_row(old.mz, positions[new]) == row:
             tags += [(new, tag) for tag in old.tags[row].split() if tag not in _NOT_CARRIED]

@@ -25,9 +25,11 @@ def review_queue(analysis: Analysis, ppm: Floats, tolerance_ppm: float) -> tuple
     gaps = np.diff(shape.widths(peaks.mz[is_ion]), prepend=-np.inf, append=np.inf)
     nearest = np.full(len(peaks), np.inf)
     nearest[is_ion] = np.minimum(gaps[:-1], gaps[1:])
-    unnamed = peaks.formula == ""
+    unnamed, misfit = peaks.formula == "", peaks.misfit
     faults = [
-        (np.where(peaks.misfit > _POOR_FIT, np.minimum(1 + 4 * peaks.misfit, 3), 0), "the fit misses by {misfit:.0%}"),
+        (np.minimum(1 + 4 * misfit, 3) * ((misfit > _POOR_FIT) & (misfit < 1)), "the fit misses by {misfit:.0%}"),
+        (3.0 * ((misfit >= 1) & (peaks.height > 0)), "the residual is taller than the peak"),
+        (3.0 * (peaks.height <= 0), "the fit gives it no signal"),
         (np.where(nearest < _CLOSE, 2 - nearest, 0), "its neighbour is only {nearest:.2f} widths away"),
         (1.5 * (abs(np.nan_to_num(ppm)) > 2 / 3 * tolerance_ppm), "it lies {ppm:+.1f} ppm from its formula"),
         (1.0 * (unnamed & peaks.tagged("doubtful")), "its formula is in doubt"),

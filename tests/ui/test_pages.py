@@ -24,6 +24,9 @@ def test_the_timeline_previews_windows_and_takes_dragged_and_typed_periods(opene
     assert len(page.view.gaps) == 1 and len(page.scans.rows) == 10
     opened.type(page.settings.inputs["windows.length"], "1h")
     assert opened.cells(page.windows, "Scans") == ["20", "10", "10"]
+    opened.press("Ctrl+Z")
+    assert page.settings.inputs["windows.length"].text() == opened.model.recipe.windows.length == "30min"
+    opened.press("Ctrl+Y")
     opened.type(page.settings.inputs["windows.length"], "soon")
     assert "no window length" in page.settings.problem.text() and opened.model.recipe.windows.length == "1h"
     opened.click(page.drawing)

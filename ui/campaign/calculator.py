@@ -93,7 +93,7 @@ class Calculator(Page):
         self._options, preset = found
         self.message.setText(f"{len(self._options):,} found, best first. Rules: {preset}.")
         self.options.fill(
-            [replace(each, is_hidden=each.title == "Read as") for each in candidate_columns(self._options)]
+            [replace(each, is_hidden=each.title in ("Read as", "m/z")) for each in candidate_columns(self._options)]
         )
         self.options.fit_columns()
         self.options.select([0])

@@ -14,7 +14,7 @@ from orbitool.campaign.preview import Scope, spectra_key
 from orbitool.campaign.project import Campaign, Writer
 from orbitool.campaign.recipe import Recipe
 from orbitool.campaign.results import Results
-from orbitool.campaign.staleness import STEPS, changes_since, stale_steps
+from orbitool.campaign.staleness import changes_since, stale_steps
 from orbitool.errors import InputError
 
 from ..feedback import feedback, guarded
@@ -26,7 +26,9 @@ from ..widgets.steps import State
 from . import tasks
 
 _QUIET_MS = 400  # after the last edit, the time series follow by themselves
-_STEP_OF_PROGRESS = {"spectrum": "noise", "calibration": "calibration", "peaks": "fit", "series": "series"}
+# A run goes through phases, each of which makes some of the steps that a user sees.
+_PHASES = (("files",), ("calibration",), ("fit", "noise", "shape", "defect"), ("series",))
+_PHASE_OF_PROGRESS = {"averaging": 0, "calibration": 1, "spectrum": 1, "peaks": 2, "series": 3}
 
 
 class CampaignModel(QObject):
@@ -71,11 +73,12 @@ class CampaignModel(QObject):
         self._save_again()
         self._lock.close()
 
-    def _reload(self) -> None:
+    def _reload(self, fresh: Results | None = None) -> None:
         before, manifest = self.results, self.campaign.folder.manifest()
         self.catalogue_key, self.n_files = manifest.get("catalogue"), len(manifest.get("files", ()))
         try:
-            self.results = self.campaign.results() if "results" in manifest else None
+            if fresh or not before or before.key != manifest.get("results"):
+                self.results = fresh or (self.campaign.results() if "results" in manifest else None)
         except InputError as error:
             self.results = None
             feedback.report(error)
@@ -219,20 +222,18 @@ class CampaignModel(QObject):
             self.replace("the changes made in recipe.toml", stored, self.edits)
         is_first, self.failed_step = not self.results, ""
 
-        def ended() -> None:
+        def ended(fresh: Results | None = None) -> None:
             self._save_again()
-            self._reload()
+            self._reload(fresh)
 
-        def done(notices: list[Notice]) -> None:
-            ended()
-            self.notices = notices
-            self.changed.emit()
+        def done(results: Results) -> None:
+            ended(results)
             self._timer.start(_QUIET_MS)
             if not is_quick:
                 self.finished.emit(is_first)
 
         def failed(problem: Problem) -> None:
-            self.failed_step = self._step_of(job)
+            self.failed_step = _PHASES[self._phase(job)][0]
             ended()
             feedback.report(problem)
 
@@ -248,13 +249,15 @@ class CampaignModel(QObject):
         self._run_recipe = self._run_recipe or self.recipe
         self.workers.runner.submit(job)
 
-    def _step_of(self, job: Job) -> str:
-        first_stale = next((step for step in STEPS if step in stale_steps(self.changes)), "files")
-        return _STEP_OF_PROGRESS.get(job.progress[0], first_stale if job.function is tasks.run else "files")
+    def _phase(self, job: Job) -> int:
+        stale = stale_steps(self.changes) if job.function is tasks.run else set()
+        first_stale = next((phase for phase, steps in enumerate(_PHASES) if stale.intersection(steps)), 0)
+        return _PHASE_OF_PROGRESS.get(job.progress[0], first_stale)
 
     def state_of(self, step: str) -> State:
-        if self.running and self._step_of(self.running) == step:
-            return "running"
+        phase = self._phase(self.running) if self.running else -1
+        if any(step in steps for steps in _PHASES[: phase + 1]):
+            return "running" if step in _PHASES[phase] else "done"
         if self.failed_step == step:
             return "failed"
         if not self.results:

@@ -16,7 +16,7 @@ from ..widgets.form import Form, Setting
 from ..widgets.table import Table
 from .model import CampaignModel
 
-NOT_RUN = "Press Run to see this."
+NOT_RUN = "This shows once a run has finished."
 
 
 class Page(QWidget):
@@ -37,9 +37,11 @@ class Page(QWidget):
         self.setFocusProxy(widget)
 
     def clear(self, why: str) -> None:
-        for plot in self.findChildren(Plot):
+        """Empty the page, and say why in its largest plot."""
+        plots = self.findChildren(Plot)
+        for plot in plots:
             plot.draw_over([])
-            plot.draw([], empty=why)
+            plot.draw([], empty=why * (plot is max(plots, key=lambda each: each.width() * each.height())))
         for table in self.findChildren(Table):
             table.fill([])
 

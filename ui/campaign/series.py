@@ -40,6 +40,7 @@ class SeriesPage(Page):
         self._list, self._series = model.query(self._show_list, self.clear), model.query(self._show_series, self.clear)
         self.plot, self.values = SeriesPlot("", "Start of the window", self._open), Table("time series")
         self.table, self.note = Table("ions", "No ion matches."), Line(role="muted")
+        self.table.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 35))
         self.search = field(
             "Search formula or m/z", "A formula in any spelling, a part of one, or an m/z. Enter draws all matches."
         )
@@ -122,8 +123,9 @@ class SeriesPage(Page):
             self.table.select(rows)
         if model.results and not self._list.is_pending:
             tallest = sorted(sorted(rows, key=lambda k: -np.nan_to_num(self._heights[k]))[:MOST_DRAWN])
+            note = f"The {MOST_DRAWN} tallest of {len(rows):,} selected ions are drawn." * (len(rows) > MOST_DRAWN)
             self.note.setText(
-                f"The {MOST_DRAWN} tallest of {len(rows):,} selected ions are drawn." * (len(rows) > MOST_DRAWN)
+                note or "There is one window, so each ion has one point." * (len(model.results.windows) == 1)
             )
             self._series.ask((model.results.key, tallest), listed_series, model.scope, self.ions.mz[tallest].tolist())
 

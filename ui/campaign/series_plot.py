@@ -78,7 +78,7 @@ class SeriesPlot(Plot):
             above.append(Dots([], [], "muted", name="below the discriminator", hollow=True))
         if unresolved := np.flatnonzero((heights.flags & Flag.UNRESOLVED).any(axis=0)).tolist():
             who = f"{some([view.names[k] for k in unresolved])}: " * legend
-            above.append(Dots([], [], "red", name=f"{who}not resolved from a neighbour"))
+            below.insert(0, Dots([], [], "red", name=f"{who}not resolved from a neighbour"))
         self.draw([*below, *above])
         if self._span != (span := (view.time[0], view.time[-1])):
             self._span = span

@@ -1,5 +1,6 @@
 """Choosing the spectrum that the pages show: the whole campaign, one window, or the mean of several."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,6 @@ class SpectraDock(Page):
         if results and (results is not self._results or not len(self.table.rows)):
             self._results, own, wall = results, results.windows, results.clock.wall_seconds
             start, end, *rest = window_columns(Windows(wall(own.start), wall(own.end), own.n_scans, own.tic))
-            self.table.fill([start, *rest, end], np.where(own.n_scans, "", "grey"))
+            self.table.fill([start, replace(end, is_hidden=True), *rest], np.where(own.n_scans, "", "grey"))
         if set(chosen) != set(self.table.selected):
             self.table.select(chosen)

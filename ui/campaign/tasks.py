@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from orbitool.campaign.joining import join_series
-from orbitool.campaign.notices import Notice
 from orbitool.campaign.project import Campaign, Writer
+from orbitool.campaign.results import Results
 from orbitool.campaign.series_view import listed_columns
 from orbitool.export.kinds import Request, campaign_table
 from orbitool.export.table import Table, write_csv
@@ -19,8 +19,11 @@ def index(path: Path, add: Sequence[Path], remove: Sequence[Path], monitor: Moni
     Writer(Campaign(path)).index_files(find_inputs(add), remove, monitor=monitor)
 
 
-def run(path: Path, rebuild: bool, verify: bool, monitor: Monitor) -> list[Notice]:
-    return Writer(Campaign(path)).run(rebuild=rebuild, verify=verify, monitor=monitor).notices
+def run(path: Path, rebuild: bool, verify: bool, monitor: Monitor) -> Results:
+    """The results come with what the window shows at once, so that it need not stop to read them."""
+    results = Writer(Campaign(path)).run(rebuild=rebuild, verify=verify, monitor=monitor)
+    _ = results.file_fits, results.edits
+    return results
 
 
 def export(

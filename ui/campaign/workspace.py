@@ -164,7 +164,6 @@ class CampaignWorkspace(Workspace):
         self.stack.setCurrentWidget(self.pages[step.key])
         self.buttons[step.key].setChecked(True)
         self.title.setText(step.title)
-        self.hint.setText(step.hint)
         self.refresh()
         self.pages[step.key].setFocus()
 
@@ -180,6 +179,11 @@ class CampaignWorkspace(Workspace):
         self.picker.setVisible(self.step.shows_spectrum and bool(model.results))
         self.picker.refresh()
         self._show_badge()
+        self.hint.setText(
+            self.step.hint
+            if model.results
+            else "Press Run to do every step. The settings can wait until you have seen a result."
+        )
         self.locked.tell(model.read_only and f"This project is open for viewing only: {model.read_only}.")
         warnings = sum(notice.is_warning for notice in model.notices)
         self.notices.setText(f"⚠ {counted(warnings, 'warning')}" if warnings else counted(len(model.notices), "note"))

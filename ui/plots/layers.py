@@ -283,6 +283,7 @@ class Labels(Layer):
             if point.y() > area.bottom() + 3:
                 painter.drawLine(point, QPointF(point.x(), area.bottom()))
         for k, area, _ in placed:
-            painter.fillRect(area.adjusted(2, 1, -2, -1), colour("paper", 0.8))
+            if not (self.avoid and self._is_clear(area, frame)):
+                painter.fillRect(area.adjusted(2, 1, -2, -1), colour("paper", 0.8))
             painter.setPen(colour("blue" if k == self.first else self.colour))
             painter.drawText(area, Qt.AlignmentFlag.AlignCenter, self.texts[k])

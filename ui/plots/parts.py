@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF, Qt
-from PyQt6.QtGui import QFont, QFontMetricsF, QPainter
+from PyQt6.QtGui import QFont, QFontMetricsF, QPainter, QPixmap
 
 from ..theme import colour
-from ..widgets.values import height_text, wall_time
-from .layers import Layer
+from ..widgets.values import wall_time
+from .layers import Frame, Layer
 
 if TYPE_CHECKING:
     from .plot import Plot
@@ -22,7 +22,7 @@ _TIME_STEPS = [
     *(_DAY_S * days for days in (1, 2, 4, 7, 14)),
 ]
 _KEY_WIDTH = 14
-_MOST_LEGEND_LINES = 3
+_MOST_LEGEND_LINES = 4
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -48,7 +48,8 @@ class NumberAxis(pg.AxisItem):
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         if self.is_log:
             return [
-                f"10{str(round(v)).translate(_SUPERSCRIPTS)}" if spacing >= 1 else height_text(10**v) for v in values
+                f"10{str(round(v)).translate(_SUPERSCRIPTS)}" if spacing >= 1 else f"{10**v:.4g}".replace("e+0", "e")
+                for v in values
             ]
         largest = max(map(abs, values), default=0)
         if largest >= 1e6 or (largest >= 1e5 and spacing >= 1e4):
@@ -103,10 +104,13 @@ class Heading(pg.GraphicsWidget):
         x, line, room = 0.0, 0, plot.width() - 16
         x += QFontMetricsF(self._bold).horizontalAdvance(plot.title) + 16 * bool(plot.title)
         self._keys = []
-        for layer in (layer for layer in plot.layers if layer.name):
+        named = [layer for layer in plot.layers if layer.name]
+        for count, layer in enumerate(named):
             width = _KEY_WIDTH + 4 + metrics.horizontalAdvance(layer.name)
             if x and x + width > room:
                 if line + 1 == _MOST_LEGEND_LINES:
+                    rest = Layer([], [], "paper", name=f"and {len(named) - count + 1} more")
+                    self._keys[-1] = (rest, self._keys[-1][1].adjusted(0, 0, 60, 0))
                     break
                 x, line = 0.0, line + 1
             self._keys.append((layer, QRectF(x, line * self._line, width + 4, self._line)))
@@ -134,24 +138,45 @@ class Canvas(pg.ViewBox):
     def __init__(self, plot: "Plot") -> None:
         super().__init__(enableMenu=False, defaultPadding=0)
         self._plot = plot
+        self._kept: tuple[object, QPixmap] = (None, QPixmap())
         self.disableAutoRange()
 
     def paint(self, painter: QPainter, *_: Any) -> None:
         plot, frame = self._plot, self._plot.frame
         painter.save()
         painter.setClipRect(self.rect(), Qt.ClipOperation.IntersectClip)
+        if plot.overlay and not plot.density:
+            painter.drawPixmap(0, 0, self._picture(frame))
+        else:
+            self._draw(painter, plot.layers, frame)
+        self._draw(painter, plot.overlay, frame)
         painter.setFont(plot.font())
-        for layer in (*plot.layers, *plot.overlay):
-            painter.save()
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            layer.paint(painter, frame)
-            painter.restore()
         if not plot.layers:
             painter.setPen(colour("muted"))
             painter.drawText(
                 self.rect().adjusted(8, 0, -8, 0), Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, plot.empty
             )
         painter.restore()
+
+    def _draw(self, painter: QPainter, layers: list[Layer], frame: Frame) -> None:
+        for layer in layers:
+            painter.save()
+            painter.setFont(self._plot.font())
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            layer.paint(painter, frame)
+            painter.restore()
+
+    def _picture(self, frame: Frame) -> QPixmap:
+        """Marks change often over layers that do not, so those are drawn once."""
+        key = (frame, self._plot.layers, colour("paper"))
+        if key != self._kept[0]:
+            picture = QPixmap(math.ceil(frame.width * frame.density), math.ceil(frame.height * frame.density))
+            picture.setDevicePixelRatio(frame.density)
+            picture.fill(colour("paper"))
+            with QPainter(picture) as painter:
+                self._draw(painter, self._plot.layers, frame)
+            self._kept = (key, picture)
+        return self._kept[1]
 
     def mouseClickEvent(self, event: Any) -> None:
         if event.button() == Qt.MouseButton.LeftButton:

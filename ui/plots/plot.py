@@ -73,7 +73,7 @@ class Plot(pg.GraphicsView):
         self.setCentralItem(grid)
         for axis, text in ((self.x_axis, x_label), (self.y_axis, y_label)):
             axis.enableAutoSIPrefix(False)
-            axis.setStyle(tickLength=4, tickTextOffset=3, tickAlpha=255, maxTickLevel=0, hideOverlappingLabels=30)
+            axis.setStyle(tickLength=4, tickTextOffset=3, tickAlpha=255, maxTickLevel=0, hideOverlappingLabels=14)
             axis.setLabel(text or None)
             axis.linkToView(self.canvas)
         line = self.fontMetrics().height()

@@ -44,7 +44,7 @@ def colours_by_value(values: Floats) -> tuple[Any, Key]:
     step = max(np.ceil(reach / (_CLASSES - 1)), 1)
     edges = low + step * np.arange(reach // step + 1)
     scale = pg.colormap.get("viridis")
-    shades = [scale.map(at, "qcolor").name() for at in np.linspace(0.12, 0.95, len(edges))]
+    shades = [scale.map(at, "qcolor").name() for at in np.linspace(0.2, 0.95, len(edges))]
     names = [f"{edge:g}" if step == 1 else f"{edge:g}–{edge + step - 1:g}" for edge in edges]
     names[-1] = f"≥ {edges[-1]:g}" if known.max() >= edges[-1] + step else names[-1]
     classes = np.searchsorted(edges, np.nan_to_num(values, nan=low), "right") - 1

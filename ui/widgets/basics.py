@@ -4,8 +4,8 @@ import html
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtGui import QAction, QPainter
+from PyQt6.QtCore import QEvent, QSize, Qt
+from PyQt6.QtGui import QAction, QKeySequence, QPainter
 from PyQt6.QtWidgets import (
     QBoxLayout,
     QCheckBox,
@@ -138,8 +138,18 @@ class Choice(QComboBox):
         event.ignore()
 
 
+class _Field(QLineEdit):
+    def event(self, event: Any) -> bool:
+        """Unless something is being typed, Undo and Redo are the project's."""
+        if event.type() == QEvent.Type.ShortcutOverride and not self.isModified():
+            keys = QKeySequence.StandardKey
+            if event.matches(keys.Undo) or event.matches(keys.Redo):
+                return False
+        return super().event(event)
+
+
 def field(placeholder: str = "", help_text: str = "", width: int = 0) -> QLineEdit:
-    made = QLineEdit()
+    made = _Field()
     made.setPlaceholderText(placeholder)
     made.setToolTip(tip(help_text))
     if width:

@@ -67,7 +67,8 @@ class JobBar(QWidget):
         self.bar.setFixedWidth(160)
         self.cancel = button("Cancel", lambda: worker.cancel() if (worker := self._worker()) else None)
         self.cancel.setStyleSheet("padding: 1px 10px")
-        self.setLayout(row(self.text, self.bar, self.cancel, spacing=10))
+        self.setLayout(row(None, self.text, self.bar, self.cancel, spacing=10))
+        self.setContentsMargins(0, 0, 6, 0)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._update)
         for worker in workers.both:

@@ -30,7 +30,9 @@ _RIGHT, _LEFT = (
 _ROOT = QModelIndex()
 _SAMPLED_ROWS = 200
 _WIDEST = 280
-_LEAST_LAST = 56
+_LEAST_TEXT = 48
+_FEW_COLUMNS = 6
+_NARROW = 500  # in a wider table, numbers that took the spare room would stand too far off
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,7 @@ class Table(QTableView):
         self.source = TableModel(self)
         self._shown: Ints = np.empty(0, int)
         self._is_quiet = False
+        self._widths: dict[int, int] = {}  # that the shown columns would like
         self.setModel(self.source)
         self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
         self.setHorizontalScrollMode(self.ScrollMode.ScrollPerPixel)
@@ -161,6 +164,7 @@ class Table(QTableView):
         layouts = [[(c.title, c.is_hidden) for c in each] for each in (columns, self.source.columns)]
         is_new = layouts[0] != layouts[1] or not len(self.rows)
         scrolled = sure(self.verticalScrollBar()).value()
+        self._widths = {} if is_new else self._widths
         self.source.beginResetModel()
         self.source.columns, self.source.tints = list(columns), tints
         self._arrange(shown)
@@ -173,14 +177,29 @@ class Table(QTableView):
         sure(self.verticalScrollBar()).setValue(scrolled)
 
     def fit_columns(self) -> None:
-        columns = self.source.columns
-        seen = [place for place, column in enumerate(columns) if not column.is_hidden]
-        self.header.setStretchLastSection(False)
-        for place in seen:
-            self.setColumnWidth(place, self._width(columns[place]) + 6 * bool(self.source.indent(place)))
-        if seen and not columns[seen[-1]].form:  # text at the end takes the room that is left
-            self.setColumnWidth(seen[-1], _LEAST_LAST if len(seen) < 7 else _WIDEST)
-            self.header.setStretchLastSection(True)
+        columns = enumerate(self.source.columns)
+        self._widths = {
+            k: self._width(each) + 6 * bool(self.source.indent(k)) for k, each in columns if not each.is_hidden
+        }
+        self._share_width()
+
+    def _share_width(self) -> None:
+        """Where a few columns do not fit, text gives way: a number that is cut off would read as another."""
+        widths, columns, room = dict(self._widths), self.source.columns, sure(self.viewport()).width()
+        if not widths:
+            return
+        texts, last = [place for place in widths if not columns[place].form], max(widths)
+        for place in reversed(texts if len(widths) <= _FEW_COLUMNS else []):
+            least = min(widths[place], _LEAST_TEXT * (1 if place == last else 2))
+            widths[place] = max(widths[place] - max(sum(widths.values()) - room, 0), least)
+        if last in texts or room < _NARROW:
+            widths[last] += max(room - sum(widths.values()), 0)
+        for place, width in widths.items():
+            self.setColumnWidth(place, width)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._share_width()
 
     def show_rows(self, shown: Bools | Ints | None) -> None:
         """Filter by a mask, or by rows in the order that they take until the user sorts."""

@@ -14,12 +14,6 @@ _MOST_COMPONENTS = 120  # with more in view, each is too narrow to see
 _MARGIN = 2.5  # in widths, beside a group
 
 
-def peak_names(view: FitView) -> np.ndarray:
-    return np.array(
-        [formula or f"{mz:.4f}" for formula, mz in zip(view.peaks.formula, view.peaks.mz, strict=True)], object
-    )
-
-
 def describe(view: FitView, row: int) -> str:
     peaks = view.peaks
     name = f"{peaks.formula[row]}, {view.ppm[row]:+z.2f} ppm" if peaks.formula[row] else "No formula"
@@ -35,7 +29,7 @@ class CloseUp(Plot):
         self.name, self.residual, self.headroom = "peak fit", residual, 0.22
         self.view: FitView | None = None
         self.row, self.at_mz = -1, 0.0
-        self._trace, self._names = Trace([], []), np.empty(0)
+        self._trace = Trace([], [])
         self._focus, self._shading = (0.0, 0.0), Spans([], [])
         self.y_limits, self.home = self._limits, self._centre
         self.hover_text = lambda place: (
@@ -46,7 +40,7 @@ class CloseUp(Plot):
             self.hide_x_values()
 
     def set_data(self, view: FitView, trace: tuple[Floats, Floats]) -> None:
-        self.view, self.row, self._names = view, -1, peak_names(view)
+        self.view, self.row = view, -1
         self._trace = Trace(*trace, "ink", width=1.2)
 
     def choose(self, row: int, at_mz: float = 0.0, stay: bool = False) -> None:
@@ -59,7 +53,14 @@ class CloseUp(Plot):
             self.draw([], empty="Click a peak to see its fit.")
             return
         group = self.view.group_at(self.at_mz)
-        self._shading = Spans([group.low_mz], [group.high_mz], "grey", alpha=0.13 * (row >= 0), scales=False)
+        self._shading = Spans(
+            [group.low_mz],
+            [group.high_mz],
+            "grey",
+            name="group" * bool(self.residual and row >= 0),
+            alpha=0.13 * (row >= 0),
+            scales=False,
+        )
         mz = np.r_[self.view.peaks.mz[group.rows], self.at_mz]
         self._focus = (float(mz.min()), float(mz.max()))
         if (stay or is_same) and self.layers and self.x_range[0] < self.at_mz < self.x_range[1]:
@@ -114,8 +115,8 @@ class CloseUp(Plot):
             )
             others = rows[rows != self.row]
             parts = [
-                (others[~is_ion[others]], "grey", "lobe or noise"),
-                (others[is_ion[others]], "green", "other ions"),
+                (others[~is_ion[others]], "grey", "lobe, noise"),
+                (others[is_ion[others]], "green", "other"),
                 (rows[rows == self.row], "blue", "selected"),
             ]
             for chosen, shade, name in parts:
@@ -143,7 +144,7 @@ class CloseUp(Plot):
             Labels(
                 mz[named],
                 height[named],
-                texts=self._names[named],
+                texts=view.names[named],
                 first=first,
                 avoid=self._trace if len(named) < 30 else None,
                 levels=5 if len(named) < 30 else 1,

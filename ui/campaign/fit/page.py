@@ -36,7 +36,7 @@ from ...widgets.values import height_text, read_mz
 from ..model import CampaignModel
 from ..page import NOT_RUN, Page
 from .actions import PeakActions
-from .close_up import CloseUp, describe, peak_names
+from .close_up import CloseUp, describe
 from .inspector import Inspector
 from .peak_table import REVIEW, PeakTable
 from .settings import fit_settings
@@ -150,7 +150,7 @@ class FitPage(Page):
         self.table.empty = "No peak passes the filters."
         self.peaks.show_peaks(view)
         ions = np.flatnonzero(view.is_ion)
-        names = Labels(view.peaks.mz[ions], view.signal_height[ions], "muted", texts=peak_names(view)[ions])
+        names = Labels(view.peaks.mz[ions], view.signal_height[ions], "muted", texts=view.names[ions])
         self.overview.draw([Trace(*trace, "muted", width=1), names])
         self.review_button.setText(f"Review {len(view.queue):,}" if len(view.queue) else "All reviewed")
         if is_first:

@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QGridLayout, QLineEdit, QWidget
 from orbitool.arrays import Floats
 from orbitool.campaign.chemistry_view import mass_defect
 from orbitool.campaign.fit_view import KINDS, FitView, PeakFilter
+from orbitool.campaign.review import DONE, FAIL
 from orbitool.chemistry.formula import Formula
 from orbitool.errors import InputError
 
@@ -49,10 +50,10 @@ class PeakTable(QWidget):
         self.search.textChanged.connect(self.refilter)
         self.follows = check("Only what the overview shows", self.refilter)
         self.fields: dict[str, tuple[QLineEdit, Callable[[str], Any]]] = {
-            "height": (field("1e4 to 1e6", "The lowest height, or a range."), _heights),
-            "defect": (field("-0.1 to 0.2", "A range of mass defect."), read_range),
-            "group": (field("NO3", "The formula must hold at least these atoms."), _group),
-            "tag": (field("done fail", "The peak must have one of these tags."), str),
+            "height": (field("e.g. 1e4 to 1e6", "The lowest height, or a range."), _heights),
+            "defect": (field("e.g. -0.1 to 0.2", "A range of mass defect."), read_range),
+            "group": (field("e.g. NO3", "The formula must hold at least these atoms."), _group),
+            "tag": (field("e.g. done", "The peak must have one of these tags."), str),
         }
         grid = QGridLayout()
         grid.setContentsMargins(0, 0, 0, 0)
@@ -137,7 +138,5 @@ class PeakTable(QWidget):
             "In mass list": (np.where(view.is_listed, "yes", "no"), ""),
         }
         columns += [Column(title, values, form, is_hidden=True) for title, (values, form) in unseen.items()]
-        tints = np.where(
-            ~view.is_ion, "grey", np.where(peaks.tagged("done"), "green", np.where(peaks.tagged("fail"), "red", ""))
-        )
+        tints = np.select([~view.is_ion, view.verdict == DONE, view.verdict == FAIL], ["grey", "green", "red"], "")
         self.table.fill(columns, tints, self._shown(view))
