@@ -9,6 +9,7 @@ from typing import Any
 
 from .errors import InputError
 from .jobs import POLL_S, Lane, Monitor, Result, Task, WorkerDied, Workers, checkpoint
+from .version import __version__
 
 CONNECT_S = 10.0
 NO_WORKERS_S = 120.0  # time for a cluster to start its workers, or to replace them
@@ -71,8 +72,6 @@ def _threads(client: Any, address: str, between: Callable[[], None]) -> int:
 @contextmanager
 def cluster_workers(address: str, shared: list[Path], monitor: Monitor) -> Iterator[Workers]:
     """Connect, and check that every worker has this version of the program and sees the `shared` paths."""
-    from . import __version__
-
     try:
         from distributed import Client
     except ImportError:

@@ -50,3 +50,11 @@ def cli(capsys, monkeypatch):
         return exit_.value.code or 0, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(scope="session", autouse=True)
+def library_cache(tmp_path_factory):
+    """Keeps formula libraries out of the user's own cache folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ORBITOOL_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield

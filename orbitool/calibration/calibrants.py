@@ -71,6 +71,12 @@ def calibrate(
     return Calibration(curve, ppm, used, refining, float(np.sqrt(np.mean(after[kept if kept.any() else ...] ** 2))))
 
 
+def errors_near(tops: Tops, ion_mz: Floats, curve: Curve) -> Floats:
+    """Return each ion's error as acquired, in ppm; NaN where no peak lies near the curve."""
+    peak = _dominant(tops, ion_mz, curve(ion_mz), _AGREE_PPM)
+    return np.where(peak >= 0, 1e6 * (tops.mz[peak] / ion_mz - 1), np.nan)
+
+
 def _dominant(tops: Tops, ion_mz: Floats, expected_ppm: Floats, reach_ppm: float) -> Ints:
     """Return the tallest peak near each ion, or -1. The nearest one could be a side lobe."""
     first = np.searchsorted(tops.mz, ion_mz * (1 + 1e-6 * (expected_ppm - reach_ppm)))

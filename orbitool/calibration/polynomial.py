@@ -1,5 +1,7 @@
 """A robust polynomial of mass error against m/z, in segments."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from pydantic import Field, field_validator
@@ -16,6 +18,10 @@ _TUKEY = 4.685
 
 class CalibrationSettings(Settings):
     enabled: bool = Field(default=True, description="Turn off to keep the mass axis as acquired.")
+    method: Literal["ions", "differences"] = Field(
+        default="ions",
+        description="ions: a polynomial through known ions. differences: on the spectrum's own series, with no ions.",
+    )
     ions: tuple[str, ...] = Field(
         default=(), max_length=5000, description="Calibration ions. If empty, the preset's are used."
     )

@@ -10,10 +10,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Floats, Polarity
-from ..calibration.calibrants import Calibration, calibrate
+from ..arrays import Bools, Floats, Polarity
+from ..calibration.calibrants import Calibration, calibrate, errors_near
 from ..calibration.curve import Curve
 from ..calibration.polynomial import CalibrationSettings
+from ..calibration.walking import calibrate_by_differences
 from ..chemistry.presets import Preset, detect_preset, load_preset
 from ..readers.scans import ScanKind
 from ..spectra.maxima import Tops, measure_tops
@@ -80,6 +81,7 @@ class FileFit:
     shape: PeakShape | None  # None if the file has too few peaks to tell
     own: Calibration | None
     batches: list[Any]  # per batch, what averaging noted
+    notes: list[str]  # what calibration by differences warns of
     status: Status = "calibrated"
     curve: Curve = Curve.flat()  # noqa: RUF009 (frozen)
     lender: int = -1  # the file whose curve it borrows
@@ -97,20 +99,34 @@ class FitTask:
     plausible_mz: Floats
     calibration: CalibrationSettings
     shape: ShapeSettings
+    polarity: Polarity = "negative"
 
 
 def fit_files(task: FitTask) -> list[FileFit]:
     fits = []
     for key, survey_key in task.files:
         tops, meta = load_tops(task.folder, survey_key)
-        grid, own = Grid(*meta["grid"]), None
+        grid, own, notes = Grid(*meta["grid"]), None, list[str]()
         if task.calibration.enabled and (common := fit_shape(tops, grid.exponent, ShapeSettings())):
             single = abs(tops.fwhm / common.shape.fwhm(tops.mz) - 1) < _SINGLE
-            own = calibrate(tops, single, task.ion_mz, task.plausible_mz, task.calibration)
+            if task.calibration.method == "ions":
+                own = calibrate(tops, single, task.ion_mz, task.plausible_mz, task.calibration)
+            else:
+                own, notes = _by_differences(tops, single, task)
         measured = fit_shape(tops, grid.exponent, task.shape)
         shape = measured.shape if measured and measured.used.sum() >= _FEWEST_FOR_WIDTH else None
-        fits.append(FileFit(key, grid, shape, own, meta["batches"]))
+        fits.append(FileFit(key, grid, shape, own, meta["batches"], notes))
     return fits
+
+
+def _by_differences(tops: Tops, single: Bools, task: FitTask) -> tuple[Calibration | None, list[str]]:
+    """The calibration ions play no part here, so their errors are an independent check."""
+    walked = calibrate_by_differences(tops.mz[single], tops.height[single], task.polarity)
+    if isinstance(walked, str):
+        return None, [f"not calibrated by mass differences: {walked}"]
+    before = errors_near(tops, task.ion_mz, walked.curve)
+    unused = np.zeros(len(before), bool)
+    return Calibration(walked.curve, before, unused, len(walked.members), walked.rms_after_ppm), list(walked.warnings)
 
 
 def lend_curves(fits: Sequence[FileFit], enabled: bool) -> list[FileFit]:
@@ -137,11 +153,15 @@ def file_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[Notice]:
         for batch in fit.batches
         for note in batch["notes"]
     ]
+    for note in dict.fromkeys(note for fit in fits for note in fit.notes):
+        notices.append(Notice(f"{named([note in fit.notes for fit in fits])}: {note.rstrip('.')}."))
     remedy = "Name ions that are in the spectrum with --calibrants."
     if files := named([fit.status == "failed" for fit in fits]):
-        notices.append(Notice(f"Not calibrated, as no calibration ion was found: {files}. {remedy}"))
+        notices.append(Notice(f"Not calibrated, for want of ions to calibrate on: {files}. {remedy}"))
     if files := named([fit.status == "borrowed" for fit in fits]):
-        notices.append(Notice(f"No calibration ion was found in {files}; a neighbouring file's curve is borrowed."))
+        notices.append(
+            Notice(f"Nothing to calibrate on was found in {files}; a neighbouring file's curve is borrowed.")
+        )
     if files := named([fit.own and fit.own.used.sum() < 3 and not fit.own.refining_ions for fit in fits]):
         notices.append(Notice(f"Calibrated on fewer than three ions, so by an offset only: {files}. {remedy}"))
     if files := named([fit.is_doubtful for fit in fits]):
@@ -166,6 +186,7 @@ def save_fits(folder: Folder, key: str, fits: Sequence[FileFit]) -> None:
             "shape": fit.shape and [fit.shape.resolution_at_200, fit.shape.exponent, fit.shape.misfit],
             "calibration": fit.own and [len(fit.own.curve.mz), fit.own.refining_ions, fit.own.scatter_ppm],
             "batches": fit.batches,
+            "notes": fit.notes,
         }
         for fit in fits
     ]
@@ -183,6 +204,13 @@ def load_fits(folder: Folder, key: str) -> list[FileFit]:
             own = Calibration(curve, arrays["ppm_before"][row], arrays["used"][row], refining, scatter)
             row, node = row + 1, node + count
         fits.append(
-            FileFit(file["key"], Grid(*file["grid"]), file["shape"] and PeakShape(*file["shape"]), own, file["batches"])
+            FileFit(
+                file["key"],
+                Grid(*file["grid"]),
+                file["shape"] and PeakShape(*file["shape"]),
+                own,
+                file["batches"],
+                file["notes"],
+            )
         )
     return fits

@@ -19,6 +19,7 @@ STEP_TITLES = {
     "spectrum": "Merging the campaign",
     "peaks": "Fitting peaks",
     "series": "Fitting time series",
+    "search": "Finding formulas",
     "export": "Writing",
 }
 

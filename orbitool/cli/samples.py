@@ -8,12 +8,11 @@ from typer import Argument, Option
 
 from ..errors import InputError
 from .options import setting, text_option
-from .report import STEP_TITLES, progress_bar, say, show_notices
+from .report import progress_bar, say, show_notices
 
 if TYPE_CHECKING:
     from ..samples.project import StudyFolder
 
-STEP_TITLES.setdefault("search", "Finding formulas")
 
 _Polarity = Annotated[
     Literal["negative", "positive"] | None, Option(case_sensitive=False, help="Needed unless the files say it.")

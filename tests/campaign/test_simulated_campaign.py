@@ -4,8 +4,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from made import column, exported, mz_of, width
+from made import column, exported, mz_of, width, write_file
 
+import orbitool
 from orbitool.chemistry.formula import Formula
 
 
@@ -64,3 +65,18 @@ def test_true_heights_lie_within_two_stated_standard_deviations(simulated, serie
     listed = [(k, name) for k, name in enumerate(names(simulated[0])) if name in rows[0]]
     inside = [(abs(column(rows, n) - true[:, k]) < 2 * column(sds, n))[true[:, k] > 1000] for k, n in listed]
     assert 0.9 <= np.concatenate(inside).mean() <= 0.99
+
+
+def test_a_campaign_can_be_calibrated_on_its_mass_differences(simulated, tmp_path):
+    project = orbitool.run(simulated[0].files, tmp_path / "project", settings={"calibration.method": "differences"})
+    rows = [row for row in exported(project, "calibration") if row["ppm after"] and float(row["mz"]) > 130]
+    assert {(row["status"], row["used"]) for row in rows} == {("calibrated", "no")}
+    assert np.median(abs(column(rows, "ppm before"))) > 1
+    assert np.median(abs(column(rows, "ppm after"))) < 0.15
+
+
+def test_with_too_few_series_the_axis_stays_and_a_warning_says_why(tmp_path):
+    file = write_file(tmp_path / "a.mzML", ppm=2)
+    project = orbitool.run(file, tmp_path / "project", settings={"calibration.method": "differences"})
+    assert any("not calibrated by mass differences" in warning for warning in project.warnings)
+    assert column(exported(project, "peaks"), "mz")[0] == pytest.approx(mz_of("NO3-") * (1 + 2e-6), rel=5e-8)
