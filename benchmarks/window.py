@@ -85,7 +85,14 @@ def measure_use(project: Path, report: Report) -> None:
     from orbitool_ui.app import application
     from orbitool_ui.jobs import Workers
     from orbitool_ui.shell import MainWindow
-    from PyQt6.QtCore import QEventLoop, QTimer
+    from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
+
+    class Paints(QObject):
+        count = 0
+
+        def eventFilter(self, widget: Any, event: Any) -> bool:
+            self.count += event.type() == QEvent.Type.Paint
+            return False
 
     keep_apart(project.parent)
     qt, workers = application(), Workers()
@@ -123,11 +130,14 @@ def measure_use(project: Path, report: Report) -> None:
     for step, name in (("fit", "overview"), ("fit", "zoom"), ("noise", "kept")):
         workspace.show_step(step)
         until(lambda: workspace.is_settled)
-        plot, seconds = getattr(workspace.pages[step], name), 0.0
+        plot, seconds, paints = getattr(workspace.pages[step], name), 0.0, Paints()
+        plot.viewport().installEventFilter(paints)
         for frame in range(FRAMES):  # from the whole spectrum down to a few m/z, drifting sideways
             centre, reach = 400 - frame / 2, 350 * 0.96**frame
             seconds += timed(lambda: plot.show_x(centre - reach, centre + reach))  # noqa: B023 (called at once)
-        report.show(f"Pan and zoom, {step} page, {name} plot, frames a second", FRAMES / seconds, least=30)
+        report.show(
+            f"Pan and zoom, {step} page, {name} plot, frames a second", min(paints.count, FRAMES) / seconds, least=30
+        )
 
     workspace.show_step("fit")
     page.zoom.home()

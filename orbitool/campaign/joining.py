@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..chemistry.formula import Formula
 from ..errors import InputError
+from ..readers.numerals import is_number, parse_number
 from ..readers.table import MAX_TITLE_ROWS, header_key, quoted, read_table
 from ..readers.times import day_order, read_time
 from .clock import EPOCH
@@ -44,8 +45,8 @@ def join_series(paths: Sequence[Path]) -> tuple[Floats, list[str], Floats]:
 
 
 def _identity(name: str) -> object:
-    with suppress(ValueError):
-        return float(name.replace(",", "."))
+    if is_number(name):
+        return parse_number(name, "," if "," in name else ".")
     with suppress(InputError):
         return Formula.parse(name)
     return name
@@ -53,12 +54,18 @@ def _identity(name: str) -> object:
 
 def _read(path: Path) -> tuple[Floats, dict[str, Floats]]:
     table = read_table(path, 2)
-    # Columns may be named by their m/z, so the header is known by its first cell alone.
-    at = next((k for k, row in enumerate(table.rows[:MAX_TITLE_ROWS]) if header_key(row[0]) in ("isotime", "time")), -1)
+    # Columns may be named by their m/z, so the header is known by its column of times alone.
+    heads = (
+        (k, place)
+        for k, row in enumerate(table.rows[:MAX_TITLE_ROWS])
+        for place, cell in enumerate(row[:10])
+        if header_key(cell) in ("isotime", "time")
+    )
+    at, place = next(heads, (-1, 0))
     header, table = table.rows[at], table.from_row(at + 1)
     if at < 0 or not table.rows:
         raise InputError(path, 'it has no rows under a column "iso time"', "Choose exported time series.")
-    cells = [_OFFSET.sub(r"\1", cell) for cell in table.cells(0)]
+    cells = [_OFFSET.sub(r"\1", cell) for cell in table.cells(place)]
     order = day_order(cells)
     times: dict[datetime, None] = {}
     for row, cell in enumerate(cells):

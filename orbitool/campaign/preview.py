@@ -111,7 +111,9 @@ class Preview:
             plausible = build_library(self.preset, kind.low_mz, kind.high_mz).core_mz if refines else np.empty(0)
             surveys = [("", results.meta["surveys"][file]) for file in new]
             ion_mz = np.array([ion.mz for ion in self.calibrants])
-            task = FitTask(results.folder, surveys, ion_mz, plausible, settings, self.recipe.shape)
+            task = FitTask(
+                results.folder, surveys, ion_mz, plausible, settings, self.recipe.shape, self.preset.polarity
+            )
             self._refitted |= dict(zip(new, fit_files(task), strict=True))
         fits = [
             self._refitted.get(file, fit if settings.enabled else replace(fit, own=None))

@@ -36,6 +36,7 @@ def campaign(tmp_path):
         {"noise.strategy": "subtract", "noise.use_recurrence": False, "noise.sigmas": 1},
         {"shape.resolution_at_200": 100_000},
         {"calibration.enabled": False},
+        {"calibration.method": "differences"},
         {"calibration.ions": ["NO3-"], "preset": "iodide"},
         {"formulas.elements": {"C": (1, 5)}},
     ],

@@ -95,6 +95,15 @@ def test_a_locked_project_opens_for_viewing(user, finished, tmp_path):
     assert user.workspace.run_button.isEnabled() and not user.workspace.locked.isVisible()
 
 
+def test_a_damaged_project_opens_says_so_and_is_mended_by_run(user, finished, tmp_path):
+    path = shutil.copytree(finished, tmp_path / "project")
+    next(path.glob("store/fits/*.h5")).write_bytes(b"torn")
+    user.drop(path)
+    assert "damaged" in user.problems.pop().text
+    user.click(user.workspace.run_button)
+    assert set(states(user).values()) == {"done"}
+
+
 def test_an_export_cannot_replace_the_project(opened):
     opened.answer_files(opened.workspace.path / "recipe.toml")
     opened.choose(opened.workspace, "Save settings as…")

@@ -60,6 +60,7 @@ class CalibrationPage(Page):
         self.result = label(wrap=True)
         self.settings = self.form(
             Setting("calibration.enabled", "Calibrate the mass axis"),
+            Setting("calibration.method", "Method", choices={"known ions": "ions", "mass differences": "differences"}),
             "Ions",
             Setting(
                 "calibration.ions", "List", "the preset's", ("Ion",), lambda path: one_per_row(read_calibrants(path))
@@ -149,8 +150,8 @@ class CalibrationPage(Page):
         time = np.broadcast_to(((view.start + view.end) / 2)[:, None], view.used.shape)
         layers: list[Layer] = [
             Spans(view.start, view.end, alpha=0),  # so that the axis spans every file
-            Dots(time[view.used], view.before[view.used], "orange", name="before", size=5, hollow=True),
-            Dots(time[view.used], view.after[view.used], "blue", name="after", size=5),
+            Dots(time.ravel(), view.before.ravel(), "orange", name="before", size=5, hollow=True),
+            Dots(time.ravel(), view.after.ravel(), "blue", name="after", size=5),
         ]
         if failed.any():
             layers.append(Spans(view.start[failed], view.end[failed], "red", name="failed", alpha=0.35, least=3))
@@ -176,7 +177,10 @@ class CalibrationPage(Page):
                 table.select([file])
         before, used = view.before[file], view.used[file]
         self.errors.draw_over([Spans([view.start[file]], [view.end[file]], "blue", alpha=0.12, least=3)])
-        status = np.where(used, "used", np.where(np.isnan(before), "not found", "outlier"))
+        # By mass differences no ion is used, so those that are found check the curve.
+        is_check = self.model.recipe.calibration.method != "ions"
+        status = np.where(used, "used", np.where(np.isnan(before), "not found", "check" if is_check else "outlier"))
+        used = used | (status == "check")
         self.ions.fill(
             [
                 Column("Ion", view.ions),
@@ -219,8 +223,12 @@ class CalibrationPage(Page):
         (mz, intensity), is_first = self._trace, not self.spectrum.layers
         trace, reach = Trace(mz, intensity, "grey"), 1e-6 * self.model.recipe.calibration.search_ppm
         tops = np.array([trace.within(at * (1 - reach), at * (1 + reach)).max(initial=0) for at in view.ion_mz])
-        used = view.used[self.file]
-        marks = [Dots(view.ion_mz[used], tops[used], "orange", name="used")]
+        used = (
+            view.used[self.file]
+            if self.model.recipe.calibration.method == "ions"
+            else np.isfinite(view.before[self.file])
+        )
+        marks = [Dots(view.ion_mz[used], tops[used], "orange", name="found")]
         marks += [Dots(view.ion_mz[~used], tops[~used], "red", name="not used", hollow=True)] * (not used.all())
         self.spectrum.draw([trace, Labels(view.ion_mz, tops, texts=view.ions, first=self.ion), *marks])
         if is_first:

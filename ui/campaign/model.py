@@ -61,11 +61,13 @@ class CampaignModel(QObject):
         # Edits are a log, so those of earlier days can be undone too.
         earlier = range(max(len(self.edits) - DEPTH, 0), len(self.edits))
         self.history = History([("an earlier edit", (self.recipe, self.edits[:count])) for count in earlier])
-        try:
-            self._writer, self.read_only = self._lock.enter_context(self.campaign.writing()), ""
-        except InputError as error:
-            self.read_only = error.cause
-        self._reload()
+        with ExitStack() as held:
+            try:
+                self._writer, self.read_only = held.enter_context(self.campaign.writing()), ""
+            except InputError as error:
+                self.read_only = error.cause
+            self._reload()
+            self._lock.push(held.pop_all())  # a project that cannot be read is not left locked
         self._timer.start(_QUIET_MS)
 
     def close(self) -> None:
@@ -79,6 +81,7 @@ class CampaignModel(QObject):
         try:
             if fresh or not before or before.key != manifest.get("results"):
                 self.results = fresh or (self.campaign.results() if "results" in manifest else None)
+                _ = self.results and self.results.file_fits  # read here, where damage can be reported
         except InputError as error:
             self.results = None
             feedback.report(error)

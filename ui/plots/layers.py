@@ -202,9 +202,15 @@ class Band(Layer):
 
     def paint(self, painter: QPainter, frame: Frame) -> None:
         x, high, low = frame.x(self.x), frame.y(self.y), frame.y(self.low)
-        if len(x) > frame.width:  # a polygon of so many corners is slow to fill
+        near = slice(max(int((x < 0).sum()) - 1, 0), int((x <= frame.width).sum()) + 1)
+        x, high, low = x[near], high[near], low[near]
+        if len(x) > frame.width * frame.density:  # a polygon of so many corners is slow to fill
+            seen = np.isfinite(high + low) & (x >= 0) & (x <= frame.width)
+            starts = np.flatnonzero(np.diff(x[seen] * frame.density // 1, prepend=-1))
+            at = x[seen][starts]
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
             painter.setPen(pen(self.colour, 0, self.alpha))
-            _segments(painter, np.c_[x, low, x, high][np.isfinite(high + low) & (x >= 0) & (x <= frame.width)])
+            _segments(painter, np.c_[at, np.fmax.reduceat(low[seen], starts), at, np.fmin.reduceat(high[seen], starts)])
             return
         painter.setBrush(colour(self.colour, self.alpha))
         for run in _runs(np.isfinite(high + low)):
