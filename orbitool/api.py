@@ -1,21 +1,24 @@
 """The public Python API. Its names and arguments keep working in every later release."""
 
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .campaign.options import as_time, mz_range, recipe_with
+from .campaign.options import recipe_with
 from .campaign.project import Campaign
-from .campaign.series import Trace
 from .errors import InputError
-from .export.kinds import Request, campaign_table
-from .export.table import write_csv
+from .export.joined import write_joined
+from .export.request import export_as_typed
+from .export.times import time_formats
 from .jobs import Monitor
+from .migration import importing
+from .notices import Notice
+from .quantities.source import import_notices
 from .readers.files import find_inputs
-from .store.hdf5 import Damaged
 
 AnyPath = str | PathLike[str]
 Progress = Callable[[str, int, int], None]
@@ -33,8 +36,35 @@ class Project:
 
     @property
     def warnings(self) -> list[str]:
-        """What the last run warned of, such as files that it skipped."""
-        return [notice.text for notice in self._campaign.results().notices if notice.is_warning]
+        """What the last run warned of, such as files that it skipped; before any, what an import did."""
+        campaign = self._campaign
+        is_imported = campaign.imported and not campaign.has_results
+        notices = import_notices(campaign) if is_imported else campaign.results().notices
+        return [notice.text for notice in notices if notice.is_warning]
+
+    def configure(
+        self,
+        *,
+        normalise: str | Sequence[str] | None = None,
+        factor: float | AnyPath | None = None,
+        unit: str | None = None,
+        transmission: AnyPath | None = None,
+        marks: AnyPath | None = None,
+        correct_threshold: bool | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Change the recipe without running, as `orbitool set` does. The next export follows it."""
+        options = {
+            "normalise": normalise,
+            "factor": factor,
+            "unit": unit,
+            "transmission": transmission,
+            "marks": marks,
+            "correct_threshold": correct_threshold,
+            "settings": settings,
+        }
+        with self._campaign.writing() as writer:
+            writer.save_recipe(recipe_with(self._campaign, options))
 
     def export(
         self,
@@ -47,31 +77,36 @@ class Project:
         mz: Sequence[float] = (),
         ppm: float = 2.0,
         ranges: Sequence[str | tuple[float, float]] = (),
+        ions: str | Sequence[str | float] = (),
+        keep_marked: bool = False,
+        reference: float | AnyPath | None = None,
+        column: str | None = None,
+        by: str = "family",
+        style: str | None = None,
         progress: Progress | None = None,
         cancel: threading.Event | None = None,
     ) -> Path:
-        """Write one table as CSV, as `orbitool export` does, and return its path."""
-        results, path = self._campaign.results(), Path(file)
-        self._campaign.refuse_overwriting(path)
-        request = Request(
-            None if at is None else [results.window_at(as_time(at))],
-            value,
-            [
-                name.strip().lower()
-                for names in ([time] if isinstance(time, str) else time)
-                for name in names.split(",")
-            ],
-            [*(Trace.around(centre, ppm) for centre in mz), *(Trace(*mz_range(edges), True) for edges in ranges)],
+        """Write one export, as `orbitool export` does, and return its path. Its warnings come as UserWarning."""
+        written = export_as_typed(
+            self._campaign,
+            kind,
+            Path(file),
             _monitor(progress, cancel),
+            at=at,
+            value=value,
+            time=time,
+            mz=mz,
+            ppm=ppm,
+            ranges=ranges,
+            ions=ions,
+            keep_marked=keep_marked,
+            reference=reference,
+            column=column,
+            by=by,
+            style=style,
         )
-        try:
-            write_csv(path, campaign_table(results, kind, request))
-        except Damaged:
-            if self._campaign.results().key == results.key:
-                raise
-            # A run has finished meanwhile, and has cleared away what was being read.
-            return self.export(kind, file, at=at, value=value, time=time, mz=mz, ppm=ppm, ranges=ranges, cancel=cancel)
-        return path
+        _warn(written.notices)
+        return written.paths[0]
 
     def __repr__(self) -> str:
         return f"Project({str(self.path)!r})"
@@ -140,6 +175,33 @@ def run(
             monitor=_monitor(progress, cancel),
         )
     return Project(campaign)
+
+
+def import_workspace(file: AnyPath, project: AnyPath) -> Project:
+    """Make a project from an Orbitool 2 workspace, as `orbitool import` does. Its `warnings` say what was left."""
+    importing.import_workspace(Path(file), Path(project))
+    return open_project(project)
+
+
+def join(
+    files: Iterable[AnyPath],
+    output: AnyPath,
+    *,
+    ppm: float = 2.0,
+    time: str | Sequence[str] = (),
+    style: str | None = None,
+    excel_dates: str = "auto",
+) -> Path:
+    """Join exported time series, as `orbitool join` does, and return the path of the result."""
+    paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
+    _warn(write_joined(paths, Path(output), ppm, time_formats(time), style or "", excel_dates))
+    return Path(output)
+
+
+def _warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        if notice.is_warning:
+            warnings.warn(notice.text, stacklevel=3)
 
 
 def _monitor(progress: Progress | None, cancel: threading.Event | None) -> Monitor:

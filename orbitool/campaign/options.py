@@ -9,6 +9,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..readers.lists import read_calibrants, read_periods
+from ..readers.numerals import doubtful_mark, is_number, parse_number
+from ..readers.series import read_factors, read_marks, read_transmission
 from ..readers.times import parse_time
 from .masslist import read_rows
 from .project import Campaign
@@ -70,7 +72,39 @@ def recipe_changes(options: Mapping[str, Any]) -> dict[str, Any]:
             "calibration.enabled": not skip,
             **({} if skip else {"calibration.ions": _calibrants(given["calibrants"])}),
         }
-    return changes | dict(given.get("settings", {}))
+    return changes | _result_changes(given) | dict(given.get("settings", {}))
+
+
+def _result_changes(given: Mapping[str, Any]) -> dict[str, Any]:
+    changes = {name: given[name] for name in ("unit", "correct_threshold") if name in given}
+    for name, read in (("marks", read_marks), ("transmission", read_transmission)):
+        if name in given:
+            changes[name] = () if _is_word(given[name], "none") else read(Path(given[name]))
+    if "factor" in given:
+        changes |= {"factor": None, "factors": (), **_factor(given["factor"])}
+    if (to := given.get("normalise")) is not None:
+        if any(_is_word(to, word) for word in ("reagent", "tic", "none")):
+            changes |= {"normalise": to.lower(), "reagent_ions": ()}
+        else:
+            changes |= {"normalise": "reagent", "reagent_ions": _ion_names(to) if isinstance(to, str) else list(to)}
+    return {f"results.{name}": value for name, value in changes.items()}
+
+
+def _factor(given: float | str | Path) -> dict[str, Any]:
+    if isinstance(given, str) and is_number(given):
+        if doubtful_mark(given) == ",":
+            raise InputError(f'Factor "{given}"', "its comma may be a decimal mark or not", "Write it without one.")
+        try:
+            return {"factor": parse_number(given)}
+        except ValueError as error:
+            raise InputError(f'Factor "{given}"', f"this {error}", "Correct it.") from None
+    if not isinstance(given, str | os.PathLike):
+        return {"factor": given}
+    return {} if _is_word(given, "none") else {"factors": read_factors(Path(given))}
+
+
+def _ion_names(text: str) -> list[str]:
+    return [ion.strip() for ion in re.split("[,;]", text) if ion.strip()]
 
 
 def _is_word(given: object, word: str) -> bool:
@@ -82,4 +116,4 @@ def _calibrants(given: str | Path | Sequence[str]) -> Sequence[str]:
         return list(given)
     if not isinstance(given, str) or os.path.lexists(given) or re.search(r"[/\\]|\.(csv|txt|tsv|xlsx)$", given, re.I):
         return read_calibrants(Path(given))
-    return [] if _is_word(given, "preset") else [ion.strip() for ion in re.split("[,;]", given) if ion.strip()]
+    return [] if _is_word(given, "preset") else _ion_names(given)

@@ -83,7 +83,7 @@ class Run:
         list(self.workers.results("series", fit_block, stale, is_long))
 
         meta = {
-            "recipe": self.recipe.model_dump(mode="json"),
+            "recipe": self.recipe.of_run(),
             "edits": [edit.model_dump(mode="json") for edit in self.edits],
             "kind": astuple(kind),
             "preset": preset.name,
@@ -161,9 +161,8 @@ class Run:
         return {windows: key for key, _, windows in self.previous.meta["series"]} if self.previous else {}
 
     def _basis_key(self) -> str:
-        settings = self.recipe.model_dump(
-            mode="json", exclude={"mass_list": {"ions", "extend"}, "reading": {"thermo_dir"}}
-        )
+        settings = self.recipe.of_run()
+        del settings["mass_list"]["ions"], settings["mass_list"]["extend"], settings["reading"]["thermo_dir"]
         return key_of("basis", settings, self._builds_list)
 
     @property

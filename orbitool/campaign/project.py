@@ -74,9 +74,17 @@ class Campaign:
     def has_results(self) -> bool:
         return "results" in self.folder.manifest(KIND)
 
+    @property
+    def imported(self) -> str | None:
+        """The key of what an Orbitool 2 workspace brought, if the project was made from one."""
+        return self.folder.manifest(KIND).get("imported")
+
     def results(self) -> Results:
         """Return the last finished run."""
         if not (key := self.folder.manifest(KIND).get("results")):
+            if self.imported:
+                cause = "this needs a run, and the project holds only what was imported from Orbitool 2"
+                raise InputError(self.path, cause, "Run it on the folder with its RAW files.")
             raise InputError(self.path, "no run of this project has finished", "Run it again.")
         if self._results is None or self._results.key != key:
             self._results = Results(self.folder, key)
@@ -85,7 +93,7 @@ class Campaign:
     def changes(self) -> list[str]:
         """Name what has changed since the last run: sections of the recipe, "files" and "edits"."""
         results = self.results()
-        now, then = self.recipe().model_dump(mode="json"), results.recipe.model_dump(mode="json")
+        now, then = self.recipe().of_run(), results.recipe.of_run()
         changed = [section for section in now if now[section] != then[section]]
         changed += ["files"] * (self.folder.manifest(KIND).get("catalogue") != results.meta["catalogue"])
         return changed + ["edits"] * (self.edits() != results.edits)
@@ -182,7 +190,7 @@ class Writer:
                 key = execute()
         self._commit(entries, {"results": key})
         results = campaign.results()
-        self._folder.keep_only(results.keys)
+        self._folder.keep_only(results.keys | {campaign.imported or ""})
         results.incidents = [Notice(f"{path} was damaged, and has been recomputed.") for path in damaged]
         results.incidents += [Notice(f"{e.path} has changed, and was read again.") for e in entries if e.has_changed]
         if pool.deaths:
@@ -237,6 +245,10 @@ class Writer:
         paths -= {
             entry.path for entry in known if not entry.index and entry.path not in add and not entry.path.exists()
         }
+        # So is one that was only named, as by an imported workspace, once it has been found elsewhere.
+        unread = paths - {*add, *(entry.path for entry in known if entry.index)}
+        added = {path.name.lower() for path in add}
+        paths -= {path for path in unread if path.name.lower() in added and not os.path.lexists(path)}
         entries = update_catalogue(sorted(paths), known, recipe.reading, pool)
         return entries, save_catalogue(self._folder, entries, recipe.reading)
 

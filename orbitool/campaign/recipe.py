@@ -1,11 +1,11 @@
 """Every setting of a campaign. A recipe alone reproduces a run on other files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, NaiveDatetime, ValidationError, field_validator, model_validator
+from pydantic import ConfigDict, Field, NaiveDatetime, ValidationError, field_validator, model_validator
 
 from ..arrays import Polarity
 from ..calibration.polynomial import CalibrationSettings
@@ -24,6 +24,11 @@ _UNIT_S = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _DURATION = r"(\d{1,9}(?:[.,]\d{1,6})?)(d(?:ays?)?|h(?:ours?|rs?)?|m(?:inutes?|ins?)?|s(?:econds?|ecs?)?)"
 _LONGEST_S = 10 * 366 * 86400
 _Count = Annotated[int, Field(ge=0, le=2**40)]
+_Positive = Annotated[float, Field(ge=1e-20, le=1e20)]
+_Line = Annotated[str, Field(max_length=500, pattern=r"^\P{Cc}*$")]  # no control character, so no line break
+
+MarkKind = Literal["zero", "calibration", "bad"]
+AFTER_RUN = frozenset({"results", "dataset"})  # sections that apply when results are shown or exported
 
 
 def window_size(text: str) -> tuple[Literal["seconds", "scans", "file", "all"], float]:
@@ -130,6 +135,68 @@ class MassListSettings(Settings):
         return ions
 
 
+class ResultSettings(Settings):
+    correct_threshold: bool = Field(
+        default=False, description="Undo the low reading of ions near the instrument's threshold."
+    )
+    normalise: Literal["reagent", "tic", "none"] = Field(
+        default="reagent", description="Divide by the sum of the reagent ions, by the total ion current, or by nothing."
+    )
+    reagent_ions: tuple[str, ...] = Field(
+        default=(), max_length=100, description="The ions of that sum. If empty, the preset's that are in the list."
+    )
+    marks: tuple[tuple[NaiveDatetime, NaiveDatetime, MarkKind], ...] = Field(
+        default=(), max_length=MAX_PERIODS, description='Periods as [start, end, "zero", "calibration" or "bad"].'
+    )
+    subtract_background: bool = Field(default=True, description="Subtract the background of the zero periods.")
+    detection_sigmas: float = Field(
+        default=3, gt=0, le=100, description="The detection limit is this many standard deviations of the zeros."
+    )
+    factor: _Positive | None = Field(
+        default=None, description="Your calibration factor: concentration per unit of normalised signal."
+    )
+    factors: tuple[tuple[NaiveDatetime, _Positive], ...] = Field(
+        default=(), max_length=MAX_PERIODS, description="Instead, a factor that varies, as [time, factor]."
+    )
+    factor_percent: float = Field(
+        default=0, ge=0, le=1000, description="The factor's standard uncertainty, in percent."
+    )
+    unit: _Line = Field(default="", description='The unit that the factor gives, such as "cm-3" or "pptv".')
+    transmission: tuple[tuple[_Positive, _Positive], ...] = Field(
+        default=(),
+        max_length=MAX_PERIODS,
+        description="As [m/z, transmission], relative to the ion for which the factor holds.",
+    )
+
+    @field_validator("marks", "factors", "transmission")
+    @classmethod
+    def _sorted(cls, rows: tuple[tuple[Any, ...], ...]) -> tuple[tuple[Any, ...], ...]:
+        return tuple(sorted(set(rows)))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.factor and self.factors:
+            raise ValueError("both one factor and factors in time are given")
+        if any(end <= start for start, end, _ in self.marks):
+            raise ValueError("a marked period must end after it starts")
+        for name, rows in (("time", self.factors), ("m/z", self.transmission)):
+            if len({row[0] for row in rows}) < len(rows):
+                raise ValueError(f"one {name} has two values")
+        return self
+
+
+class DatasetSettings(Settings):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    title: _Line = Field(default="", description="The campaign's name, for ICARTT, HDF5 and the report.")
+    investigator: _Line = Field(default="", description="Last name, first name.")
+    organisation: _Line = Field(default="", description="The investigator's institute.")
+    contact: _Line = Field(default="", description="An address for questions about the data.")
+    location: _Line = Field(default="", description="The site or platform.")
+    instrument: _Line = Field(default="", description="The instrument and its inlet.")
+    terms: _Line = Field(default="", description="The terms on which others may use the data.")
+
+
 class Recipe(Settings):
     preset: str = Field(default="auto", description="The ionisation chemistry; auto tells it from the reagent ions.")
     reading: ReadingSettings = ReadingSettings()
@@ -141,6 +208,16 @@ class Recipe(Settings):
     fit: FitSettings = FitSettings()
     formulas: dict[str, Any] = Field(default={}, description="Formula rules that differ from the preset's.")
     mass_list: MassListSettings = MassListSettings()
+    results: ResultSettings = ResultSettings()
+    dataset: DatasetSettings = DatasetSettings()
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """Yield the sections that a run depends on: only a change to one of these makes anything stale."""
+        yield from (pair for pair in super().__iter__() if pair[0] not in AFTER_RUN)
+
+    def of_run(self) -> dict[str, Any]:
+        """Return those sections as JSON can hold them."""
+        return self.model_dump(mode="json", exclude=set(AFTER_RUN))
 
     def changed(self, changes: Mapping[str, Any], source: str = "Settings") -> "Recipe":
         """Return a copy with settings replaced. Their names are dotted, as in "noise.sigmas"."""
@@ -163,6 +240,8 @@ def checked_recipe(values: Mapping[str, Any], source: str) -> Recipe:
         name = ".".join(part for part in problem["loc"] if isinstance(part, str))
         if problem["type"] == "extra_forbidden":
             raise InputError(source, f"there is no setting {name}", "Check its spelling and its section.") from None
+        if problem["type"] == "string_pattern_mismatch":
+            raise InputError(source, f"{name} holds a line break or control character", "Remove it.") from None
         raise InputError(source, f"{name}: {problem['msg'].removeprefix('Value error, ')}", "Correct it.") from None
     try:
         if recipe.preset.lower() != "auto":
@@ -170,7 +249,7 @@ def checked_recipe(values: Mapping[str, Any], source: str) -> Recipe:
         elif recipe.formulas:
             load_preset("esi-negative").with_rules({k: v for k, v in recipe.formulas.items() if k != "known_ions"})
         listed = (text for _, formulas in recipe.mass_list.ions if formulas for text in formulas.split("/"))
-        for text in (*recipe.calibration.ions, *recipe.noise.local_ions, *listed):
+        for text in (*recipe.calibration.ions, *recipe.noise.local_ions, *recipe.results.reagent_ions, *listed):
             Formula.parse(text)
     except InputError as error:
         raise InputError(source, f"{error.source}: {error.cause}", error.remedy) from None

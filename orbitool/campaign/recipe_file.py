@@ -25,10 +25,12 @@ def _parsed(path: Path, content: bytes) -> Recipe:
 def recipe_text(recipe: Recipe) -> str:
     lines = [
         "# Every setting of this project. Edit it, then run the project again.",
+        "# [results] and [dataset] need no run: they apply to the next export.",
         "",
         *setting_lines(recipe, but=["formulas"]),
     ]
-    for name, section in recipe:
+    for name in Recipe.model_fields:
+        section = getattr(recipe, name)
         if isinstance(section, BaseModel):
             lines += ["", f"[{name}]", *setting_lines(section)]
         elif isinstance(section, dict):

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import Cancelled, InputError
-from . import campaign, demo, export, lookup, masslist, samples, window
+from . import campaign, demo, export, lookup, masslist, migration, results, samples, window
 
 app = typer.Typer(
     help="From online Orbitrap mass spectrometry to time series. With no command, opens the window.",
@@ -20,7 +20,7 @@ app = typer.Typer(
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (demo, window, campaign, export, samples, lookup, masslist):
+for module in (demo, window, campaign, results, export, samples, lookup, masslist, migration):
     for name, command in module.COMMANDS.items():
         app.command(name)(command)
 

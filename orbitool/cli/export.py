@@ -5,35 +5,55 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from ..errors import InputError
 from .options import text_option
-from .report import progress_bar, say
+from .report import progress_bar, say, show_notices
+
+Style = Annotated[
+    Literal["orbitool2"] | None, Option(case_sensitive=False, help="Orbitool 2's headers and spelling of formulas.")
+]
+Times = Annotated[
+    list[str] | None, text_option("Further time columns; repeat, or join with commas.", "iso|igor|matlab|excel|utc")
+]
 
 
 def export(
     project: Annotated[Path, Argument(metavar="PROJECT", help="The project's folder.")],
     kind: Annotated[str, Argument(metavar="KIND", help="See above.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The CSV file to write.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
     at: Annotated[str | None, text_option("The window at this time, instead of the campaign spectrum.", "TIME")] = None,
     value: Annotated[
-        Literal["height", "area", "ppm", "uncertainty", "flags"], Option(case_sensitive=False, help="Of a time series.")
+        Literal["height", "signal", "normalised", "concentration", "area", "ppm", "uncertainty", "flags"],
+        Option(case_sensitive=False, help="The height is raw. The next three follow `orbitool set`."),
     ] = "height",
-    time: Annotated[
-        list[str] | None, text_option("Further time columns; repeat, or join with commas.", "iso|igor|matlab|excel|utc")
-    ] = None,
+    time: Times = None,
     mz: Annotated[
         list[float] | None, text_option("The series of the peak at this m/z, instead of the list's.", "MZ")
     ] = None,
-    ppm: Annotated[float, Option(min=0.001, max=1e4, metavar="X", help="The tolerance of --mz.")] = 2.0,
+    ppm: Annotated[float, Option(min=0.001, max=1e4, metavar="X", help="The tolerance of an m/z.")] = 2.0,
     ranges: Annotated[
         list[str] | None, Option("--range", metavar="LOW-HIGH", help="The sum of all peaks there.")
     ] = None,
+    ion: Annotated[list[str] | None, text_option("Only this ion of the list; repeat for more.", "FORMULA|MZ")] = None,
+    keep_marked: Annotated[bool, Option("--keep-marked", help="Keep zero and calibration periods.")] = False,
+    reference: Annotated[str | None, text_option("What to correlate with.", "ION|FILE")] = None,
+    column: Annotated[str | None, text_option("The column of that file.", "NAME")] = None,
+    by: Annotated[
+        Literal["family", "volatility"], Option(case_sensitive=False, help="What families adds up.")
+    ] = "family",
+    style: Style = None,
 ) -> None:
-    """Write a project's results as CSV.
+    """Write a project's results to a file.
 
-    KIND is timeseries, masslist, peaks, isotopes, massdefect, spectrum, noise, shape, calibration or windows.
+    \b
+    KIND is one of these. FILE.about.json, beside the file, gives units, settings and version.
+      Series:      timeseries, long, xlsx, hdf5, icartt, pmf, single, imported
+      Statistics:  daily, correlation, families, ions, report
+      A spectrum:  masslist, peaks, isotopes, massdefect, spectrum, noise, shape
+      The run:     calibration, windows, calibrants, periods, marks
     """
-    from .. import api
+    from ..campaign.project import Campaign
+    from ..export.request import export_as_typed
+    from ..jobs import Monitor
     from ..store.folder import Folder
 
     kind = kind.lower()
@@ -42,25 +62,27 @@ def export(
 
         export_study(project, kind, output)
         return
-    opened = api.open_project(project)
     with progress_bar() as progress:
-        opened.export(
+        written = export_as_typed(
+            Campaign.open(project),
             kind,
             output,
+            Monitor(progress),
             at=at,
             value=value,
             time=time or (),
             mz=mz or (),
             ppm=ppm,
             ranges=ranges or (),
-            progress=progress,
+            ions=ion or (),
+            keep_marked=keep_marked,
+            reference=reference,
+            column=column,
+            by=by,
+            style=style,
         )
-    try:
-        if stale := opened._campaign.changes():
-            say(f"Warning: this is the last run's result. Changed since: {', '.join(stale)}. Run the project again.")
-    except InputError as error:
-        say(f"Warning: this is the last run's result. {error}")
-    say(f"Wrote {output}")
+    show_notices(written.notices)
+    say(f"Wrote {' and '.join(map(str, written.paths))}")
 
 
 COMMANDS = {"export": export}

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from .export import Style
 from .report import say, show_notices
 
 
@@ -16,11 +17,15 @@ def masslist(
     ] = 1.0,
     add: Annotated[str | None, Option(metavar="GROUP", help="Add a group, such as HNO3, to every ion.")] = None,
     subtract: Annotated[str | None, Option(metavar="GROUP", help="Take a group off every ion.")] = None,
+    elements: Annotated[bool, Option("--elements", help="Add a column for each element's count.")] = False,
+    style: Style = None,
 ) -> None:
     """Merge mass lists, or shift one by a group."""
     from ..campaign.masslist import MassList, from_rows, merged, read_rows, shifted
     from ..campaign.notices import counted
+    from ..export import orbitool2
     from ..export.peaks import mass_list_table
+    from ..export.sidecar import write_sidecar
     from ..export.table import write_csv
 
     ions = MassList.of([], [])
@@ -33,7 +38,10 @@ def masslist(
         ions = shifted(ions, group, times) if group else ions
     if len(ions) < before:
         say(f"Warning: {counted(before - len(ions), 'ion')} without {subtract} left out.")
-    write_csv(output, mass_list_table(ions))
+    table = orbitool2.mass_list_table(ions) if style else mass_list_table(ions)
+    write_csv(output, orbitool2.with_elements(table) if elements else table)
+    settings = {"ppm": ppm, "add": add, "subtract": subtract}
+    write_sidecar(output, "masslist", {"position": "m/z"}, settings, inputs=[file.name for file in files])
     say(f"Wrote {counted(len(ions), 'ion')} to {output}")
 
 

@@ -1,7 +1,8 @@
-"""Every kind of table that a campaign exports, by name."""
+"""The tables that a run gives as it stands, by name. `files` has every export."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from ..campaign.identify import listed_ions
 from ..campaign.results import Results, measure_shape
@@ -23,6 +24,12 @@ class Request:
     times: Sequence[str] = ()
     traces: Sequence[Trace] = ()
     monitor: Monitor = field(default_factory=Monitor)
+    ions: Sequence[int] | None = None  # these columns of the time series, instead of all
+    keep_marked: bool = False  # keep zero and calibration periods
+    reference: int | Path | None = None  # to correlate with: a column of the time series, or a table
+    reference_column: str | None = None  # of that table
+    by: str = "family"
+    style: str = ""
 
 
 def campaign_table(results: Results, kind: str, request: Request) -> Table:
@@ -32,7 +39,7 @@ def campaign_table(results: Results, kind: str, request: Request) -> Table:
     if windows is not None and kind not in OF_A_SPECTRUM:
         raise InputError(f"Export {kind}", "it covers the whole campaign", "Leave out --at.")
     if kind == "timeseries":
-        return timeseries_table(results, request.value, request.times, request.traces, request.monitor)
+        return timeseries_table(results, request.value, request.times, request.traces, request.monitor, request.ions)
     if request.value != "height" or request.traces or set(request.times) - {"iso"}:
         raise InputError(f"Export {kind}", "--value, --time, --mz and --range are for timeseries", "Leave them out.")
     match kind:

@@ -12,6 +12,7 @@ from typing import Any
 from ..arrays import Floats
 from ..atomic import writing
 
+BOM = b"\xef\xbb\xbf"
 _STARTS_FORMULA = re.compile(r"\s*[=+\-@]")
 
 
@@ -46,13 +47,13 @@ def write_csv(path: Path, table: Table) -> None:
     known = [table.header, *table.rows] if isinstance(table.rows, list) else [table.header]
     is_ascii = all(cell.isascii() for row in known for cell in row if isinstance(cell, str))
     with writing(path) as file:
-        file.write(b"" if is_ascii else b"\xef\xbb\xbf")
+        file.write(b"" if is_ascii else BOM)
         for rows in ([table.header], table.rows):
             for row in rows:
-                file.write(_line(row).encode("utf-8", "replace"))
+                file.write(csv_line(row).encode("utf-8", "replace"))
 
 
-def _line(row: Sequence[Any]) -> str:
+def csv_line(row: Sequence[Any]) -> str:
     numbers = ""
     if len(row) and hasattr(row[-1], "dtype") and row[-1].ndim:
         row, numbers = row[:-1], (",%.7g" * len(row[-1]) % tuple(row[-1].tolist())).replace("nan", "")

@@ -8,11 +8,20 @@ import numpy as np
 from ..arrays import Floats
 from ..campaign.clock import Clock
 from ..errors import InputError
+from ..readers.times import NUMERIC_TIMES
 
-_DAY_S = 86400
-# The number that each program gives to 1970-01-01, and its unit in seconds.
-NUMERIC_TIMES = {"igor": (2_082_844_800, 1), "matlab": (719_529, _DAY_S), "excel": (25_569, _DAY_S)}
 TIME_FORMATS = ("iso", *NUMERIC_TIMES, "utc")
+
+
+def clock_name(clock: Clock) -> str:
+    return f"the instrument's clock ({clock.timezone or 'time zone not given'})"
+
+
+def time_formats(given: str | Sequence[str]) -> list[str]:
+    """Read names that may be joined by commas."""
+    return [
+        name.strip().lower() for names in ([given] if isinstance(given, str) else given) for name in names.split(",")
+    ]
 
 
 def iso_times(seconds: Floats) -> list[str]:

@@ -23,8 +23,10 @@ def timeseries_table(
     times: Sequence[str] = (),
     traces: Sequence[Trace] = (),
     monitor: Monitor | None = None,
+    ions: Sequence[int] | None = None,
 ) -> Table:
-    """With `traces`, these are the columns instead of the mass list's ions."""
+    """With `traces`, these are the columns instead of the mass list's ions; `ions` chooses among those."""
+    columns = slice(None) if ions is None else np.array(ions, int)
     if value not in VALUES:
         raise InputError(f'Value "{value}"', "there is none such", f"Choose from: {', '.join(VALUES)}.")
     monitor = monitor or Monitor()
@@ -39,14 +41,15 @@ def timeseries_table(
             return
         for windows, heights in results.series_blocks():
             monitor.report("export", windows.start, len(stamps))
-            yield windows, results.areas(windows, heights.height) if value == "area" else _values(heights, value)
+            values = results.areas(windows, heights.height) if value == "area" else _values(heights, value)
+            yield windows, values[:, columns]
 
     def rows() -> Iterator[Sequence[Any]]:
         for windows, values in blocks():
             for stamp, row in zip(stamps[windows], values, strict=True):
                 yield (*stamp, row)
 
-    names = [trace.name for trace in traces] if traces else results.mass_list.name.tolist()
+    names = [trace.name for trace in traces] if traces else results.mass_list.name[columns].tolist()
     return Table([*leading, *names], rows())
 
 

@@ -20,8 +20,8 @@ _FORMULA_NAMES = (
     "formulas", "ionformula", "formula", "formulae", "ion", "ions", "molecularformula", "sumformula",
     "chemicalformula", "composition", "assignment", "calibrant", "calibrants", "calibrationions",
 )  # fmt: skip
-_ION_ROLES = {"mz": MZ_NAMES, "formulas": _FORMULA_NAMES}
-_PERIOD_ROLES = {
+_ION_ROLES = {"mz": (*MZ_NAMES, "x"), "formulas": _FORMULA_NAMES}  # x heads Orbitool 2's mass defect table
+PERIOD_ROLES = {
     "start": ("starttime", "start", "begin", "begintime", "from", "startdate"),
     "end": ("endtime", "end", "stop", "stoptime", "to", "enddate"),
     "start scan": ("startnum", "startscan", "startnumber"),
@@ -42,14 +42,14 @@ class ListedIon:
     formulas: tuple[str, ...]  # alternatives, in the user's own spelling
 
 
-def _list_table(path: str | Path, roles: dict[str, tuple[str, ...]], min_columns: int) -> Table:
+def list_table(path: str | Path, roles: dict[str, tuple[str, ...]], min_columns: int) -> Table:
     table = read_table(path, min_columns)
     if len(table.rows) > MAX_LIST_ROWS:
         raise InputError(path, f"the list has more than {MAX_LIST_ROWS:,} rows", "Check that it is the right file.")
     return table.with_header(roles)
 
 
-def _has_value(cell: str) -> bool:
+def has_value(cell: str) -> bool:
     return cell.lower() not in _NO_VALUE and cell not in _NO_VALUE_EXACTLY
 
 
@@ -87,7 +87,7 @@ def _is_title(cells: list[str]) -> bool:
 def _unlabelled_ion(table: Table, row: int, cells: list[str]) -> ListedIon:
     """Tell m/z from formulas by their look."""
     numbers = [cell for cell in cells if is_number(cell)]
-    texts = [cell for cell in cells if _has_value(cell) and not is_number(cell)]
+    texts = [cell for cell in cells if has_value(cell) and not is_number(cell)]
     if len(numbers) > 1 and numbers[0].isdigit():
         raise table.error(row, f"it is not clear whether {quoted(numbers[0])} is the m/z", _HEAD_IONS)
     return ListedIon(_mz(table, row, numbers[0]) if numbers else None, _formulas(table, row, texts[0]) if texts else ())
@@ -95,7 +95,7 @@ def _unlabelled_ion(table: Table, row: int, cells: list[str]) -> ListedIon:
 
 def _holds_ions(table: Table, column: int) -> bool:
     """Whether a column under a name of the user's own holds nothing but formulas with their charges."""
-    cells = list(filter(_has_value, table.cells(column)))
+    cells = list(filter(has_value, table.cells(column)))
     try:
         return bool(cells) and all(cell.endswith(("-", "+", "\u2212")) and _formulas(table, 0, cell) for cell in cells)
     except InputError:
@@ -104,7 +104,7 @@ def _holds_ions(table: Table, column: int) -> bool:
 
 def read_mass_list(path: str | Path) -> list[ListedIon]:
     """Read ions in the file's order, from m/z values, formulas or both."""
-    table = _list_table(path, _ION_ROLES, min_columns=1)
+    table = list_table(path, _ION_ROLES, min_columns=1)
     ions: list[ListedIon] = []
     columns = dict(table.columns)
     if columns.keys() == {"mz"}:
@@ -114,8 +114,8 @@ def read_mass_list(path: str | Path) -> list[ListedIon]:
     if len(columns) == 2:
         cells = zip(table.cells(columns["mz"]), table.cells(columns["formulas"]), strict=True)
         for row, (mz, formulas) in enumerate(cells):
-            position = _mz(table, row, mz) if _has_value(mz) else None
-            ions.append(ListedIon(position, _formulas(table, row, formulas) if _has_value(formulas) else ()))
+            position = _mz(table, row, mz) if has_value(mz) else None
+            ions.append(ListedIon(position, _formulas(table, row, formulas) if has_value(formulas) else ()))
     elif table.columns:
         (column,) = table.columns.values()
         ions = [_unlabelled_ion(table, row, [cell]) for row, cell in enumerate(table.cells(column))]
@@ -140,7 +140,7 @@ def read_calibrants(path: str | Path) -> list[str]:
     return formulas
 
 
-def _periods(table: Table, starts: list[Edge | None], ends: list[Edge | None]) -> list[tuple[Edge, Edge]]:
+def checked_periods(table: Table, starts: list[Edge | None], ends: list[Edge | None]) -> list[tuple[Edge, Edge]]:
     periods = []
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if start is None or end is None:
@@ -166,7 +166,7 @@ def _scan_numbers(table: Table, column: int) -> list[int | None]:
 
 def read_periods(path: str | Path) -> list[tuple[datetime, datetime]] | list[tuple[int, int]]:
     """Read half-open periods in the file's order: times, or scan numbers counted from 0 across all files."""
-    table = _list_table(path, _PERIOD_ROLES, min_columns=2)
+    table = list_table(path, PERIOD_ROLES, min_columns=2)
     columns = table.columns
     if not columns:
         data = (
@@ -175,7 +175,7 @@ def read_periods(path: str | Path) -> list[tuple[datetime, datetime]] | list[tup
             if sum(is_time(c) or is_number(c) for c in cells[:4]) > 1 or is_time(cells[0]) or is_number(cells[0])
         )
         table = table.from_row(next(data, len(table.rows)))
-        columns = dict(zip(_PERIOD_ROLES, range(4), strict=True))
+        columns = dict(zip(PERIOD_ROLES, range(4), strict=True))
     if not table.rows:
         raise InputError(path, "the table lists no periods", _HEAD_PERIODS)
     for start, end in (("start", "end"), ("start scan", "end scan")):
@@ -187,6 +187,6 @@ def read_periods(path: str | Path) -> list[tuple[datetime, datetime]] | list[tup
             continue
         says_time = table.header and start == "start" and header_key(table.header[pair[0]]).endswith(("time", "date"))
         if says_time or (start == "start" and not is_number(filled[0])):
-            return _periods(table, *table.times(*pair))
-        return _periods(table, _scan_numbers(table, pair[0]), _scan_numbers(table, pair[1]))
+            return checked_periods(table, *table.times(*pair))
+        return checked_periods(table, _scan_numbers(table, pair[0]), _scan_numbers(table, pair[1]))
     raise InputError(path, "the table has no start and end of a period", _HEAD_PERIODS)

@@ -12,6 +12,8 @@ DayOrder = Literal["day first", "month first"]
 
 WRITE_ISO = "Write it as year-month-day and the time on the instrument's clock, such as 2024-02-01 13:30."
 MAX_TIME_LENGTH = 80
+# The number that each program gives to 1970-01-01, and its unit in seconds.
+NUMERIC_TIMES = {"igor": (2_082_844_800, 1), "matlab": (719_529, 86400), "excel": (25_569, 86400)}
 
 # Spelled out, because the standard library's names follow the computer's language.
 _MONTHS = "january february march april may june july august september october november december"
