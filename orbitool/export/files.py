@@ -15,7 +15,7 @@ from ..campaign.recipe import Recipe
 from ..errors import InputError
 from ..notices import Notice
 from ..quantities.quantity import HEIGHT_UNIT, QUANTITIES, Quantity
-from ..quantities.source import Source, imported_source, source_of
+from ..quantities.source import Source, import_origin, imported_source, source_of
 from ..quantities.statistics import imported_reference, ion_reference
 from ..spectra.components import GROUP_GAP
 from ..spectra.listed import Heights
@@ -247,6 +247,7 @@ class _Job:
         if self.is_imported and self.request.windows is None:
             ions, notices = from_rows(self.recipe.mass_list.ions, self.recipe.scans.polarity)
             self.notices += notices
+            self.facts["origin"] = import_origin(self.campaign)
         elif self.request.windows is None:
             ions = self.campaign.results().mass_list
         else:

@@ -107,9 +107,13 @@ def isotopes_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> Table
     return Table(["formula", "measured mz", "intensity", "intensity ratio", "theoretic ratio"], rows)
 
 
+def _nearest(formulas: str, mz: float) -> Formula:
+    return min(alternatives(formulas), key=lambda formula: abs(formula.mz - mz))
+
+
 def mass_defect_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> Table:
     """The peaks with a formula, coloured by its DBE; then the others, with no colour."""
     points = list(zip(mz.tolist(), (mz - np.rint(mz)).tolist(), height.tolist(), strict=True))
-    rows = [(*point, its_dbe(alternatives(text)[0])) for point, text in zip(points, formulas, strict=True) if text]
+    rows = [(*point, its_dbe(_nearest(text, point[0]))) for point, text in zip(points, formulas, strict=True) if text]
     grey = [point for point, text in zip(points, formulas, strict=True) if not text]
     return Table(["x", "mass defect", "intensity", "color"], [*rows, *grey])

@@ -19,7 +19,7 @@ EXCEL_DATES = ("auto", "correct", "orbitool2")
 MAX_CELLS = 100_000_000
 _SAME = 1e-5  # values this close differ only in how they were rounded
 _RANGE = re.compile(r"(\d+(?:[.,]\d+)?) ?- ?(\d+(?:[.,]\d+)?)")
-_MZ = re.compile(r"\d{1,5}(?:[.,]\d+)?")
+_MZ = re.compile(r"\d{1,5}(?:[.,]\d+)?(?:[eE][+-]?\d\d?)?")
 
 
 @dataclass
@@ -56,6 +56,11 @@ def join_series(
     parts = []
     for path in paths:
         series = read_series(path)
+        if words := [name for name in series.columns if series.is_text(name)]:
+            if len(words) == len(series.columns) or "ion" in words:
+                raise InputError(path, "it has no column of numbers for each ion", "Join exports of timeseries.")
+            notices.append(Notice(f"Left out of {path.name}, as they hold no numbers: {some(words)}."))
+            series = replace(series, columns={name: k for name, k in series.columns.items() if name not in words})
         own = _columns(series)
         if series.time_name == "exceltime":
             shift = _excel_shift(path, list(own), "correct" if excel_dates == "auto" and path in units else excel_dates)

@@ -78,6 +78,11 @@ def _imported(campaign: Campaign) -> tuple[dict, dict]:
         raise InputError(error.source, error.cause, "Import the workspace again, into a new project.") from None
 
 
+def import_origin(campaign: Campaign) -> str:
+    """Return a label such as "Imported from Orbitool 2.5.4 (spring.Orbitool)"."""
+    return _imported(campaign)[1]["origin"]
+
+
 def import_notices(campaign: Campaign) -> list[Notice]:
     """Return what the import said that it had carried over, and what not."""
     return [Notice(*notice) for notice in _imported(campaign)[1]["notices"]]

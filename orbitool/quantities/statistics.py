@@ -110,7 +110,7 @@ def ion_reference(quantity: Quantity, column: int) -> Floats:
 def imported_reference(source: Source, path: Path, name: str | None = None) -> Floats:
     """Return, for each window, the mean of a table's values whose times lie in it."""
     series = read_series(path)
-    names = [own for own in series.columns if name in (None, own)]
+    names = [own for own in series.columns if name == own or (name is None and not series.is_text(own))]
     names = names or [own for own in series.columns if header_key(own) == header_key(name or "")]
     if len(names) != 1:
         cause = f'it has no column "{name}"' if name else "it has several columns of values"

@@ -42,6 +42,13 @@ def _body(table: Table, first_is_time: bool = True) -> Table:
     return table.from_row(first)
 
 
+def _refuse_utc(path: Path, *names: str) -> None:
+    for name in names:
+        if re.search("utc|gmt", name, re.IGNORECASE):
+            cause = f"{quoted(name)} names a time zone, but times here are read on the instrument's clock"
+            raise InputError(path, cause, "Give that clock's times, and take the zone out of the column's name.")
+
+
 def _positive(table: Table, column: int, what: str, at_most: float = np.inf) -> list[float]:
     values = table.numbers(column, at_most)
     for row in np.flatnonzero(~((values > 0) & (values <= at_most)))[:1].tolist():
@@ -54,8 +61,10 @@ def read_marks(path: Path) -> list[tuple[datetime, datetime, str]]:
     """Read periods with their kind: zero, calibration or bad."""
     table = list_table(path, _MARK_ROLES, min_columns=3)
     columns = dict(table.columns)
+    _refuse_utc(path, *(table.header[column] for column in columns.values()))
     if not columns:
         table, columns = _body(table), {"start": 0, "end": 1, "kind": 2}
+        _refuse_utc(path, *(cell for row in table.title[-1:] for cell in row))
     elif columns.keys() == {"start", "end"} and len(table.header) == 3:
         columns["kind"] = 3 - columns["start"] - columns["end"]
     if len(columns) < 3 or not table.rows:
@@ -93,6 +102,10 @@ class SeriesTable:
     utc: Floats | None
     columns: dict[str, int]
 
+    def is_text(self, name: str) -> bool:
+        cells = self.table.cells(self.columns[name])
+        return any(cells) and not any(map(is_number, cells))
+
     def values(self, name: str) -> Floats:
         return self.table.numbers(self.columns[name])
 
@@ -105,6 +118,7 @@ def read_series(path: Path) -> SeriesTable:
     if at >= 0:
         header, keys = table.rows[at], heads[at]
         column = next(keys.index(name) for name in _TIME_COLUMNS if name in keys)
+        _refuse_utc(path, header[column])
         table = table.from_row(at + 1)
         has_units = bool(table.rows) and not any(is_time(cell) or is_number(cell) for cell in table.rows[0])
         table = table.from_row(has_units)
@@ -112,12 +126,14 @@ def read_series(path: Path) -> SeriesTable:
         table, column = _body(table), 0
         width = max(map(len, table.rows), default=0)
         header = table.title[-1][-width:] if table.title and len(table.title[-1]) >= width else []
+        _refuse_utc(path, *header[:1])
         header = ["time", *(header[1:] or (f"column {k + 1}" for k in range(1, width)))]
         keys = [header_key(cell) for cell in header]
-    keep = [row != header and not row[0].startswith("#") for row in table.rows]
+    keep = [row != header and not (row[0][:1] == "#" and not any(map(is_number, row))) for row in table.rows]
     rows = [[cell if len(cell) > 4 or has_value(cell) else "" for cell in row] for row in compress(table.rows, keep)]
     table = replace(table, rows=rows, lines=list(compress(table.lines, keep)))
-    named = [(name, k) for k, name in enumerate(header) if name and keys[k] not in (*_TIME_COLUMNS, "utctime")]
+    names = [name or f"column {k + 1}" * any(table.cells(k)) for k, name in enumerate(header)]
+    named = [(name, k) for k, name in enumerate(names) if name and keys[k] not in (*_TIME_COLUMNS, "utctime")]
     if not table.rows or not named:
         raise InputError(path, "the table holds no time series", 'Give a column "time", and one of values beside it.')
     if len(dict(named)) < len(named):
@@ -126,7 +142,10 @@ def read_series(path: Path) -> SeriesTable:
         if any(cells[len(header) :]):
             raise table.error(row, "the row has more cells than the header", "Check its separators and decimal marks.")
     utc = _text_times(table, keys.index("utctime"), re.compile("()Z$")) if "utctime" in keys else None
-    if (name := keys[column].removesuffix("time")) in NUMERIC_TIMES:
+    if keys[column] == "time" and "date" in keys and not is_time(table.cells(column)[0]):
+        both = zip(table.cells(keys.index("date")), table.cells(column), strict=True)
+        seconds = _text_times(replace(table, rows=[[f"{day} {clock}".strip()] for day, clock in both]), 0, None)
+    elif (name := keys[column].removesuffix("time")) in NUMERIC_TIMES:
         seconds = _counted_times(table, column, name)
     else:
         seconds = _text_times(table, column, _OFFSET if keys[column] == "isotime" else None)
