@@ -46,7 +46,7 @@ def main(project: Path | None = None) -> int:
         window.show()
         if project:
             app.processEvents()
-            window.open_paths([project])
+            QTimer.singleShot(0, lambda: window.open_paths([project]))  # within the loop, no fault is fatal
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, lambda *_: QTimer.singleShot(0, window.close))
         heartbeat = QTimer()  # Python sees a signal only when it runs

@@ -26,6 +26,7 @@ from .results import Analysis, Results, measure_shape
 
 SECTIONS = ("preset", "noise", "shape", "calibration", "fit", "formulas")  # those that a preview follows
 _KEPT_PREVIEWS = 4
+_MOST_LENDERS = 60
 _recent: list[tuple[object, "Preview"]] = []
 
 
@@ -106,6 +107,22 @@ class Preview:
         results, settings = self.results, self.recipe.calibration
         if not self.differs("preset", "calibration", "shape"):
             return results.file_fits
+        self._refit(files)
+        for file in files if settings.enabled else ():
+            # One that fails borrows from the last file that does not, or else the next, under the new settings too.
+            lenders = [*range(file, -1, -1), *range(file + 1, len(results.files))][:_MOST_LENDERS]
+            for lender in lenders:
+                self._refit([lender])
+                if self._refitted[lender].own:
+                    break
+        fits = [
+            self._refitted.get(file, fit if settings.enabled else replace(fit, own=None))
+            for file, fit in enumerate(results.file_fits)
+        ]
+        return lend_curves(fits, settings.enabled)
+
+    def _refit(self, files: Sequence[int]) -> None:
+        results, settings = self.results, self.recipe.calibration
         if new := [file for file in files if file not in self._refitted]:
             kind, refines = results.kind, settings.enabled and settings.refine
             plausible = build_library(self.preset, kind.low_mz, kind.high_mz).core_mz if refines else np.empty(0)
@@ -115,11 +132,6 @@ class Preview:
                 results.folder, surveys, ion_mz, plausible, settings, self.recipe.shape, self.preset.polarity
             )
             self._refitted |= dict(zip(new, fit_files(task), strict=True))
-        fits = [
-            self._refitted.get(file, fit if settings.enabled else replace(fit, own=None))
-            for file, fit in enumerate(results.file_fits)
-        ]
-        return lend_curves(fits, settings.enabled)
 
     @cached_property
     def _layout(self) -> Layout:

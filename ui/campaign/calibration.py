@@ -82,7 +82,7 @@ class CalibrationPage(Page):
             "calibration",
             (split("calibration top", (self.errors, 1), (self.curve, 1)), 7),
             (split("calibration middle", (self.spectrum, 1), (self.zoom, 1)), 6),
-            (split("calibration tables", (tabs(("Files", self.files)), 1), (self.tabs, 1)), 6),
+            (split("calibration tables", (tabs(("Files", self.files)), 14), (self.tabs, 11)), 6),
             down=True,
         )
         self.setLayout(row((body, 1), self.settings))
@@ -230,9 +230,11 @@ class CalibrationPage(Page):
         )
         marks = [Dots(view.ion_mz[used], tops[used], "orange", name="found")]
         marks += [Dots(view.ion_mz[~used], tops[~used], "red", name="not used", hollow=True)] * (not used.all())
-        self.spectrum.draw([trace, Labels(view.ion_mz, tops, texts=view.ions, first=self.ion), *marks])
+        self.spectrum.draw([trace, *marks, Labels(view.ion_mz, tops, texts=view.ions, first=self.ion)])
         if is_first:
             self.spectrum.show_all()
+            if view.ions:
+                self.spectrum.show_x(view.ion_mz[0] - 20, view.ion_mz[-1] + 20)
         if not view.ions:
             self.zoom.draw([], "At the ion", "No calibration ion lies in the scan range.")
             return

@@ -97,7 +97,7 @@ class FilesPage(Page):
         token = (model.catalogue_key, recipe.scans, recipe.windows, recipe.preset, bool(model.results))
         self._timeline.ask(token, timeline, model.scope)
         has_periods = recipe.windows.periods or recipe.windows.scan_periods
-        self.settings.inputs["windows.length"].setEnabled(not has_periods)
+        self.settings.inputs["windows.length"].setEnabled(not has_periods and not model.read_only)
 
     def _show(self, view: Timeline) -> None:
         before, self.view, files, windows = self.view, view, view.files, view.windows

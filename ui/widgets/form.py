@@ -9,7 +9,16 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import NaiveDatetime
 from pydantic.fields import FieldInfo
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QPushButton, QScrollArea, QSizePolicy, QWidget
+from PyQt6.QtWidgets import (
+    QAbstractButton,
+    QCheckBox,
+    QGridLayout,
+    QLineEdit,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QWidget,
+)
 
 from orbitool.errors import InputError
 from orbitool.readers.times import parse_time
@@ -85,6 +94,7 @@ class Form(QScrollArea):
         self._grid = grid = QGridLayout()
         grid.setSpacing(0)
         grid.setColumnStretch(1, 1)
+        self._is_editable = True
         self._places: dict[str, int] = {}
         for k, entry in enumerate(entries):
             place = 2 * k  # the rows between take the problem of the setting above
@@ -185,4 +195,8 @@ class Form(QScrollArea):
                     widget.setCursorPosition(0)
 
     def set_editable(self, is_editable: bool) -> None:
-        sure(self.widget()).setEnabled(is_editable)
+        if is_editable == self._is_editable:
+            return
+        self._is_editable = is_editable
+        for widget in (*self.findChildren(QAbstractButton), *self.inputs.values()):
+            widget.setEnabled(is_editable)
