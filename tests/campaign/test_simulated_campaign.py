@@ -67,9 +67,17 @@ def test_true_heights_lie_within_two_stated_standard_deviations(simulated, serie
     assert 0.9 <= np.concatenate(inside).mean() <= 0.99
 
 
-def test_a_campaign_can_be_calibrated_on_its_mass_differences(simulated, tmp_path):
-    project = orbitool.run(simulated[0].files, tmp_path / "project", settings={"calibration.method": "differences"})
-    rows = [row for row in exported(project, "calibration") if row["ppm after"] and float(row["mz"]) > 130]
+def test_a_campaign_can_be_calibrated_on_its_mass_differences(tmp_path):
+    rng, ions = np.random.default_rng(0), {"NO3-": 1e6}
+    for c, h, o in (
+        (c, h, o) for c in range(3, 21) for h in range(c + c % 2, 2 * c + 1, 2) for o in range(2, min(c, 9))
+    ):
+        height = ions[f"C{c}H{h - 1}O{o}-"] = rng.lognormal(10, 0.7)
+        ions[f"C{c - 1}C[13]H{h - 1}O{o}-"] = height * 0.0108 * c
+    file = write_file(tmp_path / "a.mzML", ions, ppm=3, seed=0)
+    settings = {"calibration.method": "differences", "calibration.ions": ["C5H7O4-", "C10H15O6-", "C18H27O7-"]}
+    project = orbitool.run(file, tmp_path / "project", settings=settings)
+    rows = exported(project, "calibration")
     assert {(row["status"], row["used"]) for row in rows} == {("calibrated", "no")}
     assert np.median(abs(column(rows, "ppm before"))) > 1
     assert np.median(abs(column(rows, "ppm after"))) < 0.15
