@@ -6,8 +6,8 @@ from .edits import Edit
 from .recipe import Recipe
 from .results import Results
 
-STEPS = ("files", "noise", "shape", "calibration", "fit", "defect", "series")
-_FROM_FIT = ("fit", "defect", "series")
+STEPS = ("files", "noise", "shape", "calibration", "fit", "defect", "series", "chemistry")
+_FROM_FIT = ("fit", "defect", "series", "chemistry")
 # Each file is calibrated on its own tallest peaks, whatever the settings for noise and shape.
 _DEPENDENTS = {
     "preset": ("noise", "shape", "calibration", *_FROM_FIT),

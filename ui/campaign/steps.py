@@ -83,4 +83,12 @@ STEPS = [
         "Select ions with Ctrl or Shift. Click a point to open that window's fit.",
         lambda results: counted(len(results.mass_list), "ion"),
     ),
+    Step(
+        "chemistry",
+        "Chemistry",
+        ".chemistry:ChemistryPage",
+        "The neutral molecules, with adducts taken off. A click or a lasso selects in every plot.",
+        lambda results: "van Krevelen",
+        True,
+    ),
 ]
