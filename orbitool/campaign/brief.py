@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..jobs import Workers
 from ..records import Columns
-from ..spectra.components import RESOLVED
+from ..spectra.components import RESOLVED, fit_components
 from ..spectra.listed import distance_to_nearest, fit_listed
 from ..spectra.lobes import MARGIN, envelope
 from ..spectra.peaks import Denoised, Peaks
@@ -45,7 +45,9 @@ class _Task:
     search: bool
 
 
-def first_pass(layout: Layout, peaks: Peaks, shape: PeakShape, search: bool, workers: Workers) -> tuple[Peaks, History]:
+def first_pass(
+    layout: Layout, denoised: Denoised, peaks: Peaks, shape: PeakShape, search: bool, workers: Workers
+) -> tuple[Peaks, History]:
     """Return the peaks with the brief ones added or placed better, and what the windows say of each."""
     measured = np.flatnonzero(layout.windows.n_scans)
     sample = measured[np.unique(np.linspace(0, len(measured) - 1, _HISTORY_WINDOWS).astype(int))]
@@ -67,7 +69,27 @@ def first_pass(layout: Layout, peaks: Peaks, shape: PeakShape, search: bool, wor
     both = Peaks.joined([peaks[~is_trace], brief])
     order = np.argsort(both.mz, kind="stable")
     heights = np.c_[np.array(rows)[:, ~is_trace], np.full((len(rows), len(events)), np.nan)]
-    return both[order], History(heights[:, order], np.r_[np.zeros((~is_trace).sum()), events.height][order])
+    event_height = np.r_[np.zeros((~is_trace).sum()), events.height][order]
+    both = _shared_out(denoised, shape, both[order], event_height > 0)
+    return both, History(heights[:, order], event_height * (event_height > _RISE * both.height))
+
+
+def _shared_out(denoised: Denoised, shape: PeakShape, peaks: Peaks, is_event: Bools) -> Peaks:
+    """Fit the campaign spectrum again where an event overlaps other peaks, which had held its signal.
+
+    Some of those events turn out to be steady ions that only a window's fit could tell from their neighbour.
+    """
+    widths, floor = shape.widths(peaks.mz), denoised.floor(peaks.mz, peaks.height)
+    ions = ~is_event & ~peaks.is_lobe & ~peaks.is_noise
+    overlaps = (
+        np.where(is_event, distance_to_nearest(widths, widths[ions]), distance_to_nearest(widths, widths[is_event])) < 1
+    )
+    parts = fit_components(denoised.spectrum, shape, peaks.mz, is_event | ~overlaps, floor, np.zeros(len(peaks), bool))
+    taken = overlaps & (parts.height > 0)
+    mz = np.where(taken & ~is_event, parts.mz, peaks.mz)
+    if (np.diff(mz) <= 0).any():
+        mz = peaks.mz
+    return replace(peaks, mz=mz, height=np.where(taken, denoised.corrected(mz, parts.height), peaks.height))
 
 
 def _nearest(values: Floats, ascending: Floats) -> np.ndarray:

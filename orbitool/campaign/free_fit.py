@@ -59,7 +59,7 @@ def free_fit(
         peaks, history, arrays, chance = fit_peaks(denoised, shape, recipe.fit), None, {}, None
         if builds_list:
             if np.count_nonzero(layout.windows.n_scans) > 1:
-                peaks, history = first_pass(layout, peaks, shape, recipe.mass_list.brief_events, workers)
+                peaks, history = first_pass(layout, denoised, peaks, shape, recipe.mass_list.brief_events, workers)
             table = method.identify(denoised, shape, peaks, history)
             workers.monitor.report("peaks", 1, 1)
             arrays, chance = to_arrays(peaks=table), method.chance_rate(table, shape, denoised.spectrum.threshold)

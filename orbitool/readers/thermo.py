@@ -27,7 +27,7 @@ _UNIX_EPOCH_TICKS = 621_355_968_000_000_000  # .NET counts 100 ns from the year 
 _last_index: LastFile[ScanIndex] = LastFile()
 
 
-def _library_folder(thermo_dir: Path | None) -> Path | None:
+def library_folder(thermo_dir: Path | None) -> Path | None:
     if named := thermo_dir or os.environ.get(DIR_VARIABLE):
         return Path(named).absolute()
     package = find_spec("fisher_py")  # importing it would start .NET in its own way
@@ -77,7 +77,7 @@ def _load(folder: Path) -> SimpleNamespace | str:
 
 
 def _dotnet(thermo_dir: Path | None) -> SimpleNamespace | str:
-    folder = _library_folder(thermo_dir)
+    folder = library_folder(thermo_dir)
     if folder is None:
         return f"RawFileReader is not installed. {_INSTALL}"
     for name in _LIBRARIES:

@@ -69,9 +69,8 @@ def test_true_heights_lie_within_two_stated_standard_deviations(simulated, serie
 
 def test_a_campaign_can_be_calibrated_on_its_mass_differences(tmp_path):
     rng, ions = np.random.default_rng(0), {"NO3-": 1e6}
-    for c, h, o in (
-        (c, h, o) for c in range(3, 21) for h in range(c + c % 2, 2 * c + 1, 2) for o in range(2, min(c, 9))
-    ):
+    acids = [(c, h, o) for c in range(3, 21) for h in range(c + c % 2, 2 * c + 1, 2) for o in range(2, min(c, 9))]
+    for c, h, o in acids:
         height = ions[f"C{c}H{h - 1}O{o}-"] = rng.lognormal(10, 0.7)
         ions[f"C{c - 1}C[13]H{h - 1}O{o}-"] = height * 0.0108 * c
     file = write_file(tmp_path / "a.mzML", ions, ppm=3, seed=0)

@@ -1,0 +1,112 @@
+"""What is installed where, and a short test that the whole chain gives right numbers on this computer."""
+
+import platform
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from importlib import metadata
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from . import api
+from .campaign.project import Campaign
+from .chemistry.formula import Formula
+from .errors import Cancelled
+from .folders import cache_folder, log_folder
+from .jobs import Monitor, ProcessLane, Workers, default_workers
+from .readers.thermo import library_folder, thermo_problem
+from .simulation.campaign import simulate_campaign
+from .spectra.resampling import deposit
+from .version import __version__
+
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "h5py",
+    "opentfraw",
+    "pydantic",
+    "PyQt6",
+    "pyqtgraph",
+    "pythonnet",
+    "distributed",
+)
+_WINDOW = timedelta(minutes=10)
+_STRONG, _MOST_ERROR, _LEAST_FOUND = 2000, 0.02, 0.9
+
+
+@dataclass(frozen=True)
+class Report:
+    text: str
+    passed: bool
+
+
+def report(monitor: Monitor) -> Report:
+    build = "installed program" if getattr(sys, "frozen", False) else "Python package"
+    thermo = thermo_problem()
+    sections = {
+        "Versions": {
+            "orbitool": f"{__version__} ({build})",
+            "Python": platform.python_version(),
+            "System": f"{platform.platform()}, {default_workers()} workers by default",
+            **{name: _version(name) for name in _PACKAGES},
+        },
+        "Readers": {
+            "Open reader": "built in, with mzML and text",
+            "Thermo's reader": f"optional, and not available: {thermo}"
+            if thermo
+            else f"works, from {library_folder(None)}",
+        },
+        "Folders": {
+            "Program": str(Path(__file__).parent),
+            "Compiled code": deposit.stats.cache_path,
+            "Cache": str(cache_folder()),
+            "Log": str(log_folder()),
+        },
+    }
+    tests = {"Worker process": _worker, "Simulated run": _simulated_run}
+    outcomes = {name: _outcome(test, monitor) for name, test in tests.items()}
+    sections["Self-test"] = {name: f"{'passed' if ok else 'FAILED'}: {text}" for name, (ok, text) in outcomes.items()}
+    blocks = [[title, *(f"  {name:<17}{value}" for name, value in rows.items())] for title, rows in sections.items()]
+    return Report("\n\n".join(map("\n".join, blocks)), all(ok for ok, _ in outcomes.values()))
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _outcome(test: Callable[[Monitor], tuple[bool, str]], monitor: Monitor) -> tuple[bool, str]:
+    try:
+        return test(monitor)
+    except Cancelled:
+        raise
+    except Exception as error:
+        return False, f"{type(error).__name__}: {error}"
+
+
+def _worker(monitor: Monitor) -> tuple[bool, str]:
+    with Workers(None, monitor, [ProcessLane()]) as workers:
+        answered = list(workers.map("self-test", abs, [-1])) == [1]
+    return answered, "it started and answered" if answered else "it died; a virus scanner may be blocking it"
+
+
+def _simulated_run(monitor: Monitor) -> tuple[bool, str]:
+    with TemporaryDirectory(prefix="orbitool µ ") as scratch:
+        truth = simulate_campaign(Path(scratch, "files"), hours=1 / 3, file_minutes=10, compounds=80)
+        project = api.run(
+            truth.files, Path(scratch, "project"), window="10min", progress=monitor.progress, cancel=monitor.cancel
+        )
+        results = Campaign.open(project.path).results()
+        start = results.clock.wall(results.windows.start[0])
+        found = dict(zip(results.mass_list.ions(), results.series().height[0], strict=True))
+    true = zip(map(Formula.parse, truth.formulas), truth.mean_heights(start, start + _WINDOW), strict=True)
+    ratios = np.array([found.get(ion, np.nan) / height for ion, height in true if height > _STRONG])
+    share, error = np.isfinite(ratios).mean(), np.median(np.nan_to_num(abs(ratios - 1), nan=1))
+    text = f"{share:.0%} of {len(ratios)} strong ions got their formula, with a median height error of {error:.1%}"
+    return bool(share >= _LEAST_FOUND and error <= _MOST_ERROR), text
