@@ -47,9 +47,9 @@ def known_truth(scratch: Path, report: Report) -> None:
         for name, values in (("raw", raw), ("corrected", corrected)):
             medians = np.array([np.median((values.value / true)[tenth]) for tenth in tenths])
             print(f"  {name:<10}", *(f"{median:.2f}" for median in medians))
-        report.show("  largest error of a corrected tenth", abs(medians - 1).max(), most=0.15)
+        report.show("  largest error of a corrected tenth", float(abs(medians - 1).max()), most=0.15)
         covered = (abs(raw.value - true) < 2 * raw.uncertainty)[true > 1000].mean()
-        report.show("  true heights above 1,000 within two standard deviations", covered, least=0.9, most=0.99)
+        report.show("  true heights above 1,000 within two standard deviations", float(covered), least=0.9, most=0.99)
 
 
 def real_isotopes(scratch: Path) -> None:

@@ -101,11 +101,9 @@ class Campaign:
     def refuse_overwriting(self, path: Path) -> None:
         """Keep an export from replacing an instrument file or a part of the project."""
         target = Path(os.path.realpath(path))
-        ours = target.is_relative_to(os.path.realpath(self.path)) and target.suffix in (
-            ".toml",
-            ".json",
-            ".h5",
-            ".lock",
+        home = Path(os.path.realpath(self.path))
+        ours = target.is_relative_to(home / "store") or (
+            target.is_relative_to(home) and target.suffix in (".toml", ".json", ".lock")
         )
         is_input = target.suffix.lower() in INSTRUMENT_SUFFIXES or any(
             file.name == target.name and Path(os.path.realpath(file)) == target for file in self.paths()

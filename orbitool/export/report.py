@@ -23,9 +23,10 @@ _MARK_COLOURS: dict[MarkKind, str] = {"zero": "#bcdff5", "calibration": "#c9ebc4
 _STYLE = """
 body { font: 13px/1.4 system-ui, sans-serif; color: #222; background: #fff; max-width: 920px; margin: 16px auto }
 h1 { font-size: 21px; margin: 0 } h2 { font-size: 14px; margin: 12px 0 3px } p, ul { margin: 3px 0 }
-table { border-collapse: collapse } td { padding: 1px 14px 1px 0; vertical-align: top } td:first-child { color: #555 }
-svg text { font-size: 10px; fill: #555 } pre { white-space: pre-wrap } li, td, h1 { overflow-wrap: anywhere }
-span { padding: 0 6px } @media print { details { display: none } }
+section { display: inline-block; width: 48%; margin-right: 2%; vertical-align: top } svg { width: 100%; height: auto }
+table { border-collapse: collapse } td { padding: 0 14px 0 0; vertical-align: top }
+td:first-child { color: #555; white-space: nowrap } pre { white-space: pre-wrap } li, h1 { overflow-wrap: anywhere }
+span { padding: 0 6px } @page { margin: 12mm } @media print { details { display: none } body { font-size: 11px } }
 """
 
 
@@ -44,8 +45,7 @@ def report_page(results: Results, quantity: Quantity, recipe: Recipe, notices: S
     plots |= {title: ((results.files.start + results.files.end) / 2, np.array(v)) for title, v in by_file.items()}
     cells = [f"<h2>{escape(title)}</h2>{_plot(quantity, *points)}" for title, points in plots.items()]
     summary = [f"<h2>Campaign</h2>{_table(_summary(results, quantity))}", f"<h2>Values</h2>{_table(_shares(quantity))}"]
-    cells = [*summary, *cells]
-    grid = "".join(f"<tr><td>{'</td><td>'.join(cells[k : k + 2])}</td></tr>" for k in range(0, len(cells), 2))
+    grid = "".join(f"<section>{cell}</section>" for cell in [*summary, *cells])
     warnings = [f"<li>{escape(notice.text)}</li>" for notice in notices if notice.is_warning]
     rest = warnings[_MOST_NOTICES:]
     more = f"<details><summary>{len(rest)} more</summary><ul>{''.join(rest)}</ul></details>" if rest else ""
@@ -58,7 +58,7 @@ def report_page(results: Results, quantity: Quantity, recipe: Recipe, notices: S
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>Quality of {title}</h1>"
         f"<p>Written by {PROGRAM}. Times are on {escape(clock_name(results.clock))}.</p>"
         f"<h2>Warnings</h2><ul>{''.join(warnings[:_MOST_NOTICES]) or '<li>None.</li>'}</ul>{more}"
-        f"<table>{grid}</table>{f'<p>Marked periods: {legend}</p>' if recipe.results.marks else ''}"
+        f"{grid}{f'<p>Marked periods: {legend}</p>' if recipe.results.marks else ''}"
         f"<details><summary>Settings</summary><pre>{escape(settings)}</pre></details></body></html>\n"
     )
 
@@ -128,4 +128,4 @@ def _plot(quantity: Quantity, time: Floats, values: Floats) -> str:
     for x, anchor, seconds in ((_LEFT, "start", first), (_WIDTH - 2, "end", last)):
         labels.append((x, _HEIGHT - 6, anchor, f"{source.clock.wall(seconds):%Y-%m-%d %H:%M}"))
     parts += [f'<text x="{x}" y="{y}" text-anchor="{anchor}">{text}</text>' for x, y, anchor, text in labels]
-    return f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}">{"".join(parts)}</svg>'
+    return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" font-size="11" fill="#555">{"".join(parts)}</svg>'

@@ -21,6 +21,7 @@ from orbitool.export.catalogue import EXPORTS
 from orbitool.export.icartt import short_names, write_icartt
 from orbitool.export.quantities import daily_table, ions_table, pmf_tables, wide_table, write_long
 from orbitool.export.table import write_csv
+from orbitool.quantities.view import result_view
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -217,3 +218,18 @@ def test_the_threshold_option_brings_weak_ions_near_their_truth(tmp_path):
     )
     assert np.median(raw[:40]) < 0.5
     assert np.median(corrected.reshape(6, -1), axis=1) == pytest.approx([1] * 6, abs=0.15)
+
+
+def test_the_windows_view_follows_settings_that_are_not_saved(project):
+    campaign = Campaign.open(project.path)
+    settings = campaign.recipe().changed({"results.factor": 2e9}).results
+    view = result_view(campaign, settings, "concentration", [1])
+    assert (view.names, view.unit, view.start[0] % 86400) == (["HSO4-"], "cm-3", 12 * 3600)
+    assert view.values.value[:, 0] / 2 == near([0, 0, *EXPECTED[2:]])
+
+
+def test_an_hdf5_export_may_be_renewed_inside_the_project_but_replaces_no_stored_file(project):
+    for _ in range(2):
+        project.export("hdf5", project.path / "results.h5")
+    with pytest.raises(orbitool.InputError, match="would replace"):
+        project.export("hdf5", next(project.path.glob("store/*/*.h5")))
