@@ -9,7 +9,7 @@ from .errors import Cancelled, InputError
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import Project, open_project, run
+    from .api import Project, import_workspace, join, open_project, run
     from .study_api import Study, open_study, recalibrate, run_study
 
 __all__ = [
@@ -18,6 +18,8 @@ __all__ = [
     "Project",
     "Study",
     "__version__",
+    "import_workspace",
+    "join",
     "open_project",
     "open_study",
     "recalibrate",

@@ -85,14 +85,12 @@ def cluster_workers(address: str, shared: list[Path], monitor: Monitor) -> Itera
         raise InputError(address, "no Dask scheduler answers there", remedy) from error
 
     def problem(version: str, paths: list[str]) -> str:  # nested, so that it travels whole to a worker without us
-        from pathlib import Path
-
         try:
-            import orbitool
+            from orbitool.version import __version__ as theirs
         except ImportError:
             return "lacks orbitool"
-        if orbitool.__version__ != version:
-            return f"has orbitool {orbitool.__version__}, not {version}"
+        if theirs != version:
+            return f"has orbitool {theirs}, not {version}"
         return next((f"does not see {path}" for path in paths if not Path(path).exists()), "")
 
     with client:

@@ -47,7 +47,7 @@ class Report:
 def report(monitor: Monitor) -> Report:
     build = "installed program" if getattr(sys, "frozen", False) else "Python package"
     thermo = thermo_problem()
-    sections = {
+    sections: dict[str, dict[str, str]] = {
         "Versions": {
             "orbitool": f"{__version__} ({build})",
             "Python": platform.python_version(),

@@ -37,7 +37,7 @@ from .windows import Plan, plan_windows
 
 METHOD = 1  # part of the keys from calibration to the campaign spectrum: raise it when those change
 _SCANS_FOR_PROCESSES = 2500  # fewer are averaged before a process has started
-_FILES_PER_FIT_TASK = 16
+_FILES_PER_FIT_TASK = 8
 _OTHER_RESOLUTION = 0.15
 
 
@@ -205,7 +205,13 @@ class Run:
             plausible = build_library(preset, kind.low_mz, kind.high_mz).core_mz if refines and stale else np.empty(0)
             tasks = [
                 FitTask(
-                    self.folder, stale[k : k + _FILES_PER_FIT_TASK], ion_mz, plausible, calibration, self.recipe.shape
+                    self.folder,
+                    stale[k : k + _FILES_PER_FIT_TASK],
+                    ion_mz,
+                    plausible,
+                    calibration,
+                    self.recipe.shape,
+                    preset.polarity,
                 )
                 for k in range(0, len(stale), _FILES_PER_FIT_TASK)
             ]

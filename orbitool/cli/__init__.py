@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..errors import Cancelled, InputError
-from . import campaign, demo, export, lookup, masslist, migration, results, samples, window
+from . import campaign, demo, doctor, export, lookup, masslist, migration, results, samples, window
 
 app = typer.Typer(
     help="From online Orbitrap mass spectrometry to time series. With no command, opens the window.",
@@ -20,7 +20,7 @@ app = typer.Typer(
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (demo, window, campaign, results, export, samples, lookup, masslist, migration):
+for module in (demo, window, campaign, results, export, samples, lookup, masslist, migration, doctor):
     for name, command in module.COMMANDS.items():
         app.command(name)(command)
 
@@ -58,3 +58,23 @@ def main() -> None:
         sys.exit(1)
     except Cancelled:
         sys.exit(130)
+    except MemoryError:
+        print("Error: the computer ran out of memory. Close other programs, or use fewer --workers.", file=sys.stderr)
+        sys.exit(1)
+    except Exception as error:
+        print(f"Error: a fault in orbitool ({type(error).__name__}: {error}). {_logged(error)}", file=sys.stderr)
+        sys.exit(3)
+
+
+def _logged(error: Exception) -> str:
+    import traceback
+
+    from ..atomic import write_text
+    from ..folders import log_folder
+
+    path, details = log_folder() / "last-fault.txt", "".join(traceback.format_exception(error))
+    try:
+        write_text(path, f"orbitool {__version__}: {sys.argv[1:]}\n{details}")
+    except InputError:
+        return f"Please report it with these details:\n{details}"
+    return f"Please report it with the file {path}"
