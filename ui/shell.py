@@ -7,28 +7,32 @@ from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QSettings, QSize, QStandardPaths, Qt, QUrl
-from PyQt6.QtGui import QAction, QActionGroup, QDesktopServices
-from PyQt6.QtWidgets import QApplication, QMainWindow, QMenu, QWidget
+from PyQt6.QtGui import QAction, QActionGroup, QDesktopServices, QFontDatabase
+from PyQt6.QtWidgets import QApplication, QMainWindow, QMenu, QPlainTextEdit, QWidget
 
 import orbitool
 from orbitool.errors import InputError
 from orbitool.store.folder import MANIFEST, Folder
 
-from . import tasks
-from .feedback import feedback
+from . import opening, tasks
+from .feedback import feedback, reworded
 from .jobs import Job, Workers
 from .keys import action, shortcut_rows
 from .qt import sure
 from .start import Offer, StartPage
 from .theme import MODES, apply_theme
 from .widgets.basics import column, fill_menu, panel
-from .widgets.dialogs import SPECTRA, Dialog, ask_files, ask_folder, show_text
+from .widgets.dialogs import SPECTRA, Dialog, ask_file, ask_files, ask_folder, show_text
 from .widgets.status import JobBar, ProblemBanner
 from .widgets.table import Column, Table
-from .workspace import Workspace
+from .workspace import SAMPLES, Workspace
 
 # By a project's kind: the module and class of its workspace, which is made from a path and the workers.
-WORKSPACES = {"campaign": (".campaign.workspace", "CampaignWorkspace")}
+WORKSPACES = {
+    "campaign": (".campaign.workspace", "CampaignWorkspace"),
+    "study": (".study.workspace", "StudyWorkspace"),
+}
+_ORBITOOL2 = "Orbitool 2 workspaces (*.Orbitool *.orbitool)"
 _RECENT = 6
 _REMARK_MS = 12_000
 _ABOUT = """orbitool {}
@@ -76,7 +80,9 @@ class MainWindow(QMainWindow):
         new = [
             action(self, "New project from files…", self._choose_files),
             action(self, "New project from a folder…", self._choose_folder),
+            action(self, "New direct-infusion study…", self._choose_samples),
             action(self, "Open project…", self._choose_project),
+            action(self, "Open an Orbitool 2 workspace…", self._choose_orbitool2),
         ]
         return {"File": [*new, self._recent_menu, None], "Edit": [], "Run": [], "View": []}, {
             "File": [None, self._close, action(self, "Quit", self.close)],
@@ -84,6 +90,8 @@ class MainWindow(QMainWindow):
             "Help": [
                 action(self, "Shortcuts", self._show_shortcuts),
                 action(self, "Try the demo", self.open_demo),
+                action(self, "Try the demo study", self.open_demo_study),
+                action(self, "Versions and self-test", self._test_self),
                 action(self, "Show the log", self._show_log),
                 action(self, "About", lambda: show_text(self, "About", _ABOUT.format(orbitool.__version__))),
             ],
@@ -111,10 +119,16 @@ class MainWindow(QMainWindow):
         new: list[Offer] = [
             ("Choose a folder…", self._choose_folder, "Takes every RAW and mzML file in it and in its subfolders."),
             ("Choose files…", self._choose_files, "RAW files, mzML files, or a spectrum as text."),
+            (
+                "New direct-infusion study…",
+                self._choose_samples,
+                "Extracts with blanks and replicates: peak lists, RAW or mzML.",
+            ),
         ]
         others: list[Offer] = [
-            ("Open a project…", self._choose_project, "Choose the folder of a project."),
+            ("Open a project…", self._choose_project, "Choose the folder of a project or a study."),
             ("Try the demo", self.open_demo, f"Simulates a small campaign in {documents()}."),
+            ("Try the demo study", self.open_demo_study, f"Simulates a blank and nine extracts in {documents()}."),
         ]
         self._show(StartPage(new, others, self._recent(), self.open_project))
 
@@ -143,7 +157,7 @@ class MainWindow(QMainWindow):
         self.settings.setValue("recent", [str(each) for each in recent][:_RECENT])
         return workspace
 
-    def open_paths(self, paths: Sequence[Path], as_new: bool = False) -> None:
+    def open_paths(self, paths: Sequence[Path], as_new: bool = False, is_study: bool = False) -> None:
         """Do what is meant by dropping these: open a project, add data to the open one, or start one."""
         if not paths:
             return
@@ -151,6 +165,8 @@ class MainWindow(QMainWindow):
         try:
             if Folder(first).is_project:
                 self.open_project(first)
+            elif first.suffix.lower() == ".orbitool":
+                self._submit_once(opening.import_orbitool2, (first, documents()), self._show_imported, "Importing")
             elif self.workspace and not as_new:
                 self.workspace.dropped(paths)
             else:
@@ -159,18 +175,45 @@ class MainWindow(QMainWindow):
                     self.open_project(project).dropped(paths)
                     feedback.say(f"The project is in {project}")
 
-                job = Job(tasks.new_project, (list(paths), documents()), start, title="Looking for files")
+                job = Job(opening.new_project, (list(paths), documents(), is_study), start, title="Looking for files")
                 self.workers.viewer.submit(job)
         except InputError as error:
             feedback.report(error)
 
     def open_demo(self) -> None:
-        job = Job(tasks.demo, (documents() / "demo",), self.open_project, title="Making the demo", is_monitored=True)
-        if not any(
-            other and other.function is tasks.demo
-            for other in (self.workers.runner.current, *self.workers.runner.waiting)
-        ):
-            self.workers.runner.submit(job)
+        if self.workspace and self.workspace.kind == "study" and self.workspace.path.parent == documents() / "demo":
+            self.show_start()  # making the demo writes its study too
+        self._submit_once(tasks.demo, (documents() / "demo",), self.open_project, "Making the demo")
+
+    def open_demo_study(self) -> None:
+        self._submit_once(opening.demo_study, (documents() / "demo",), self.open_project, "Making the demo")
+
+    def _submit_once(
+        self, function: Callable[..., Any], arguments: tuple, done: Callable[[Any], object], title: str
+    ) -> None:
+        runner = self.workers.runner
+        if not any(other and other.function is function for other in (runner.current, *runner.waiting)):
+            runner.submit(Job(function, arguments, done, title=title, is_monitored=True))
+
+    def _show_imported(self, imported: tuple[Path, list[str]]) -> None:
+        path, said = imported
+        self.open_project(path)
+        show_text(self, "Imported from Orbitool 2", "\n\n".join([f"The new project is {path}", *map(reworded, said)]))
+
+    def _test_self(self) -> None:
+        def done(found: tuple[str, bool]) -> None:
+            dialog = show_text(self, f"Versions and self-test: {'passed' if found[1] else 'failed'}", found[0])
+            sure(dialog.findChild(QPlainTextEdit)).setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+            dialog.resize(860, 560)
+
+        self._submit_once(opening.self_test, (), done, "Testing")
+
+    def _choose_samples(self) -> None:
+        self.open_paths(ask_files(self, "Choose the samples and blanks", SAMPLES), as_new=True, is_study=True)
+
+    def _choose_orbitool2(self) -> None:
+        if path := ask_file(self, "Choose a workspace of Orbitool 2", _ORBITOOL2):
+            self.open_paths([path])
 
     def _choose_files(self) -> None:
         self.open_paths(ask_files(self, "Choose instrument files", SPECTRA), as_new=True)

@@ -23,7 +23,7 @@ class StartPage(QWidget):
         logo = QLabel()
         logo.setPixmap(icon("orbitool").pixmap(68, 68))
         name = column(label("orbitool", "name"), label("From Orbitrap scans to time series", "muted"), spacing=0)
-        invitation = label("Drop RAW or mzML files here, or a whole folder", "title")
+        invitation = label("Drop RAW or mzML files, peak lists or a whole folder here", "title")
         promise = label("Your files are only read. The project is saved beside them as you work.", "muted")
         for text in (invitation, promise):
             text.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -39,7 +39,7 @@ class StartPage(QWidget):
         )
         if recent:
             lines = [self._recent(path, reopen) for path in recent]
-            body.addLayout(column(label("Recent projects", "heading"), *lines, spacing=2))
+            body.addLayout(column(label("Recent projects and studies", "heading"), *lines, spacing=2))
         middle = panel(body)
         middle.setFixedWidth(_WIDTH)
         self.setLayout(column(None, row(None, middle, None), None, margin=12))

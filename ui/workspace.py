@@ -7,6 +7,8 @@ from PyQt6.QtCore import QSettings, Qt
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QMainWindow, QSplitter, QWidget
 
+SAMPLES = "Peak lists and instrument files (*.csv *.tsv *.txt *.xlsx *.raw *.RAW *.mzML *.mzml);;All files (*)"
+
 
 class Workspace(QMainWindow):
     """A main window within the main window, so that it can have docks of its own."""

@@ -14,14 +14,15 @@ def demo(
     folder: Annotated[Path, Argument(metavar="[FOLDER]", help="Where the demo goes.")] = Path("orbitool-demo"),
     no_window: Annotated[bool, Option("--no-window", help="Do not open the window afterwards.")] = False,
 ) -> None:
-    """Simulate a small campaign, process it, write its time series, and open it in the window."""
-    from ..demo import SERIES, make_demo
+    """Simulate and process a small campaign and a direct-infusion study, and open the campaign in the window."""
+    from ..demo import SERIES, STUDY, make_demo
     from ..jobs import Monitor
 
     with progress_bar() as progress:
         campaign = make_demo(folder, Monitor(progress))
     show_run(campaign.results())
     say(f"The data are simulated. Their time series are in {folder / SERIES}")
+    say(f'A simulated direct-infusion study is there too: orbitool open "{folder / STUDY}"')
     if no_window:
         return
     if problem := screen_problem() or "no screen is shown" * (os.environ.get("QT_QPA_PLATFORM") == "offscreen"):

@@ -36,12 +36,15 @@ def start(project: Path | None = None) -> None:
     raise Exit(import_module("orbitool_ui.app").main(project))
 
 
-def open_project(project: Annotated[Path, Argument(metavar="PROJECT", help="The project's folder.")]) -> None:
-    """Open a project in the window."""
+def open_project(
+    project: Annotated[Path, Argument(metavar="PROJECT", help="A project, a study, or a .Orbitool file.")],
+) -> None:
+    """Open a project or a study in the window. A workspace of Orbitool 2 is imported as a new project beside it."""
     from ..store.folder import MANIFEST, Folder
 
     project = project.parent if project.name == MANIFEST else project
-    Folder(project).manifest()
+    if not (project.suffix.lower() == ".orbitool" and project.is_file()):
+        Folder(project).manifest()
     start(project)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Bools, Ints, Polarity
 from ..chemistry.elements import ELECTRON_MASS, SYMBOLS, atom_mass
+from ..chemistry.enumeration import FormulaTable
 from ..chemistry.formula import Formula
 from ..chemistry.indices import C13_PER_CARBON, CH2, INDICES, Indices, table_of_formulas
 from ..records import texts
@@ -102,6 +103,16 @@ class Assigned:
 
     def extended(self, columns: Mapping[str, NDArray[Any]], samples: Sequence[str]) -> "Assigned":
         return Assigned(self.indices, self._own | dict(columns), samples)
+
+    def compact(self, *wanted: str) -> "Assigned":
+        """A copy that knows only its own formulas and has these columns ready, to be sent to another process."""
+        ids, formula = np.unique(self["formula_id"], return_inverse=True)
+        table = self.indices.table
+        indices = Indices(FormulaTable(table.atoms, table.mass[ids], table.counts[ids]))
+        copy = Assigned(indices, self._own | {"formula_id": formula}, self.samples)
+        for name in wanted:
+            _ = copy[name]
+        return copy
 
     def _derive(self, name: str) -> NDArray[Any]:
         if name in ("kendrick_mass", "kmd"):  # of the measured mass, as in UltraMassExplorer

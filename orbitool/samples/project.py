@@ -49,19 +49,29 @@ class StudyFolder:
         known = self.folder.manifest(KIND).get("files", []) if self.folder.is_project else []
         return {Path(file["path"]): file["identity"] for file in known}
 
-    def outcome(self) -> Outcome:
-        """Return the last finished run."""
+    def sources(self) -> dict[str, Path]:
+        """The file that each sample of the last run came from, by the name that it has there."""
+        files = self.folder.manifest(KIND).get("files", [])
+        return {name: Path(file["path"]) for file in files for name in file.get("samples", ())}
+
+    def last_run(self) -> tuple[str, StudyRecipe] | None:
+        """The key of the stored candidates, and the recipe of what is exported."""
         manifest = self.folder.manifest(KIND)
         if "analysis" not in manifest:
+            return None
+        return manifest["analysis"], checked_recipe(manifest["recipe"], str(self.path))
+
+    def outcome(self, filters: StudyRecipe | None = None) -> Outcome:
+        """Return the last finished run, or its candidates under the sample table and filters of another recipe."""
+        if not (last := self.last_run()):
             raise InputError(self.path, "no run of this study has finished", "Run it again.")
-        state = manifest["analysis"], manifest["recipe"]
+        state = last[0], filters.searching_as(last[1]) if filters else last[1]
         if self._outcome is None or self._outcome[0] != state:
-            recipe = checked_recipe(manifest["recipe"], str(self.path))
-            self._outcome = state, refilter(self._stored_analysis(manifest["analysis"]), recipe)
+            self._outcome = state, refilter(self._stored_analysis(state[0]), state[1])
         return self._outcome[1]
 
-    def notices(self) -> list[Notice]:
-        outcome = self.outcome()
+    def notices(self, filters: StudyRecipe | None = None) -> list[Notice]:
+        outcome = self.outcome(filters)
         of_files = [Notice(*notice) for notice in self.folder.manifest(KIND)["notices"]]
         return [*of_files, *outcome.analysis.notices, *outcome.notices]
 
@@ -98,13 +108,26 @@ class StudyFolder:
         try:
             self.folder.manifest(KIND)
             with self.folder.lock():
-                return self._run(add, remove, wanted, monitor or Monitor())
+                return self.run_locked(add, remove, wanted, monitor or Monitor())
         except (InputError, Cancelled):
             if is_new:
                 self.folder.remove_if_unused(with_folder=not had_folder)
             raise
 
-    def _run(self, add: Sequence[Path], remove: Sequence[Path], recipe: StudyRecipe, monitor: Monitor) -> Outcome:
+    def keep_filters(self, recipe: StudyRecipe) -> None:
+        """Have exports follow this sample table and these filters, with no new search. Needs the lock."""
+        if (last := self.last_run()) and (wanted := recipe.searching_as(last[1])) != last[1]:
+            self.folder.save_manifest(self.folder.manifest(KIND) | {"recipe": wanted.model_dump(mode="json")})
+
+    def list_files(self, add: Sequence[Path], remove: Sequence[Path] = ()) -> None:
+        """Name files for the next run, or take back some that no run has read. Needs the lock."""
+        manifest = self.folder.manifest(KIND)
+        files = [file for file in manifest.get("files", []) if file["key"] or Path(file["path"]) not in remove]
+        new = [path for path in dict.fromkeys(add) if path not in {Path(file["path"]) for file in files}]
+        self.folder.save_manifest(manifest | {"files": [*files, *map(_unread, new)]})
+
+    def run_locked(self, add: Sequence[Path], remove: Sequence[Path], recipe: StudyRecipe, monitor: Monitor) -> Outcome:
+        """As `run`, for a program that holds the lock."""
         known = {Path(file["path"]): file for file in self.folder.manifest(KIND).get("files", [])}
         paths = [path for path in dict.fromkeys([*known, *add]) if path not in remove]
         files, read, errors, notices = [], {}, [], []
@@ -121,7 +144,7 @@ class StudyFolder:
                 raise
             except InputError as error:
                 errors.append(error)
-                files += [{"path": str(path), "identity": "", "key": ""}] * os.path.lexists(path)
+                files += [_unread(path)] * os.path.lexists(path)
         present = {file["identity"] for path, (file, _) in read.items() if os.path.lexists(path)}
         read = {
             path: both for path, both in read.items() if os.path.lexists(path) or both[0]["identity"] not in present
@@ -137,7 +160,8 @@ class StudyFolder:
             if count > 1:
                 copies = [path.name for path, (file, _) in read.items() if file["identity"] == checksum]
                 notices.append(Notice(f"{some(copies)}: these files are identical, and each is used."))
-        named = _named({path: spectra for path, (_, spectra) in read.items()})
+        by_file = _named({path: spectra for path, (_, spectra) in read.items()})
+        named = [spectrum for spectra in by_file.values() for spectrum in spectra]
         keys = [file["key"] for file, _ in read.values()]
         key = key_of("analysis", _METHOD, keys, [origin.sample for origin, _ in named], recipe.for_search)
         try:
@@ -153,15 +177,16 @@ class StudyFolder:
             ) from None
         if not is_stored:
             self.folder.write(key, *analysis.stored())
-        self._save_recipe(recipe)
-        files = [file for file, _ in read.values()] + files
+        self.save_recipe(recipe)
+        samples = {path: list(dict.fromkeys(origin.sample for origin, _ in each)) for path, each in by_file.items()}
+        files = [file | {"samples": samples[path]} for path, (file, _) in read.items()] + files
         manifest = {"kind": KIND, "files": files, "analysis": key, "recipe": recipe.model_dump(mode="json")}
         self.folder.save_manifest(manifest | {"notices": notices})
         self.folder.keep_only({key, *keys})
-        self._analysis, self._outcome = (key, analysis), ((key, manifest["recipe"]), outcome)
+        self._analysis, self._outcome = (key, analysis), ((key, recipe), outcome)
         return outcome
 
-    def _describe(self, path: Path, recipe: StudyRecipe) -> dict[str, str]:
+    def _describe(self, path: Path, recipe: StudyRecipe) -> dict[str, Any]:
         checksum = identity(path)
         key = key_of("peaks", _METHOD, checksum, recipe.input.reader, recipe.input.centroid_ppm)
         return {"path": str(path), "identity": checksum, "key": key}
@@ -183,7 +208,7 @@ class StudyFolder:
             self._analysis = key, Analysis.restored(*self.folder.read(key))
         return self._analysis[1]
 
-    def _save_recipe(self, recipe: StudyRecipe) -> None:
+    def save_recipe(self, recipe: StudyRecipe) -> None:
         """An unchanged recipe is left as it is, with the user's own comments."""
         with suppress(InputError):
             if read_recipe(self.path / RECIPE) == recipe:
@@ -191,9 +216,13 @@ class StudyFolder:
         write_text(self.path / RECIPE, recipe_text(recipe))
 
 
-def _named(files: dict[Path, Spectra]) -> Spectra:
+def _unread(path: Path) -> dict[str, Any]:
+    return {"path": str(path), "identity": "", "key": ""}
+
+
+def _named(files: dict[Path, Spectra]) -> dict[Path, Spectra]:
     """Give every sample a name of its own: a later namesake gets that of its file, or of its folder, in front."""
-    named: Spectra = []
+    named = {}
     taken: set[str] = set()
     for path, spectra in files.items():
         names = {}
@@ -207,5 +236,5 @@ def _named(files: dict[Path, Spectra]) -> Spectra:
             )
             names[sample] = next((name for name in options if name not in taken), options[-1])
             taken.add(names[sample])
-        named += [(replace(origin, sample=names[origin.sample]), peaks) for origin, peaks in spectra]
+        named[path] = [(replace(origin, sample=names[origin.sample]), peaks) for origin, peaks in spectra]
     return named

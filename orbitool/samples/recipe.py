@@ -27,6 +27,7 @@ SCHEMES: dict[str, dict[str, dict[str, Any]]] = {
         **dict.fromkeys(("mass_error", "carbon_ratios", "dbe_nitrogen", "isotopes", "common_ions", "shoulders"), _ON),
     },
 }
+_FOR_SEARCH = ("polarity", "input", "calibration", "search", "references")
 _ABOUT_THE_SAMPLES = ("polarity", "input", "samples", "calibration", "references", "lists")
 
 
@@ -70,7 +71,11 @@ class StudyRecipe(Settings):
     @property
     def for_search(self) -> tuple[Any, ...]:
         """What the candidates depend on. Any other setting needs only `refilter`."""
-        return self.polarity, self.input, self.calibration, self.search, self.references
+        return tuple(getattr(self, name) for name in _FOR_SEARCH)
+
+    def searching_as(self, other: "StudyRecipe") -> "StudyRecipe":
+        """This sample table and these filters, for the candidates of another recipe."""
+        return self.model_copy(update={name: getattr(other, name) for name in _FOR_SEARCH})
 
     def changed(self, changes: Mapping[str, Any], source: str = "Settings") -> "StudyRecipe":
         """Return a copy with settings replaced by dotted name, as in "search.elements.N". None restores a default.

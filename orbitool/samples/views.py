@@ -1,6 +1,7 @@
 """The data of each plot. Points name their rows by `table["row"]`, so a selection carries from one plot to all."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from urllib.parse import quote
 
 import numpy as np
@@ -103,6 +104,17 @@ def histogram(table: Assigned, name: str = "ppm", bins: int = 50) -> tuple[Float
     """The edges of the bins, and the rows in each."""
     counts, edges = np.histogram(table[name][np.isfinite(table[name])], bins)
     return edges, counts
+
+
+def binned(table: Assigned, name: str, bins: int = 41) -> tuple[Floats, float, Frequencies]:
+    """A histogram that knows its rows: the centres of the bins, their width, and what they hold."""
+    table = table.rows(np.isfinite(table[name]))
+    edges, counts = histogram(table, name, bins)
+    bar = np.minimum(np.searchsorted(edges, table[name], "right") - 1, bins - 1)
+    intensity = np.bincount(bar, table["intensity"], bins)
+    labels = [f"{low:.3g} to {high:.3g}" for low, high in pairwise(edges)]
+    held = Frequencies(labels, counts, 100 * intensity / (intensity.sum() or 1), table["row"], bar)
+    return (edges[:-1] + edges[1:]) / 2, float(edges[1] - edges[0]), held
 
 
 def colour_shares(values: Floats, log: bool = False) -> Floats:

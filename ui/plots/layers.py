@@ -55,7 +55,7 @@ def polygon(x: Floats, y: Floats) -> QPolygonF:
     return made
 
 
-def _segments(painter: QPainter, ends: Floats) -> None:
+def segments(painter: QPainter, ends: Floats) -> None:
     """`ends` has a row of x1, y1, x2, y2 for each."""
     if len(ends):
         lines = PrimitiveArray(QLineF, 4)
@@ -78,6 +78,7 @@ class Layer:
     name: str = ""  # in the legend
     alpha: float = 1.0
     scales: bool = True  # whether the axes make room for it
+    key_width: float = 14  # of its sign in the legend
 
     def __post_init__(self) -> None:
         self.x, self.y = np.asarray(self.x), np.asarray(self.y)
@@ -121,7 +122,7 @@ class Curve(Layer):
         ends = ends[is_seen & np.isfinite(ends).all(axis=1)]
         if len(ends) > _SMOOTH_SEGMENTS or abs(ends[:, 3] - ends[:, 1]).sum() > 30 * frame.width:
             painter.setPen(pen(self.colour, 0, self.alpha))  # a hairline is many times quicker
-        _segments(painter, ends)
+        segments(painter, ends)
 
     def paint_key(self, painter: QPainter, area: QRectF) -> None:
         if self.fill:
@@ -159,7 +160,7 @@ class Trace(Curve):
         ends = np.r_[np.c_[at, low, at, high], joins]
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         painter.setPen(pen(self.colour, 0 if frame.density < 2.5 else 0.5, self.alpha))
-        _segments(painter, ends[np.isfinite(ends).all(axis=1)])
+        segments(painter, ends[np.isfinite(ends).all(axis=1)])
 
 
 @dataclass(eq=False, kw_only=True)
@@ -210,7 +211,7 @@ class Band(Layer):
             at = x[seen][starts]
             painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
             painter.setPen(pen(self.colour, 0, self.alpha))
-            _segments(painter, np.c_[at, np.fmax.reduceat(low[seen], starts), at, np.fmin.reduceat(high[seen], starts)])
+            segments(painter, np.c_[at, np.fmax.reduceat(low[seen], starts), at, np.fmin.reduceat(high[seen], starts)])
             return
         painter.setBrush(colour(self.colour, self.alpha))
         for run in _runs(np.isfinite(high + low)):

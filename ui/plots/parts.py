@@ -1,6 +1,7 @@
 """The pieces of a plot: axes, the title with its legend, and the canvas that the layers draw on."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +22,6 @@ _TIME_STEPS = [
     *(3600 * hours for hours in (1, 2, 3, 6, 12)),
     *(_DAY_S * days for days in (1, 2, 4, 7, 14)),
 ]
-_KEY_WIDTH = 14
 _MOST_LEGEND_LINES = 4
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -30,14 +30,21 @@ class NumberAxis(pg.AxisItem):
     """Round numbers, spaced for their labels, with no factor that the reader must apply."""
 
     is_log = False
+    is_whole = False  # it counts, so it has no ticks between whole numbers
+    names: Sequence[str] = ()  # of the places 0, 1, 2 and so on up a left axis, in place of numbers
 
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         low, high = sorted((low, high))
         if not (size > 0 and 0 < high - low < math.inf):
             return []
+        if self.names:
+            room = QFontMetricsF(self.font()).height()
+            places = range(max(math.ceil(low), 0), min(math.floor(high) + 1, len(self.names)))
+            return [(1, list(places[:: math.ceil(room * (high - low) / size)]))]
         rough = (high - low) / min(max(size / (32 if self.orientation == "left" else 80), 2.5), 8)
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= 0.8 * rough)
+        step = max(step, 1) if self.is_whole else step
         if self.is_log and high - low >= 2:
             step = math.ceil(rough)
         elif self.is_log and high - low > 0.5:
@@ -46,6 +53,8 @@ class NumberAxis(pg.AxisItem):
         return [(step, [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)])]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        if self.names:
+            return [self.names[round(value)] for value in values]
         if self.is_log:
             return [
                 f"10{str(round(v)).translate(_SUPERSCRIPTS)}" if spacing >= 1 else f"{10**v:.4g}".replace("e+0", "e")
@@ -101,12 +110,12 @@ class Heading(pg.GraphicsWidget):
 
     def arrange(self) -> None:
         plot, metrics = self._plot, QFontMetricsF(self._plot.font())
-        x, line, room = 0.0, 0, plot.width() - 16
+        x, line, room = 0.0, 0, plot.width() - 16 - plot.corner
         x += QFontMetricsF(self._bold).horizontalAdvance(plot.title) + 16 * bool(plot.title)
         self._keys = []
         named = [layer for layer in plot.layers if layer.name]
         for count, layer in enumerate(named):
-            width = _KEY_WIDTH + 4 + metrics.horizontalAdvance(layer.name)
+            width = layer.key_width + 4 + metrics.horizontalAdvance(layer.name)
             if x and x + width > room:
                 if line + 1 == _MOST_LEGEND_LINES:
                     rest = Layer([], [], "paper", name=f"and {len(named) - count + 1} more")
@@ -127,9 +136,9 @@ class Heading(pg.GraphicsWidget):
         painter.drawText(QRectF(0, 0, self.width(), self._line), flags, title)
         painter.setFont(self._plot.font())
         for layer, area in self._keys:
-            layer.paint_key(painter, QRectF(area.left(), area.top() + 2, _KEY_WIDTH, area.height() - 4))
+            layer.paint_key(painter, QRectF(area.left(), area.top() + 2, layer.key_width, area.height() - 4))
             painter.setPen(colour("muted"))
-            painter.drawText(area.adjusted(_KEY_WIDTH + 4, 0, 0, 0), flags, layer.name)
+            painter.drawText(area.adjusted(layer.key_width + 4, 0, 0, 0), flags, layer.name)
 
 
 class Canvas(pg.ViewBox):

@@ -31,6 +31,7 @@ class Plot(pg.GraphicsView):
     clicked = Signal(QPointF)
     double_clicked = Signal(QPointF)
     moved = Signal()  # along x
+    corner = 0  # pixels at the top right that the legend leaves free
 
     def __init__(
         self,

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QPointF, Qt
+from PyQt6.QtCore import QPointF
 from PyQt6.QtGui import QPainter, QPolygonF
 
 from orbitool.arrays import Bools, Floats, Ints
@@ -105,16 +106,29 @@ class Scatter(Plot):
         self.draw_over([Dots(self._x[chosen], self._y[chosen], "ink", size=self._sizes[chosen] + 2, hollow=True)])
 
     def _lasso(self, start: QPointF) -> Drag:
-        points, before = [start], self.overlay
+        rows = self._rows
+        return lasso(self, start, self._x[rows], self._y[rows], lambda inside: self.lassoed.emit(rows[inside]))
 
-        def drag(place: QPointF, is_last: bool) -> None:
-            points.append(place)
-            self.draw_over(before if is_last else [*before, Stroke(points, is_closed=True)])
-            if is_last:
-                shape, frame, rule = QPolygonF(points), self.frame, Qt.FillRule.WindingFill
-                places = zip(frame.x(self._x[self._rows]).tolist(), frame.y(self._y[self._rows]).tolist(), strict=True)
-                self.lassoed.emit(
-                    self._rows[np.array([shape.containsPoint(QPointF(*at), rule) for at in places], bool)]
-                )
 
-        return drag
+def lasso(plot: Plot, start: QPointF, x: Floats, y: Floats, caught: Callable[[Bools], object]) -> Drag:
+    """Return a drag that tells which of these points it went around."""
+    points, before = [start], plot.overlay
+
+    def drag(place: QPointF, is_last: bool) -> None:
+        points.append(place)
+        plot.draw_over(before if is_last else [*before, Stroke(points, is_closed=True)])
+        if is_last:
+            caught(_inside([(point.x(), point.y()) for point in points], plot.frame.x(x), plot.frame.y(y)))
+
+    return drag
+
+
+def _inside(corners: list[tuple[float, float]], x: Floats, y: Floats) -> Bools:
+    """By the winding number. Sorted by height, each edge need only visit the points level with it."""
+    order, turns = np.argsort(y), np.zeros(len(x), int)
+    x, y = x[order], y[order]
+    for (x0, y0), (x1, y1) in pairwise([*corners, corners[0]]):
+        if y0 != y1:
+            level = slice(*np.searchsorted(y, sorted((y0, y1))))
+            turns[order[level]] += (x[level] < x0 + (y[level] - y0) * (x1 - x0) / (y1 - y0)) * (1 if y1 > y0 else -1)
+    return turns != 0

@@ -1,0 +1,56 @@
+"""The jobs by which the main window makes a project of what it is given. They import the engine only where they run."""
+
+import os
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import tasks
+
+if TYPE_CHECKING:
+    from orbitool.jobs import Monitor
+
+
+def new_project(paths: list[Path], fallback: Path, is_study: bool) -> Path:
+    """Peak lists and centroids make a study in any case. Raise InputError, with nothing made, if there are no data."""
+    from orbitool.samples.places import hold_centroids, study_for, study_inputs
+
+    files = study_inputs(paths)
+    return study_for(paths, fallback).path if is_study or hold_centroids(files) else tasks.new_project(paths, fallback)
+
+
+def demo_study(folder: Path, monitor: "Monitor") -> Path:
+    """A demo that was finished before is opened as the user left it."""
+    from orbitool.demo import STUDY
+    from orbitool.samples.project import StudyFolder
+    from orbitool.samples.recipe import checked_recipe
+    from orbitool.simulation.study import BLANK, simulate_study
+
+    study = StudyFolder(folder / STUDY)
+    if not (study.folder.is_project and study.last_run()):
+        recipe = checked_recipe({"scheme": "dimasp", "polarity": "negative", "samples": {"blanks": [BLANK]}})
+        study.run(sorted(simulate_study(folder / "simulated-samples").files), recipe=recipe, monitor=monitor)
+    return study.path
+
+
+def import_orbitool2(file: Path, fallback: Path, monitor: "Monitor") -> tuple[Path, list[str]]:
+    """Make a new project beside the file, or in `fallback` where that is read-only. Return it, and what was said."""
+    from orbitool.atomic import WriteError
+    from orbitool.migration.importing import import_workspace
+
+    def into(home: Path) -> tuple[Path, list[str]]:
+        names = (home / f"{file.stem} project{f' {number}' * (number > 1)}" for number in count(1))
+        folder = next(name for name in names if not os.path.lexists(name))
+        return folder, [notice.text for notice in import_workspace(file, folder, monitor)]
+
+    try:
+        return into(file.absolute().parent)
+    except WriteError:
+        return into(fallback)
+
+
+def self_test(monitor: "Monitor") -> tuple[str, bool]:
+    from orbitool.doctor import report
+
+    found = report(monitor)
+    return found.text, found.passed
