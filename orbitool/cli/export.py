@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from .options import text_option
 from .report import progress_bar, say, show_notices
@@ -41,6 +41,7 @@ def export(
         Literal["family", "volatility"], Option(case_sensitive=False, help="What families adds up.")
     ] = "family",
     style: Style = None,
+    more_times: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
 ) -> None:
     """Write a project's results to a file.
 
@@ -50,13 +51,16 @@ def export(
       Statistics:  daily, correlation, families, ions, report
       A spectrum:  masslist, peaks, isotopes, massdefect, spectrum, noise, shape
       The run:     calibration, windows, calibrants, periods, marks
+      A study:     candidates, formulas, stages, and others that its manual page lists
     """
     from ..campaign.project import Campaign
     from ..export.request import export_as_typed
     from ..jobs import Monitor
     from ..store.folder import Folder
 
-    kind = kind.lower()
+    if more_times and not time:
+        raise BadParameter(f"{' '.join(more_times)} is more than a project and a kind.")
+    kind, time = kind.lower(), [*(time or ()), *(more_times or ())]  # as in --time igor matlab
     if Folder(project).manifest().get("kind") == "study":
         from .samples import export_study
 
@@ -70,7 +74,7 @@ def export(
             Monitor(progress),
             at=at,
             value=value,
-            time=time or (),
+            time=time,
             mz=mz or (),
             ppm=ppm,
             ranges=ranges or (),

@@ -13,7 +13,8 @@ def test_run_then_export(tmp_path, cli):
     assert (status, printed) == (0, "")
     assert "Chose the preset nitrate" in said
     assert "sigmas = 4" in (folder / "p" / "recipe.toml").read_text(encoding="utf-8")
-    assert cli("export", folder / "p", "timeseries", "-o", folder / "s.csv", "--time", "igor")[0] == 0
+    assert cli("export", folder / "p", "timeseries", "-o", folder / "s.csv", "--time", "igor", "excel")[0] == 0
+    assert list(read_csv(folder / "s.csv")[0])[:3] == ["iso time", "igor time", "excel time"]
     assert column(read_csv(folder / "s.csv"), "NO3-") == pytest.approx([5e5] * 2, rel=0.03)
 
 
