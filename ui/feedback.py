@@ -33,6 +33,7 @@ _IN_THE_WINDOW = {
     "Raise --ppm": "Allow more error under Candidates",
     "Lower --ppm, narrow search.elements": "Under Candidates, lower the error or narrow the elements",
     "Narrow search.elements, or lower search.max_mass": "Under Candidates, narrow the elements or lower the mass",
+    "under [carbon_ratios] or [ranges]": "under Filters",
     "; see search.max_mass": "; the limit is set under Candidates",
     "use --set input.masses=mz": "choose m/z under Samples",
     "use --set input.masses=neutral": "choose neutral masses under Samples",

@@ -185,5 +185,5 @@ def shoulders(sieve: Sieve) -> Verdict | None:
         tall = np.flatnonzero((height > settings.tall) & (height * settings.percent / 100 > height.min()))
         parent, near = within(mz, mz[tall] - settings.within_mz, mz[tall] + settings.within_mz)
         is_shoulder[part.start + near[height[near] < settings.percent / 100 * height[tall[parent]]]] = True
-    why = f"under {settings.percent:g}% of a peak above {settings.tall:g} within {settings.within_mz:g} m/z"
+    why = f"under {settings.percent:g}% of a peak above {settings.tall:,.10g} within {settings.within_mz:g} m/z"
     return Verdict(~is_shoulder[sieve.table["peak"]], why + ", or a side lobe" * bool(analysis.peaks.is_lobe.any()))

@@ -13,7 +13,7 @@ from ..theme import colour
 from .layers import Dots, Frame, Layer, pen, segments
 
 _MOST_DRAWN = 4000  # more dots than this are stamped into a picture, which is fifty times quicker
-_RAMP_WIDTH = 56
+_RAMP_WIDTH = 40
 
 
 @dataclass(eq=False, kw_only=True)

@@ -35,7 +35,7 @@ _SHORT = {"rel_int": "Intensity (%)", "dev_n_c": "C by 13C, less C", "kmd": "KMD
 _SHADES = 48
 _MOST_RINGS = 30
 _MOST_NAMED = 6
-_LEAST_CARBONS = 10
+_CARBONS = 20
 
 
 @cache
@@ -89,7 +89,7 @@ class PointsPane(Pane):
         super().__init__(view, *map(title_of, self._axes), free=not self._is_spectrum, log=log)
         self.from_zero, self.x_axis.is_log = self._is_spectrum, self._axes[0] == "rel_int"
         if self._axes[1] == "dev_n_c":  # a false formula's may be off by hundreds
-            self.y_limits = self._usual_limits
+            self.y_limits = lambda: (-_CARBONS, _CARBONS)
         self.points: views.Points | None = None
         self._x: Floats = np.empty(0)
         self._y: Floats = np.empty(0)
@@ -99,6 +99,9 @@ class PointsPane(Pane):
 
     def show_table(self, table: Assigned, colouring: Colouring, empty: str) -> None:
         self._table, by_family = table, colouring.by == "family"
+        if self._is_spectrum:  # a blank is not normalised
+            self._axes = self._axes[0], "rel_int" if np.isfinite(table["rel_int"]).any() else "intensity"
+            self.y_axis.setLabel(title_of(self._axes[1]))
         by = "intensity" if by_family else colouring.by
         self.points = points = views.scatter(
             table, *self._axes, by, combine=self.title == VAN_KREVELEN and not by_family
@@ -111,10 +114,6 @@ class PointsPane(Pane):
         beyond = [Beyond(self._x, self._y, "muted")] * bool(self.y_limits)
         layers = [*key, self._marks(self._order), *beyond] if len(points.x) else []
         self.draw(layers, empty=empty if not len(table) else f"No formula here has a value of {self.y_axis.labelText}.")
-
-    def _usual_limits(self) -> tuple[float, float]:
-        reach = max(3 * float(np.median(abs(self._y))) if len(self._y) else 0, _LEAST_CARBONS)
-        return -reach, reach
 
     def _by_value(self, points: views.Points, colouring: Colouring) -> list[Layer]:
         shares, shades = views.colour_shares(points.colour, colouring.is_log), shades_of(colouring.palette)

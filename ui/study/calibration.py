@@ -47,7 +47,7 @@ class CalibrationPage(Page):
         enabled = Setting("calibration.enabled", "Recalibrate by mass differences")
         self.settings = self.form(enabled, self.story, self.save, *REFERENCES)
         above = split("study errors", (self.errors, 1), (self.spectra, 1))
-        below = split("study differences", (self.differences, 2), (self.blocks, 1))
+        below = split("study differences", (self.differences, 5), (self.blocks, 2))
         self.setLayout(row((split("study calibration", (above, 1), (below, 1), down=True), 1), self.settings))
         self.focus_on(self.spectra)
 
@@ -111,13 +111,13 @@ class CalibrationPage(Page):
         self._blocks = blocks = spectrum.blocks
         near = np.searchsorted(spectrum.difference, blocks.measured[:, None] + [-5e-4, 5e-4])
         tops = [spectrum.pairs[first:stop].max(initial=0) for first, stop in near]
-        named = Labels(blocks.measured, np.where(blocks.name != "", tops, np.nan), texts=blocks.name, levels=2)
+        named = Labels(blocks.measured, np.where(blocks.name != "", tops, np.nan), texts=blocks.name)
         sticks = Sticks(spectrum.difference, spectrum.pairs, "blue")
         self.differences.draw([sticks, named] * bool(len(sticks.x)), empty="There are too few peaks.")
         columns = [
-            Column("Block", blocks.name, help="Click one to zoom to it; Home shows everything again."),
             Column("Difference", blocks.measured, ".5f"),
             Column("Pairs", blocks.pairs, ",d", "Within 0.5 mDa. The plot's bins are 0.05 mDa wide."),
+            Column("Block", blocks.name, help="Click one to zoom to it; Home in the plot shows everything again."),
             Column("Exact", blocks.exact, ".5f", is_hidden=True),
         ]
         self.blocks.fill(columns)

@@ -25,6 +25,7 @@ _SLIDERS = {  # title and step
     "dbe_o": ("DBE - O", 1),
     **{element: (f"{element} atoms", 1) for element in "NSP"},
 }
+_USUAL_HIGH = {"h_c": 3, "o_c": 2}
 _PERCENTS = np.r_[0, np.outer([0.001, 0.01, 0.1, 1, 10], [1, 1.5, 2, 3, 5, 7]).ravel().round(6), 100]
 
 
@@ -107,7 +108,7 @@ class ChemistryPage(_PlotsPage):
 
     def _set_extents(self, extents: dict[str, Limits]) -> None:
         for name, slider in self.sliders.items():
-            slider.set_extent(*extents[name])
+            slider.set_extent(*extents[name], _USUAL_HIGH.get(name, np.inf))
 
     def _limit(self, name: str, limits: Limits | None, is_last: bool) -> None:
         self._apply(self.sliders[name], {f"ranges.limits.{name}": limits}, is_last)

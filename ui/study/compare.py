@@ -132,7 +132,8 @@ class ComparePage(Page):
             self.verdict.setText(f"With a stress above {_MISLEADING_STRESS}, the NMDS picture misleads.")
         elif stress < _NO_STRESS:
             self.verdict.setText(
-                "A stress near 0 comes of few samples, or of groups far apart. NMDS then shows little but the groups: trust the dendrogram, or leave outliers out."
+                "A stress near 0 comes of few samples, or of groups far apart. "
+                "NMDS then shows little but the groups: trust the dendrogram, or leave outliers out."
             )
         else:
             self.verdict.setText("NMDS keeps the order of the distances well.")
@@ -185,8 +186,8 @@ def _labels(x: Floats, y: Floats, names: Sequence[str], groups: Sequence[str]) -
     first = (np.hypot(x - x[:, None], y - y[:, None]) <= _ONE_SPOT * np.ptp(x)).argmax(axis=1)
     spots, counts = np.unique(first, return_counts=True)
     texts = []
-    for spot, count in zip(spots, counts, strict=True):
-        shared = {groups[k] for k in np.flatnonzero(first == spot)}
+    for spot, count in zip(spots.tolist(), counts.tolist(), strict=True):
+        shared = {groups[k] for k in np.flatnonzero(first == spot).tolist()}
         many = f"{groups[spot]} ({count})" if len(shared) == 1 and groups[spot] else f"{count} samples"
         texts.append(many if count > 1 else names[first.tolist().index(spot)])
     return Labels(x[spots], y[spots], "muted", texts=texts, levels=2)

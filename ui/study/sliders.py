@@ -31,9 +31,11 @@ class RangeSlider(QWidget):
         self.setAccessibleName(title)
         self.setToolTip(tip("Drag a handle; a double-click lifts the limits. Keys: ← → lower, Shift+← → upper."))
 
-    def set_extent(self, low: float, high: float) -> None:
+    def set_extent(self, low: float, high: float, usual_high: float = math.inf) -> None:
+        """Beyond `usual_high` there is only the last stop, so that a few outliers do not take up the slider."""
         first, last = math.floor(low / self._step + 1e-9), math.ceil(high / self._step - 1e-9)
-        self.stops = (np.arange(first, last + 1) * self._step).round(6) + 0.0
+        stops = (np.arange(first, last + 1) * self._step).round(6) + 0.0
+        self.stops = stops[(stops <= usual_high) | (stops == stops[-1])]
         self.update()
 
     def set_limits(self, limits: Limits | None) -> None:
@@ -97,7 +99,9 @@ class RangeSlider(QWidget):
             painter.setPen(colour("ink"))
             painter.drawText(line, Qt.AlignmentFlag.AlignLeft, self.title)
             painter.setPen(colour("blue" if self.limits else "muted"))
-            painter.drawText(line, Qt.AlignmentFlag.AlignRight, "{:g} to {:g}".format(*self.ends))
+            painter.drawText(
+                line, Qt.AlignmentFlag.AlignRight, "{:g} to {:g}".format(*self.ends) if self.limits else "any"
+            )
             for left, right, shade in ((_MARGIN, self.width() - _MARGIN, "line"), (low, high, role)):
                 painter.setPen(QPen(colour(shade), 3, cap=Qt.PenCapStyle.RoundCap))
                 painter.drawLine(QPointF(left, level), QPointF(right, level))
