@@ -173,11 +173,14 @@ class Worker(QObject):
 
 
 class Workers:
-    """`runner` takes what is long or writes; `viewer` takes what a user waits to see, and so is never behind a run."""
+    """`runner` takes what is long or writes; `viewer` takes what a user waits to see, and so is never behind a run.
+
+    `scout` looks at the folders of the data, where a share may hang for minutes. Nobody waits for it.
+    """
 
     def __init__(self) -> None:
         self.runner, self.viewer = Worker(in_background=True), Worker(in_background=False)
-        self.both = (self.runner, self.viewer)
+        self.both, self.scout = (self.runner, self.viewer), Worker(in_background=True)
 
     @property
     def is_busy(self) -> bool:
@@ -187,11 +190,11 @@ class Workers:
         self.viewer.submit(Job(load_engine, title="Starting"))
 
     def drop_all(self) -> None:
-        for worker in self.both:
+        for worker in (*self.both, self.scout):
             worker.drop_all()
 
     def close(self) -> None:
-        for worker in self.both:
+        for worker in (*self.both, self.scout):
             worker.close()
 
 

@@ -1,5 +1,6 @@
 """What the main window has its workers do. These run in other processes, and import the engine only there."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,10 @@ def new_project(paths: list[Path], fallback: Path) -> Path:
 
     find_inputs(paths)
     return project_for(paths, fallback).path
+
+
+def absent(paths: list[str]) -> set[str]:
+    return {path for path in paths if not os.path.lexists(path)}
 
 
 def demo(folder: Path, monitor: "Monitor") -> Path:

@@ -94,6 +94,7 @@ def _retagged(tags: str, add: Sequence[str] = (), drop: Sequence[str] = ()) -> s
 
 def edited_peaks(table: PeakTable, edits: Sequence[Edit], denoised: Denoised, shape: PeakShape) -> PeakTable:
     table = table[np.arange(len(table))]  # a copy, which is then changed in place
+    hidden: dict[float, str] = {}  # by m/z, the formulas of peaks that are tagged as no ions
     for edit in edits:
         if isinstance(edit, SetGroup):
             parts = [table[table.mz < edit.low_mz], table[table.mz > edit.high_mz]]
@@ -105,15 +106,20 @@ def edited_peaks(table: PeakTable, edits: Sequence[Edit], denoised: Denoised, sh
                     1, PeakTable(peaks.mz, peaks.height, peaks.mz_sd_ppm, peaks.misfit, formulas, formulas, blank, tags)
                 )
             table = PeakTable.joined(parts)
+            hidden = {mz: formula for mz, formula in hidden.items() if not edit.low_mz <= mz <= edit.high_mz}
         elif isinstance(edit, SetFormula):
             for row in _nearest(table.mz, [edit.mz], shape):
                 table.formula[row], table.doubt[row] = edit.formula, ""
+                hidden.pop(table.mz[row], None)
                 dropped = ("doubtful", "weak", *(ARTEFACTS if edit.formula else ()))
                 table.tags[row] = _retagged(table.tags[row], ["edited"], dropped)
         elif isinstance(edit, SetTag):
             for row in _nearest(table.mz, edit.mz, shape):
                 table.tags[row] = _retagged(table.tags[row], [edit.tag], [] if edit.on else [edit.tag])
-                table.formula[row] = "" if edit.on and edit.tag in ARTEFACTS else table.formula[row]
+                if edit.on and edit.tag in ARTEFACTS and table.formula[row]:
+                    hidden[table.mz[row]], table.formula[row] = table.formula[row], ""
+                elif set(ARTEFACTS).isdisjoint(table.tags[row].split()):
+                    table.formula[row] = hidden.pop(table.mz[row], table.formula[row])
     return table
 
 
@@ -126,18 +132,28 @@ def edited_list(ions: MassList, edits: Sequence[Edit], shape: PeakShape, polarit
                 new.name[row] = ions.name[old] if new.formulas[row] else new.name[row]
         return merged(kept, new, tolerance_ppm)
 
-    def without(rows: Ints) -> MassList:
-        return ions[np.delete(np.arange(len(ions)), rows)]
+    def parted(some: MassList, mz: Sequence[float]) -> tuple[MassList, MassList]:
+        """Return the ions that these m/z do not mean, and those that they do."""
+        is_meant = np.isin(np.arange(len(some)), _nearest(some.mz, mz, shape))
+        return some[~is_meant], some[is_meant]
 
+    hidden = ions[:0]  # taken out by a tag, and back as they were when it is taken off
     for edit in edits:
         if isinstance(edit, SetGroup):
-            ions = plus(ions[(ions.mz < edit.low_mz) | (ions.mz > edit.high_mz)], edit.components)
+            outside, hidden = (each[(each.mz < edit.low_mz) | (each.mz > edit.high_mz)] for each in (ions, hidden))
+            ions = plus(outside, edit.components)
         elif isinstance(edit, SetFormula):
             mz = Formula.parse(edit.formula).mz if edit.formula else edit.mz
-            ions = plus(without(_nearest(ions.mz, [edit.mz], shape)), [(mz, edit.formula)])
+            ions, hidden = plus(parted(ions, [edit.mz])[0], [(mz, edit.formula)]), parted(hidden, [edit.mz])[0]
         elif isinstance(edit, AddIons):
             positions = from_rows(edit.ions, polarity)[0].mz
             ions = plus(ions, edit.ions, 1e6 * RESOLVED * shape.fwhm(positions) / positions)
-        elif isinstance(edit, RemoveIons) or (edit.on and edit.tag in ARTEFACTS):
-            ions = without(_nearest(ions.mz, edit.mz, shape))
+        elif isinstance(edit, RemoveIons):
+            ions = parted(ions, edit.mz)[0]
+        elif edit.tag in ARTEFACTS and edit.on:
+            ions, gone = parted(ions, edit.mz)
+            hidden = merged(gone, hidden, SAME_PPM)
+        elif edit.tag in ARTEFACTS:
+            hidden, back = parted(hidden, edit.mz)
+            ions = merged(ions, back, SAME_PPM)
     return ions

@@ -22,6 +22,18 @@ class Check:
     is_warning: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Trends:
+    """What the checks judge, over the last day. Times are as the instrument's clock read."""
+
+    signal_name: str
+    window_start: Floats
+    signal: Floats
+    mz: float
+    file_start: Floats
+    ppm: Floats
+
+
 def health_checks(results: Results) -> list[Check]:
     """Judge the latest data against the day before."""
     return [_reagent(results), _drift(results), _calibration(results)]
@@ -42,8 +54,17 @@ def reagent_signal(results: Results, since: float = -np.inf) -> tuple[str, Float
     return "total ion current", windows.start[chosen], windows.tic[chosen]
 
 
+def _last_day(results: Results) -> float:
+    return float(results.windows.start[results.windows.n_scans > 0][-1] - _USUAL_S)
+
+
+def trends(results: Results) -> Trends:
+    (name, windows, signal), (mz, files, ppm) = reagent_signal(results, _last_day(results)), mass_errors(results)
+    return Trends(name, results.clock.wall_seconds(windows), signal, mz, results.clock.wall_seconds(files), ppm)
+
+
 def _reagent(results: Results) -> Check:
-    name, _, signal = reagent_signal(results, results.windows.start[results.windows.n_scans > 0][-1] - _USUAL_S)
+    name, _, signal = reagent_signal(results, _last_day(results))
     if len(signal) < 2 or not (usual := float(np.median(signal[:-1]))) > 0:
         return Check("Reagent ions", f"The {name} is {signal[-1]:.3g}.")
     text = f"The {name} is {signal[-1] / usual:.0%} of its median over the day before."
@@ -51,14 +72,20 @@ def _reagent(results: Results) -> Check:
     return Check("Reagent ions", text + " Check the ion source and the reagent." * has_fallen, has_fallen)
 
 
-def _drift(results: Results) -> Check:
+def mass_errors(results: Results) -> tuple[float, Floats, Floats]:
+    """Return an m/z, and for the last day's calibrated files their start and their error there, as acquired."""
     own = [(start, fit.own.curve) for start, fit in zip(results.files.start, results.file_fits, strict=True) if fit.own]
-    if not own:
-        return Check("Mass drift", "Unknown, as no file is calibrated.")
+    own = [(start, curve) for start, curve in own if start >= own[-1][0] - _USUAL_S]
     mz = np.clip([200.0], results.kind.low_mz, results.kind.high_mz)
-    ppm = np.array([curve(mz)[0] for start, curve in own if start >= own[-1][0] - _USUAL_S])
+    return float(mz[0]), np.array([start for start, _ in own]), np.array([curve(mz)[0] for _, curve in own])
+
+
+def _drift(results: Results) -> Check:
+    mz, _, ppm = mass_errors(results)
+    if not len(ppm):
+        return Check("Mass drift", "Unknown, as no file is calibrated.")
     drift = ppm[-1] - np.median(ppm[:-1]) if len(ppm) > 1 else 0.0
-    text = f"The axis as acquired is {ppm[-1]:+.1f} ppm off at m/z {mz[0]:.0f}, {drift:+.1f} ppm from the day before."
+    text = f"The axis as acquired is {ppm[-1]:+.1f} ppm off at m/z {mz:.0f}, {drift:+.1f} ppm from the day before."
     is_large = bool(abs(drift) > _DRIFT_PPM or abs(ppm[-1]) > _NEAR_LIMIT * results.recipe.calibration.search_ppm)
     return Check(
         "Mass drift", text + " Check the room's temperature, and calibrate the instrument." * is_large, is_large
@@ -76,9 +103,12 @@ def _calibration(results: Results) -> Check:
     return Check("Calibration", f"The latest file's ions scatter by {fit.own.scatter_ppm:.2f} ppm.", fit.is_doubtful)
 
 
-def arrival_check(results: Results | None, quiet_s: float) -> Check:
+def arrival_check(results: Results | None, quiet_s: float, has_files: bool = True) -> Check:
     """`quiet_s` is the time since the acquisition folder last changed."""
     file_s = float(np.median((results.files.end - results.files.start)[-10:])) if results else 0.0
     has_stopped = quiet_s > max(_LEAST_QUIET_S, _QUIET_FILES * file_s)
-    text = f"No new data for {quiet_s / 60:,.0f} min." if quiet_s >= 60 else "Data are arriving."
+    minutes = quiet_s / 60
+    pause = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:,.0f} h"
+    lately = "Data are arriving." if has_files else "No file has come yet."
+    text = f"No new data for {pause}." if minutes >= 1 else lately
     return Check("Acquisition", text + " Check the instrument and the network." * has_stopped, has_stopped)

@@ -6,8 +6,8 @@ from .edits import Edit
 from .recipe import Recipe
 from .results import Results
 
-STEPS = ("files", "noise", "shape", "calibration", "fit", "defect", "series", "chemistry")
-_FROM_FIT = ("fit", "defect", "series", "chemistry")
+STEPS = ("files", "noise", "shape", "calibration", "fit", "defect", "series", "chemistry", "results")
+_FROM_FIT = ("fit", "defect", "series", "chemistry", "results")
 # Each file is calibrated on its own tallest peaks, whatever the settings for noise and shape.
 _DEPENDENTS = {
     "preset": ("noise", "shape", "calibration", *_FROM_FIT),
@@ -16,8 +16,8 @@ _DEPENDENTS = {
     "calibration": ("calibration", *_FROM_FIT),
     "fit": _FROM_FIT,
     "formulas": _FROM_FIT,
-    "mass_list": ("series",),
-    "edits": ("series",),
+    "mass_list": ("series", "results"),
+    "edits": ("series", "results"),
 }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..campaign.recipe import MarkKind
+from ..campaign.series_view import flag_words
 from .source import Source
 
 Mark = tuple[datetime, datetime, MarkKind]
@@ -29,6 +30,20 @@ class Quality(IntFlag):
 
 
 MARKED = Quality.ZERO | Quality.CALIBRATION | Quality.BAD | Quality.PARTLY_MARKED
+_WORDS = {
+    Quality.BELOW_DETECTION_LIMIT: "below the detection limit",
+    Quality.ZERO: "zero",
+    Quality.CALIBRATION: "calibration",
+    Quality.BAD: "bad",
+    Quality.PARTLY_MARKED: "partly in a marked period",
+    Quality.EXTRAPOLATED: "the nearest background, factor or transmission stands in",
+    Quality.THRESHOLD_CORRECTED: "corrected near the threshold",
+    Quality.LOW_REAGENT: "low reagent signal",
+}
+
+
+def quality_words(flags: int) -> str:
+    return "; ".join(filter(None, [flag_words(flags), *(words for flag, words in _WORDS.items() if flags & flag)]))
 
 
 def remarked(marks: Sequence[Mark], start: datetime, end: datetime, kind: MarkKind | None) -> tuple[Mark, ...]:

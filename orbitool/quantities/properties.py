@@ -21,7 +21,7 @@ _LI = {
     "CHONS": (28.50, 0.3848, 1.011, 0.2921, 1.053, 1.316),
 }
 VOLATILITY_CLASSES = ("ELVOC", "LVOC", "SVOC", "IVOC", "VOC")
-_CLASS_EDGES = [log10(c) for c in (3e-4, 0.3, 300, 3e6)]  # micrograms per cubic metre
+CLASS_EDGES = [log10(c) for c in (3e-4, 0.3, 300, 3e6)]  # micrograms per cubic metre
 NO_ANALYTES = ("reagent", "isotopologue", "range")  # in a sum or a factorisation, these would drown or repeat others
 
 
@@ -46,7 +46,7 @@ class Properties:
     @property
     def volatility(self) -> str:
         value = self.log_c0
-        return VOLATILITY_CLASSES[bisect_right(_CLASS_EDGES, value)] if value == value else ""
+        return VOLATILITY_CLASSES[bisect_right(CLASS_EDGES, value)] if value == value else ""
 
 
 def oxidation_state(neutral: Formula) -> float:

@@ -60,6 +60,7 @@ class Quantity:
         self.window_flags, self._zero = window_marks(source, settings.marks)
         hidden = MARKED if not keep_marked else 0 if name == "height" else Quality.BAD
         self.is_shown = ((self.window_flags & np.uint16(hidden)) == 0) & (source.windows.n_scans > 0)
+        self.is_air = (self.window_flags == 0) & (source.windows.n_scans > 0)
         self._note_marks(keep_marked)
         self._ion_flags = np.zeros(len(self.columns), np.uint16)
         self._factor, self._transmission = self._calibration()

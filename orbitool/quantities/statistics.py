@@ -64,6 +64,16 @@ def overall(quantity: Quantity, part: str = "value") -> Spread:
     return _side_by_side([spread(values) for values in by_ions(quantity, part)])[0]
 
 
+def means(quantity: Quantity) -> tuple[Floats, Floats]:
+    """Return each ion's mean value and mean detection limit over the whole campaign, in one pass."""
+    total, count = np.zeros((2, 2, len(quantity.ions)))
+    for _, values in quantity.blocks():
+        both = np.array([values.value, values.detection_limit])
+        total, count = total + np.nansum(both, axis=1), count + np.isfinite(both).sum(axis=1)
+    value, limit = total / np.where(count, count, np.nan)
+    return value, limit
+
+
 def daily_cycle(quantity: Quantity) -> Spread:
     """Return 24 rows. A window belongs to the hour of its middle, on the instrument's clock."""
     source = quantity.source

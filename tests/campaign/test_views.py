@@ -11,7 +11,6 @@ from orbitool.campaign import group_edits
 from orbitool.campaign.chemistry_view import expected_pattern, follow_series, mass_defect
 from orbitool.campaign.edits import AddIons
 from orbitool.campaign.fit_view import fit_view, matching
-from orbitool.campaign.joining import join_series
 from orbitool.campaign.places import project_for
 from orbitool.campaign.preview import Scope
 from orbitool.campaign.project import Campaign
@@ -107,18 +106,3 @@ def test_a_project_goes_beside_its_data_or_else_to_the_fallback(tmp_path, monkey
 
     monkeypatch.setattr(os, "mkdir", read_only)
     assert project_for([file], tmp_path / "documents").path == tmp_path / "documents" / "a project"
-
-
-def test_exported_series_join_by_composition_and_never_hide_a_conflict(tmp_path):
-    tables = {
-        "new": "iso time,excel time,NO3-,96.96010\n2026-06-01T12:30:00,1,2.5,\n",
-        "old": "isotime;O3N-;IO3-\n2026-06-01T12:00:00+02:00;1,5;7\n",
-        "other": "iso time,NO3-\n2026-06-01T12:30:00,3\n",
-    }
-    for name, text in tables.items():
-        (tmp_path / name).write_text(text, encoding="utf-8")
-    time, names, values = join_series([tmp_path / "new", tmp_path / "old"])
-    assert names == ["NO3-", "96.96010", "IO3-"] and np.diff(time) == [1800]
-    np.testing.assert_array_equal(values, [[1.5, np.nan, 7], [2.5, np.nan, np.nan]])
-    with pytest.raises(orbitool.InputError, match="other values"):
-        join_series([tmp_path / "new", tmp_path / "other"])

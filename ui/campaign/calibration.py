@@ -17,6 +17,7 @@ from ..widgets.table import Column, Table
 from ..widgets.values import time_text
 from .model import CampaignModel
 from .page import NOT_RUN, Page, one_per_row
+from .time_zoom import TimeZoom
 
 _ERROR = "Mass error (ppm)"
 _OTHER_CURVES = 60
@@ -43,6 +44,7 @@ class CalibrationPage(Page):
         self.spectrum = Plot("Calibration ions", MZ, INTENSITY, log=True)
         self.spectrum.headroom = 0.2
         self.errors.from_zero = self.curve.from_zero = False
+        self._time_zoom = TimeZoom(self.errors)
         self.zoom.home = self._centre_zoom
         self.errors.clicked.connect(lambda place: self._choose(file=self._file_at(place)))
         self.errors.hover_text = lambda place: sure(self.view).names[self._file_at(place)]
@@ -128,7 +130,7 @@ class CalibrationPage(Page):
         self._draw_spectrum()
 
     def _show(self, view: CalibrationView) -> None:
-        is_first, self.view = self.view is None or len(self.view.names) != len(view.names), view
+        is_first, self.view = self.view is None, view
         self.ion = min(self.ion, max(len(view.ions) - 1, 0))
         failed = np.isin(view.status, list(_STATUS))
         tints = np.where(failed, "red", "")
@@ -158,8 +160,8 @@ class CalibrationPage(Page):
         self.errors.draw([Curve([view.start[0], view.end[-1]], [0, 0], "grey", width=1), *layers])
         self._show_file()
         self._draw_spectrum()
+        self._time_zoom.follow(view.start[0], view.end[-1])
         if is_first:
-            self.errors.show_all()
             self.curve.show_all()
         lines = [f"{view.status.count('calibrated'):,} of {len(view.names):,} files calibrated."]
         if np.isfinite(view.scatter_ppm).any():

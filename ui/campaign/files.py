@@ -1,6 +1,7 @@
 """Step 1: the files, their scans in time, and the windows."""
 
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QPointF
@@ -8,23 +9,27 @@ from PyQt6.QtCore import QPointF
 from orbitool.campaign.notices import counted
 from orbitool.campaign.options import period_changes
 from orbitool.campaign.recipe import MAX_PERIODS
-from orbitool.campaign.timeline import Scans, Timeline, scans_of, timeline
+from orbitool.campaign.timeline import FileRows, Scans, Timeline, scans_of, timeline
 from orbitool.chemistry.presets import load_preset, preset_names
 from orbitool.errors import InputError
 from orbitool.readers.lists import read_periods
 
 from ..feedback import guarded, reworded
+from ..jobs import Query
 from ..keys import action
 from ..plots.layers import Dots, Layer, Spans, Trace
 from ..plots.plot import Drag, Plot
+from ..tasks import absent
 from ..widgets.basics import Line, button, check, column, label, panel, row, split, tabs
 from ..widgets.dialogs import SPECTRA, ask_file, ask_files, ask_folder
 from ..widgets.form import Setting
+from ..widgets.status import Banner
 from ..widgets.table import Column, Table
 from ..widgets.values import duration_text, height_text, time_text, wall_time
 from .model import CampaignModel
 from .page import Page
 from .spectra import window_columns
+from .time_zoom import TimeZoom
 
 _EMPTY = "Drop files or a folder anywhere on this window."
 
@@ -46,6 +51,9 @@ class FilesPage(Page):
         self.files.menu_actions = [remove]
         self.tabs = tabs(("Files", self.files), ("Scans", self.scans), ("Windows", self.windows))
         self.summary, self.problem = Line(), label(role="problem", wrap=True)
+        self.missing: set[str] = set()
+        self.moved = Banner("alert", ("Relink…", self._relink))
+        self._missing, self._zoom = Query(model.workers.scout, self._show_missing), TimeZoom(self.plot)
         self.problem.hide()
         self.drawing = check("Drag on the timeline to add periods", lambda: None)
         presets = {"detect": "auto"} | {load_preset(name).title: name for name in preset_names()}
@@ -88,7 +96,7 @@ class FilesPage(Page):
             (self.summary, 1),
         )
         body = split("files", (self.plot, 4), (self.tabs, 6), down=True)
-        self.setLayout(row((column(tools, self.problem, (body, 1)), 1), self.settings))
+        self.setLayout(row((column(tools, self.moved, self.problem, (body, 1)), 1), self.settings))
         self.focus_on(self.files)
 
     def refresh(self) -> None:
@@ -99,10 +107,25 @@ class FilesPage(Page):
         has_periods = recipe.windows.periods or recipe.windows.scan_periods
         self.settings.inputs["windows.length"].setEnabled(not has_periods and not model.read_only)
 
-    def _show(self, view: Timeline) -> None:
-        before, self.view, files, windows = self.view, view, view.files, view.windows
-        is_same = before is not None and list(before.files.path) == list(files.path)
-        selected = self.files.selected if is_same else []
+    def showEvent(self, event: Any) -> None:
+        self._missing.forget()
+        self._look_for_files()
+
+    def _look_for_files(self) -> None:
+        if self.view and len(self.view.files):
+            self._missing.ask(self.view, absent, self.view.files.path.tolist())
+
+    def _show_missing(self, missing: set[str]) -> None:
+        if self.view and missing != self.missing:
+            self.missing = missing
+            self._list_files(self.view.files, self.files.selected)
+
+    def _list_files(self, files: FileRows, selected: list[int]) -> None:
+        is_missing = np.array([path in self.missing for path in files.path], bool)
+        problems = np.where(is_missing, "Not found", [reworded(text) for text in files.problem])
+        count, kept = int(is_missing.sum()), " What was processed is kept." * bool(self.model.results)
+        text = f"{counted(count, 'file')} cannot be found.{kept} If the folder has moved, choose where it is now."
+        self.moved.tell(text * bool(count))
         self.files.fill(
             [
                 Column("File", [PureWindowsPath(path).name for path in files.path]),
@@ -110,15 +133,21 @@ class FilesPage(Page):
                 Column("Minutes", (files.end - files.start) / 60, ".1f"),
                 Column("Scans", files.n_scans, ",d"),
                 Column("Used", files.n_used, ",d", "The scans that pass the filters"),
-                Column("Problem", [reworded(text) for text in files.problem], is_hidden=not any(files.problem)),
+                Column("Problem", problems, is_hidden=not any(problems)),
                 Column("Kinds of scan", files.kinds),
                 Column("Instrument", files.instrument),
                 Column("Reader", files.reader),
                 Column("Path", files.path),
             ],
-            np.where(files.problem != "", "red", ""),
+            np.where(problems != "", "red", ""),
         )
         self.files.select(selected or [0])
+
+    def _show(self, view: Timeline) -> None:
+        chosen = set(self.view.files.path[self.files.selected]) if self.view else set()
+        self.view, files, windows = view, view.files, view.windows
+        self._list_files(files, [row for row, path in enumerate(files.path) if path in chosen])
+        self._look_for_files()
         self.windows.fill(
             [
                 *window_columns(windows),
@@ -133,8 +162,8 @@ class FilesPage(Page):
         self.problem.setText(reworded(view.problem)[:600])
         self.problem.setVisible(bool(view.problem))
         self._draw(view)
-        if not is_same:
-            self.plot.show_all()
+        if np.isfinite(files.start).any():
+            self._zoom.follow(float(np.nanmin(files.start)), float(np.nanmax(files.end)))
         self._on_file()
 
     def _draw(self, view: Timeline) -> None:
@@ -215,6 +244,10 @@ class FilesPage(Page):
     def _add(self, paths: list[Path]) -> None:
         if paths:
             self.model.change_files(add=paths)
+
+    def _relink(self) -> None:
+        if folder := ask_folder(self, "The folder where the files are now"):
+            self.model.relink(folder, sorted(self.missing))
 
     def _remove(self) -> None:
         if self.view and (rows := self.files.selected):

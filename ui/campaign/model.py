@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,14 @@ import numpy as np
 from PyQt6.QtCore import QObject, QTimer
 
 from orbitool.campaign.edits import Edit
-from orbitool.campaign.notices import Notice
+from orbitool.campaign.notices import Notice, counted
 from orbitool.campaign.preview import Scope, spectra_key
 from orbitool.campaign.project import Campaign, Writer
 from orbitool.campaign.recipe import Recipe
 from orbitool.campaign.results import Results
 from orbitool.campaign.staleness import changes_since, stale_steps
 from orbitool.errors import InputError
+from orbitool.quantities.source import import_notices, import_origin
 
 from ..feedback import feedback, guarded
 from ..history import DEPTH, History
@@ -24,10 +26,11 @@ from ..qt import Signal
 from ..serving import Problem
 from ..widgets.steps import State
 from . import tasks
+from .wording import reworded
 
 _QUIET_MS = 400  # after the last edit, the time series follow by themselves
 # A run goes through phases, each of which makes some of the steps that a user sees.
-_PHASES = (("files",), ("calibration",), ("fit", "noise", "shape", "defect"), ("series",))
+_PHASES = (("files",), ("calibration",), ("fit", "noise", "shape", "defect", "chemistry"), ("series", "results"))
 _PHASE_OF_PROGRESS = {"averaging": 0, "calibration": 1, "spectrum": 1, "peaks": 2, "series": 3}
 
 
@@ -35,13 +38,17 @@ class CampaignModel(QObject):
     changed = Signal()
     finished = Signal(bool)  # a run that the user asked for; whether it was the first
     step_wanted = Signal(str)
+    told = Signal(str, list)  # a title, and notices that the user should see now
 
     def __init__(self, path: Path, workers: Workers) -> None:
         super().__init__()
         self.campaign, self.workers = Campaign.open(path), workers
         self.path = self.campaign.path
         self.results: Results | None = None
-        self.notices: list[Notice] = []
+        self.imported_from = ""  # says so in words, while the project holds only what Orbitool 2 made
+        self._notices: list[Notice] = []
+        self._incidents: list[Notice] = []  # what was mended since the user last pressed Run
+        self._failed: list[Query] = []  # a run may mend what these could not read
         self.windows: tuple[int, ...] | None = None  # whose spectrum is shown; None for the whole campaign
         self.chosen_mz: tuple[float, ...] = ()  # the selected peaks, the current one first
         self.plotted_mz: tuple[float, ...] = ()  # the listed ions whose series are drawn
@@ -82,12 +89,15 @@ class CampaignModel(QObject):
             if fresh or not before or before.key != manifest.get("results"):
                 self.results = fresh or (self.campaign.results() if "results" in manifest else None)
                 _ = self.results and self.results.file_fits  # read here, where damage can be reported
+            is_imported = "imported" in manifest and "results" not in manifest
+            self.imported_from = import_origin(self.campaign) if is_imported else ""
+            self._notices = import_notices(self.campaign) if is_imported else []
         except InputError as error:
             self.results = None
             feedback.report(error)
         if self.results is not before:
-            self.notices = list(self.results.notices) if self.results else []
-            if not (before and self.results and np.array_equal(before.windows.start, self.results.windows.start)):
+            old, new = (each.windows.start if each else np.empty(0) for each in (before, self.results))
+            if not np.array_equal(old, new[: len(old)]):  # windows that come after the others displace none
                 self.windows = None
         self._announce()
 
@@ -96,6 +106,16 @@ class CampaignModel(QObject):
         self.changed.emit()
 
     # What is looked at
+
+    @property
+    def notices(self) -> list[Notice]:
+        return list(dict.fromkeys([*self._incidents, *(self.results.notices if self.results else self._notices)]))
+
+    @property
+    def series_key(self) -> object:
+        """Stands for the time series that there are: the last run's, or else the imported ones. None if neither."""
+        imported = (self.imported_from, self.recipe.windows.timezone, self.recipe.preset)
+        return self.results.key if self.results else imported if self.imported_from else None
 
     @property
     def scope(self) -> Scope:
@@ -114,8 +134,9 @@ class CampaignModel(QObject):
                 query.forget()  # a run has just replaced what was being read
                 self._reload()
                 return
+            self._failed.append(query)
             if clear:
-                clear(problem.text)
+                clear(reworded(problem.text))
             if problem.is_ours or not clear:
                 feedback.report(problem)
 
@@ -194,7 +215,7 @@ class CampaignModel(QObject):
     @property
     def running(self) -> Job | None:
         job = self.workers.runner.current
-        return job if job and job.function in (tasks.run, tasks.index) else None
+        return job if job and job.function in (tasks.run, tasks.take_in, tasks.index, tasks.relink) else None
 
     @property
     def is_run_asked(self) -> bool:
@@ -203,7 +224,7 @@ class CampaignModel(QObject):
 
     @property
     def is_settled(self) -> bool:
-        return not self.workers.is_busy and not self._timer.isActive()
+        return not self.workers.is_busy and not self.workers.scout.is_busy and not self._timer.isActive()
 
     def change_files(self, add: Sequence[Path] = (), remove: Sequence[Path] = ()) -> None:
         self.refuse_if_read_only()
@@ -212,6 +233,15 @@ class CampaignModel(QObject):
         self.workers.runner.submit(
             Job(tasks.index, arguments, lambda _: self._reload(), title="Reading files", is_monitored=True)
         )
+
+    def relink(self, folder: Path, missing: Sequence[str]) -> None:
+        def done(found: int) -> None:
+            self._reload()
+            feedback.say(f"Found {found:,} of {counted(len(missing), 'missing file')} in {folder}")
+
+        self.refuse_if_read_only()
+        self.failed_step, arguments = "", (self.path, folder, list(missing))
+        self.workers.runner.submit(Job(tasks.relink, arguments, done, title="Reading files", is_monitored=True))
 
     def follow_edits(self) -> None:
         """Bring the edits into the time series, unless that would also run settings that are only being tried."""
@@ -223,37 +253,51 @@ class CampaignModel(QObject):
         self.refuse_if_read_only()
         if not self.running and (stored := self.campaign.recipe()) != self.recipe:
             self.replace("the changes made in recipe.toml", stored, self.edits)
-        is_first, self.failed_step = not self.results, ""
+        is_first = not self.results
+
+        def done(results: Results) -> None:
+            if not is_quick:
+                self.finished.emit(is_first)
+
+        def cancelled() -> None:
+            feedback.say("Stopped. What was finished is kept, and Run goes on from there.")
+
+        title, channel = ("Updating the time series", "edits") if is_quick else ("Starting", "run")
+        arguments = (self.path, rebuild, not is_quick)
+        self.submit_run(Job(tasks.run, arguments, done, cancelled=cancelled, title=title, channel=channel))
+
+    def submit_run(self, asked: Job) -> None:
+        """Start a job that returns results. Its callbacks come once the model has caught up."""
 
         def ended(fresh: Results | None = None) -> None:
             self._save_again()
             self._reload(fresh)
 
         def done(results: Results) -> None:
+            self._incidents = [*results.incidents, *self._incidents * (asked.channel != "run")]
+            while self._failed:
+                self._failed.pop().forget()
             ended(results)
             self._timer.start(_QUIET_MS)
-            if not is_quick:
-                self.finished.emit(is_first)
+            if results.incidents:
+                self.told.emit("Mended by the run", results.incidents)
+            asked.done(results)
 
         def failed(problem: Problem) -> None:
             self.failed_step = _PHASES[self._phase(job)][0]
             ended()
-            feedback.report(problem)
+            asked.failed(problem)
 
         def cancelled() -> None:
             ended()
-            feedback.say("Stopped. What was finished is kept, and Run goes on from there.")
+            asked.cancelled()
 
-        title = "Updating the time series" if is_quick else "Starting"
-        arguments = (self.path, rebuild, not is_quick)
-        job = Job(
-            tasks.run, arguments, done, failed, cancelled, title, "edits" if is_quick else "run", is_monitored=True
-        )
-        self._run_recipe = self._run_recipe or self.recipe
+        job = replace(asked, done=done, failed=failed, cancelled=cancelled, is_monitored=True)
+        self.failed_step, self._run_recipe = "", self._run_recipe or self.recipe
         self.workers.runner.submit(job)
 
     def _phase(self, job: Job) -> int:
-        stale = stale_steps(self.changes) if job.function is tasks.run else set()
+        stale = stale_steps(self.changes) if job.function in (tasks.run, tasks.take_in) else set()
         first_stale = next((phase for phase, steps in enumerate(_PHASES) if stale.intersection(steps)), 0)
         return _PHASE_OF_PROGRESS.get(job.progress[0], first_stale)
 
@@ -264,5 +308,5 @@ class CampaignModel(QObject):
         if self.failed_step == step:
             return "failed"
         if not self.results:
-            return "waiting"
+            return "done" if self.imported_from and step in _PHASES[-1] else "waiting"
         return "stale" if step in stale_steps(self.changes) else "done"

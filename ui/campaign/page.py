@@ -17,6 +17,7 @@ from ..widgets.table import Table
 from .model import CampaignModel
 
 NOT_RUN = "This shows once a run has finished."
+_FACTORS: dict[str, Any] = {"results.factor": None, "results.factors": ()}
 
 
 class Page(QWidget):
@@ -35,6 +36,10 @@ class Page(QWidget):
     def focus_on(self, widget: Any) -> None:
         """Name the widget that takes the keys when the page is shown."""
         self.setFocusProxy(widget)
+
+    def export_choice(self) -> dict[str, Any]:
+        """Return what the export dialog starts with: the kind, and fields of its request."""
+        return {}
 
     def clear(self, why: str) -> None:
         """Empty the page, and say why in its largest plot."""
@@ -71,6 +76,8 @@ class Page(QWidget):
             changes |= period_changes(())
         elif setting.name.endswith("periods") and value:
             changes = period_changes(value)
+        elif setting.name in _FACTORS and value:  # the one replaces the other
+            changes = _FACTORS | changes
         if setting.name.startswith("formulas."):
             self.preset.with_rules(self.model.recipe.changed(changes).formulas)  # raises if they do not suit it
         self.model.change(f"the setting “{setting.title}”", changes)

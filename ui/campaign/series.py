@@ -1,26 +1,20 @@
 """Step 7: the time series."""
 
-from dataclasses import replace
 from functools import partial, reduce
 
-import numpy as np
-
-from orbitool.arrays import Floats
-from orbitool.campaign.fit_view import matching
-from orbitool.campaign.masslist import SAME_PPM, MassList
 from orbitool.campaign.series import Trace
-from orbitool.campaign.series_view import SeriesView, list_view, listed_series, notable_ions, traced_series
+from orbitool.campaign.series_view import SeriesView, traced_series
 from orbitool.errors import InputError
+from orbitool.quantities.view import heights_view
 from orbitool.readers.numerals import is_number
 from orbitool.readers.table import MAX_MZ
-from orbitool.spectra.listed import distance_to_nearest
 
 from ..feedback import guarded
 from ..jobs import Job
-from ..keys import action
 from ..widgets.basics import Choice, Line, button, check, column, field, label, panel, row, split, tabs
 from ..widgets.table import Column, Table
 from ..widgets.values import height_text, read_mz, read_number, read_range, time_text
+from .ion_list import IonList
 from .model import CampaignModel
 from .page import NOT_RUN, Page
 from .series_plot import VALUES, SeriesPlot
@@ -31,26 +25,15 @@ MOST_DRAWN = 48
 class SeriesPage(Page):
     def __init__(self, model: CampaignModel) -> None:
         super().__init__(model)
-        self.ions = MassList.of([], [])
-        self._heights: Floats = np.empty(0)
         self.traces: dict[str, Trace] = {}  # series outside the mass list, by name
         self._traced: dict[str, SeriesView] = {}
         self._traced_for: object = None
         self._listed: SeriesView | None = None
-        self._list, self._series = model.query(self._show_list, self.clear), model.query(self._show_series, self.clear)
+        self._series, self.note = model.query(self._show_series, self.clear), Line(role="muted")
         self.plot, self.values = SeriesPlot("", "Start of the window", self._open), Table("time series")
-        self.table, self.note = Table("ions", "No ion matches."), Line(role="muted")
-        self.table.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 35))
-        self.search = field(
-            "Search formula or m/z", "A formula in any spelling, a part of one, or an m/z. Enter draws all matches."
-        )
-        self.search.setClearButtonEnabled(True)
-        self.search.textChanged.connect(self._filter)
-        self.search.returnPressed.connect(self._draw_matches)
-        self.table.picked.connect(self._on_picked)
-        self.table.doubleClicked.connect(lambda: model.inspect(model.plotted_mz))
-        self.table.menu_actions = [action(self, "Open fit", lambda: model.inspect(model.plotted_mz))]
-        action(self, "Search", self.search.setFocus, local=True)
+        self.list = IonList(self, lambda: bool(self.traces))
+        self.list.changed.connect(self._follow_selection)
+        self.table, self.search = self.list.table, self.list.search
         self.value = Choice(
             list(VALUES), self._draw, "A deviation is measured only where an ion is strong and stands clear."
         )
@@ -65,8 +48,7 @@ class SeriesPage(Page):
         self.tolerance.setText("2")
         self.forget = button("Clear", self._clear_traces, "Take these series off the plot.")
         side = column(
-            self.search,
-            (self.table, 1),
+            (self.list, 1),
             label("Outside the mass list", "heading"),
             self.other,
             row(label("within"), self.tolerance, label("ppm"), None, self.forget, button("Draw", self._add_trace)),
@@ -79,55 +61,22 @@ class SeriesPage(Page):
     def refresh(self) -> None:
         model = self.model
         self.forget.setEnabled(bool(self.traces))
-        if not model.results:
-            self.table.empty = ""
+        self.other.setEnabled(bool(model.results))
+        if not model.series_key:
             self.clear(NOT_RUN)
             return
-        scope = replace(model.scope, recipe=model.results.recipe, edits=model.results.edits)
-        self._list.ask(model.results.key, list_view, scope)
-        self._follow_selection()
         if self._traced_for != (spectra := model.token()[0]):
             self._traced_for, self._traced, self._listed = spectra, {}, None
+            self._series.forget()
             for name in self.traces:
                 self._fetch(name)
-
-    def _show_list(self, view: tuple[MassList, Floats]) -> None:
-        self.ions, self._heights = view
-        self.table.empty = "No ion matches." if len(self.ions) else "The mass list is empty."
-        columns = [Column("m/z", self.ions.mz, ".4f"), Column("Ion", self.ions.name)]
-        height = Column("Height", self._heights, height_text, "Of its peak in the whole campaign's spectrum")
-        self.table.fill([*columns, height], shown=matching(self.ions.name, self.ions.mz, self.search.text()))
-        if not self._rows() and not self.traces and self.model.results:
-            self.model.plotted_mz = tuple(self.ions.mz[notable_ions(self.ions, self._heights, self.preset)].tolist())
-        self._follow_selection()
-
-    def _rows(self) -> list[int]:
-        near = distance_to_nearest(self.ions.mz, np.sort(self.model.plotted_mz)) <= 1e-6 * SAME_PPM * self.ions.mz
-        return list(np.flatnonzero(near).tolist())
-
-    def _filter(self) -> None:
-        self.table.show_rows(matching(self.ions.name, self.ions.mz, self.search.text()))
-        self.table.select(self._rows())
-
-    def _draw_matches(self) -> None:
-        self.table.select(self.table.rows)
-        self._on_picked()
-
-    def _on_picked(self) -> None:
-        self.model.plotted_mz = tuple(self.ions.mz[self.table.selected].tolist())
-        self._follow_selection()
+        self.list.refresh()
 
     def _follow_selection(self) -> None:
-        model, rows = self.model, self._rows()
-        if set(np.intersect1d(rows, self.table.rows)) != set(self.table.selected):
-            self.table.select(rows)
-        if model.results and not self._list.is_pending:
-            tallest = sorted(sorted(rows, key=lambda k: -np.nan_to_num(self._heights[k]))[:MOST_DRAWN])
-            note = f"The {MOST_DRAWN} tallest of {len(rows):,} selected ions are drawn." * (len(rows) > MOST_DRAWN)
-            self.note.setText(
-                note or "There is one window, so each ion has one point." * (len(model.results.windows) == 1)
-            )
-            self._series.ask((model.results.key, tallest), listed_series, model.scope, self.ions.mz[tallest].tolist())
+        model, (tallest, note) = self.model, self.list.tallest(MOST_DRAWN)
+        is_single = bool(model.results and len(model.results.windows) == 1)
+        self.note.setText(note or "There is one window, so each ion has one point." * is_single)
+        self._series.ask((model.series_key, tallest), heights_view, model.scope, tallest)
 
     def _show_series(self, view: SeriesView) -> None:
         self._listed = view
@@ -143,14 +92,17 @@ class SeriesPage(Page):
             box.setEnabled(value == "Height")
         if self.log.isChecked() != self.plot.is_log:
             self.plot.set_log(self.log.isChecked())
-        self.plot.show_series(view, "Select ions on the left.", value, self.bands.isChecked())
+        title = "Imported from Orbitool 2" * bool(self.model.imported_from)
+        self.plot.title, bands = title, self.bands.isChecked() and not title
+        self.plot.show_series(view, "Select ions on the left.", value, bands)
         values, form = (view.heights.height, height_text) if value == "Height" else (view.heights.ppm, "+z.2f")
         columns = [Column(name, values[:, k], form) for k, name in enumerate(view.names)]
         self.values.fill([Column("iso time", view.time, time_text), *columns])
 
     def _open(self, window: int, mz: float) -> None:
-        self.model.show_windows([window])
-        self.model.inspect([mz])
+        if self.model.results:
+            self.model.show_windows([window])
+            self.model.inspect([mz])
 
     def _add_trace(self) -> None:
         if not (text := self.other.text().strip()) or not self.model.results:

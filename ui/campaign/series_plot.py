@@ -14,6 +14,7 @@ from ..plots.layers import Band, Curve, Dots, Layer, Spans
 from ..plots.plot import Plot
 from ..theme import SERIES
 from ..widgets.values import height_text, time_text
+from .time_zoom import TimeZoom
 
 _MOST_MARKERS = 1200
 VALUES = {"Height": "Height (a.u.)", "Mass deviation": "Mass deviation (ppm)"}
@@ -27,7 +28,7 @@ class SeriesPlot(Plot):
         self.name = "time series"
         self.view: SeriesView | None = None
         self._values: Floats = np.empty((0, 0))
-        self._span: tuple[float, ...] = ()
+        self._zoom = TimeZoom(self)
         self.hover_text = self._describe
         self.clicked.connect(
             lambda place: (at := self._point_at(place)) and self.view and opened(at[0], self.view.mz[at[1]])
@@ -80,9 +81,7 @@ class SeriesPlot(Plot):
             who = f"{some([view.names[k] for k in unresolved])}: " * legend
             below.insert(0, Dots([], [], "red", name=f"{who}not resolved from a neighbour"))
         self.draw([*below, *above])
-        if self._span != (span := (view.time[0], view.time[-1])):
-            self._span = span
-            self.show_all()
+        self._zoom.follow(view.time[0], view.time[-1])
 
     def mark_windows(self, windows: tuple[int, ...] | None) -> None:
         time = self.view.time if self.view and self.layers else np.empty(0)

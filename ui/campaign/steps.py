@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from orbitool.campaign.notices import counted
+from orbitool.campaign.recipe import ResultSettings
 from orbitool.campaign.results import Results
 
 from .model import CampaignModel
@@ -34,6 +35,13 @@ def _calibration(results: Results) -> str:
         return "skipped"
     failed = sum(fit.status != "calibrated" or fit.is_doubtful for fit in results.file_fits)
     return f"{counted(failed, 'file')} to check" if failed else "every file"
+
+
+def settings_summary(settings: ResultSettings) -> str:
+    """The last step follows its settings at once, with no run."""
+    if settings.factor or settings.factors:
+        return f"in {settings.unit}" if settings.unit else "concentrations"
+    return counted(len(settings.marks), "mark") if settings.marks else "no factor yet"
 
 
 STEPS = [
@@ -90,5 +98,12 @@ STEPS = [
         "The neutral molecules, with adducts taken off. A click or a lasso selects in every plot.",
         lambda results: "van Krevelen",
         True,
+    ),
+    Step(
+        "results",
+        "Results",
+        ".results:ResultsPage",
+        "These settings need no run, and never alter the raw heights.",
+        lambda results: "",
     ),
 ]

@@ -11,12 +11,12 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QDockWidget, QPushButton, QSizePolicy, QStackedWidget, QWidget
 
 from orbitool.atomic import write_text
-from orbitool.campaign.notices import counted
+from orbitool.campaign.notices import Notice, counted
 from orbitool.campaign.preview import SECTIONS
 from orbitool.campaign.recipe_file import read_recipe, recipe_text
 from orbitool.campaign.staleness import stale_steps
 
-from ..feedback import feedback, reworded
+from ..feedback import feedback
 from ..jobs import Workers
 from ..keys import action
 from ..qt import sure
@@ -27,18 +27,18 @@ from ..widgets.steps import StepButton
 from ..workspace import Workspace
 from .calculator import Calculator
 from .export import ExportDialog, join_files
+from .live import Live
+from .live_dock import LiveDock
 from .mass_list import MassListDock
 from .model import CampaignModel
 from .page import Page
 from .spectra import SpectraDock, WindowPicker
-from .steps import STEPS
+from .steps import STEPS, settings_summary
+from .wording import reworded
 
-DOCKS: dict[str, Callable[[CampaignModel], Page]] = {
-    "Mass list": MassListDock,
-    "Formula calculator": Calculator,
-    "Spectra": SpectraDock,
-}
+LIVE = "Live"
 _RECIPES = "Settings (*.toml)"
+_OF_THE_RUN = "Messages of the last run"
 _DOCK_WIDTH = 300
 
 
@@ -52,15 +52,27 @@ class CampaignWorkspace(Workspace):
         self.pages: dict[str, Page] = {}
         self._summarised: object = None
         self._summaries: dict[str, str] = {}
-        self.docks = {title: self._dock(title) for title in DOCKS}
+        self._told: tuple[str, list[Notice]] = ("", [])
+        self.live = Live(model)
+        self._dock_pages: dict[str, Callable[[CampaignModel], Page]] = {
+            LIVE: partial(LiveDock, self.live),
+            "Mass list": MassListDock,
+            "Formula calculator": Calculator,
+            "Spectra": SpectraDock,
+        }
+        self.docks = {title: self._dock(title) for title in self._dock_pages}
         self._make_actions()
         self.title, self.hint, self.badge = label(role="title"), Line(role="muted"), label(role="badge")
         self.picker, self.stack = WindowPicker(model), QStackedWidget()
         self.locked = Banner("note", ("Try again", model.unlock))
-        self.warned = Banner("note", ("Show all", self._show_notices), ("Dismiss", lambda: self.warned.hide()))
+        self.warned = Banner(
+            "note", ("Show all", lambda: self._list(*self._told)), ("Dismiss", lambda: self.warned.hide())
+        )
+        self.alarm = Banner("alert", ("Show status", self._show_live))
         header = panel(row(self.title, (self.hint, 1), self.badge, self.picker, spacing=12))
         header.setFixedHeight(self.picker.sizeHint().height() + 2)
-        body = column(self.locked, self.warned, (column(header, (self.stack, 1), margin=8), 1), spacing=0)
+        page = column(header, (self.stack, 1), margin=8)
+        body = column(self.locked, self.alarm, self.warned, (page, 1), spacing=0)
         self.setCentralWidget(panel(row(self._rail(), (body, 1), spacing=0)))
         self._soon = QTimer(self)  # many changes make one refresh
         self._soon.setSingleShot(True)
@@ -68,18 +80,22 @@ class CampaignWorkspace(Workspace):
         model.changed.connect(self._soon.start)
         model.step_wanted.connect(self.show_step)
         model.finished.connect(self._on_finished)
+        model.told.connect(self._tell)
+        self.live.changed.connect(self._show_alarm)
         workers.runner.changed.connect(self._show_states)
         self.restore_docks()
         self.show_step(str(QSettings().value("campaign/step", "fit")) if model.results else "files")
+        if model.imported_from and model.n_files and not model.catalogue_key and not model.read_only:
+            model.change_files()  # an import only names its files
 
     def _make_actions(self) -> None:
         model = self.model
         self.run_action = action(self, "Run", lambda: model.run())
         self.rebuild_action = action(self, "Rebuild mass list and peak shape from all files", lambda: model.run(True))
-        self.export_action = action(self, "Export…", lambda: ExportDialog(self, model, self.pages.get("series")).open())
+        self.export_action = action(self, "Export…", self._export)
         self.undo_action = action(self, "Undo", lambda: model.undo())
         self.redo_action = action(self, "Redo", lambda: model.undo(back=False))
-        self.dock_actions = {title: action(self, title, partial(self._toggle_dock, title)) for title in DOCKS}
+        self.dock_actions = {title: action(self, title, partial(self._toggle_dock, title)) for title in self.docks}
         steps = [action(self, s.title, partial(self.show_step, s.key), f"Ctrl+{k}") for k, s in enumerate(STEPS, 1)]
         self.menus = {
             "File": [
@@ -91,7 +107,7 @@ class CampaignWorkspace(Workspace):
                 ),
                 None,
                 self.export_action,
-                action(self, "Join exported time series…", lambda: join_files(self, model.workers.runner)),
+                action(self, "Join exported time series…", lambda: join_files(self, model)),
                 None,
                 action(self, "Load settings…", self._load_recipe),
                 action(self, "Save settings as…", self._save_recipe),
@@ -105,8 +121,9 @@ class CampaignWorkspace(Workspace):
             "Run": [
                 self.run_action,
                 self.rebuild_action,
+                action(self, "Follow an acquisition folder…", self._ask_to_follow),
                 None,
-                action(self, "Messages of the last run", self._show_notices),
+                action(self, _OF_THE_RUN, self._show_notices),
             ],
             "View": [*steps, None, *self.dock_actions.values()],
         }
@@ -114,7 +131,9 @@ class CampaignWorkspace(Workspace):
     def _rail(self) -> QWidget:
         self.run_button = button("Run", self.run_action.trigger, "Do every step that is not done (F5).", "primary")
         self.run_button.setMinimumHeight(32)
-        self.export_button = button("Export…", self.export_action.trigger, "Write results as CSV (Ctrl+E).")
+        self.export_button = button(
+            "Export…", self.export_action.trigger, "Write results as CSV, xlsx, HDF5 or ICARTT (Ctrl+E)."
+        )
         self.notices = button("", self._show_notices, "What the last run had to say.", "link")
         self.buttons = {step.key: StepButton(number, step.title) for number, step in enumerate(STEPS, 1)}
         for key, step_button in self.buttons.items():
@@ -182,6 +201,8 @@ class CampaignWorkspace(Workspace):
         self.hint.setText(
             self.step.hint
             if model.results
+            else f"{model.imported_from}. Run makes everything anew from the RAW files."
+            if model.imported_from
             else "Press Run to do every step. The settings can wait until you have seen a result."
         )
         self.locked.tell(model.read_only and f"This project is open for viewing only: {model.read_only}.")
@@ -198,7 +219,7 @@ class CampaignWorkspace(Workspace):
         self.pages[self.step.key].refresh()
         for title, dock in self.docks.items():
             if dock.isVisible() and not dock.widget():
-                dock.setWidget(DOCKS[title](model))
+                dock.setWidget(self._dock_pages[title](model))
             if dock.isVisible() and isinstance(page := dock.widget(), Page):
                 page.refresh()
             for each in (self.dock_actions[title], self.dock_buttons[title]):
@@ -209,46 +230,77 @@ class CampaignWorkspace(Workspace):
         key = self.step.key
         reasons = {change for change in self.model.changes if key in stale_steps([change])}
         previewed = set(SECTIONS) if self.model.windows or key == "calibration" else set(SECTIONS) - {"calibration"}
-        if key == "series" or (key != "files" and reasons - previewed):
+        if self.model.imported_from:
+            text, help_text = "Imported", "These settings, ions and time series are Orbitool 2's, until the first run."
+        elif key in ("series", "results") or (key != "files" and reasons - previewed):
             text, help_text = "Last run", "This does not hold your latest changes yet. Run brings them in."
         else:
             text, help_text = "Preview", "This follows your new settings. Run applies them to every window and export."
         self.badge.setText(text)
         self.badge.setToolTip(tip(help_text))
-        self.badge.setVisible(bool(reasons))
+        self.badge.setVisible(bool(reasons or self.model.imported_from))
 
     def _show_states(self) -> None:
         model = self.model
         if self._summarised is not model.results:
             self._summarised = results = model.results
             self._summaries = {step.key: step.summary(results) for step in STEPS} if results else {}
+        summaries = {"series": "imported", **self._summaries, "results": settings_summary(model.recipe.results)}
         for key, step_button in self.buttons.items():
-            step_button.set_state(model.state_of(key), self._summaries.get(key, ""))
+            step_button.set_state(model.state_of(key), summaries.get(key, ""))
         is_running = model.is_run_asked
         self.run_button.setText("Running…" if is_running else "Run")
         for each in (self.run_action, self.rebuild_action, self.run_button):
             each.setEnabled(not is_running and not model.read_only and bool(model.n_files or model.running))
         for other in (self.export_action, self.export_button):
-            other.setEnabled(bool(model.results))
+            other.setEnabled(bool(model.series_key))
 
     def _on_finished(self, was_first: bool) -> None:
-        results, warnings = (
-            sure(self.model.results),
-            [notice.text for notice in self.model.notices if notice.is_warning],
-        )
+        results, notices = sure(self.model.results), self.model.notices
         feedback.say(
             f"Finished: {counted(len(results.mass_list), 'ion')} in {counted(len(results.windows), 'window')}."
         )
-        more = f" (and {counted(len(warnings) - 1, 'more warning')})" * (len(warnings) > 1)
-        self.warned.tell(textwrap.shorten(warnings[0], 150, placeholder="…") + more if warnings else "")
+        self._tell(_OF_THE_RUN, notices * any(notice.is_warning for notice in notices))
         if was_first and self.step.key == "files":
             self.show_step("series" if len(results.windows) > 1 else "fit")
 
+    def _tell(self, title: str, notices: list[Notice]) -> None:
+        """The banner has the first warning, or else the first note."""
+        self._told, warnings = (title, notices), [notice for notice in notices if notice.is_warning]
+        first, *rest = [reworded(notice.text) for notice in warnings or notices] or [""]
+        more = f" (and {counted(len(rest), 'more warning' if warnings else 'more note')})" * bool(rest)
+        self.warned.tell(textwrap.shorten(first, 190, placeholder="…") + more)
+
+    def _list(self, title: str, notices: list[Notice]) -> None:
+        lines = [f"{'Warning' if notice.is_warning else 'Note'}: {reworded(notice.text)}" for notice in notices]
+        show_text(self, title, "\n\n".join(lines) or "There are none.")
+
     def _show_notices(self) -> None:
-        lines = [
-            f"{'Warning' if notice.is_warning else 'Note'}: {reworded(notice.text)}" for notice in self.model.notices
-        ]
-        show_text(self, "Messages of the last run", "\n\n".join(lines) or "There are none.")
+        self._list(self.model.imported_from or _OF_THE_RUN, self.model.notices)
+
+    def _export(self) -> None:
+        traces = getattr(self.pages.get("series"), "traces", {})
+        ExportDialog(self, self.model, list(traces.values()), self.pages[self.step.key].export_choice()).open()
+
+    def follow(self, folder: Path) -> None:
+        """Take in this folder's files as the instrument finishes them. It may be empty."""
+        self.live.start(folder)
+        self._show_live()
+
+    def _ask_to_follow(self) -> None:
+        if folder := ask_folder(self, "The folder that the instrument writes to"):
+            self.follow(folder)
+
+    def _show_live(self) -> None:
+        if not _is_in_view(self.docks[LIVE]):
+            self._toggle_dock(LIVE)
+
+    def _show_alarm(self) -> None:
+        warnings = [check for check in self.live.checks if check.is_warning]
+        more = f" (and {counted(len(warnings) - 1, 'more warning')})" * (len(warnings) > 1)
+        self.alarm.tell(reworded(f"⚠ {warnings[0].name}: {warnings[0].text}{more}") if warnings else "")
+        state = f": ⚠ {counted(len(warnings), 'warning')}" if warnings else ": following" * self.live.is_on
+        self.dock_buttons[LIVE].setText(LIVE + state)
 
     def _load_recipe(self) -> None:
         if path := ask_file(self, "Load the settings of another project", _RECIPES):
@@ -274,6 +326,7 @@ class CampaignWorkspace(Workspace):
 
     def shut(self) -> None:
         self.model.changed.disconnect()
+        self.live.close()
         self.model.workers.runner.changed.disconnect(self._show_states)
         self._soon.stop()
         self.model.close()

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from PyQt6.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt6.QtGui import QFont, QPainter, QPen
-from PyQt6.QtWidgets import QAbstractButton
+from PyQt6.QtWidgets import QAbstractButton, QSizePolicy
 
 from ..theme import colour, icon
 from .basics import tip
@@ -27,6 +27,7 @@ class StepButton(QAbstractButton):
         self.state: State = "waiting"
         self._check = icon("check")
         self.setText(title)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self.setCheckable(True)
         self.setAutoExclusive(True)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -43,6 +44,9 @@ class StepButton(QAbstractButton):
 
     def sizeHint(self) -> QSize:
         return QSize(150, 2 * self.fontMetrics().height() + 14)
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(150, 2 * self.fontMetrics().height() + 6)
 
     def paintEvent(self, event: Any) -> None:
         role, sign, _ = _LOOKS[self.state]

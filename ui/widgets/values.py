@@ -51,6 +51,8 @@ def read_mz(text: str, polarity: Polarity | None) -> float:
 def shown(value: object) -> str:
     if isinstance(value, datetime):
         return value.isoformat(" ")
+    if isinstance(value, float) and 1e6 <= abs(value) < float("inf"):
+        return re.sub(r"\.?0*e\+0?", "e", f"{value:.11e}")
     return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
