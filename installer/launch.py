@@ -23,6 +23,8 @@ def main(arguments: list[str]) -> int:
             case ["lint", *_]:
                 say("lint takes no arguments.")
                 return 2
+            case ["package" | "smoke" | "wheels" as script, *script_arguments]:
+                return _packaging(script, script_arguments)
             case _:
                 return _orbitool(arguments)
     except SetupError as error:
@@ -48,12 +50,24 @@ def _test(arguments: list[str]) -> int:
     prepare(["test", "thermo"])
     if sys.platform == "linux":
         missing = system_packages.missing_for_qt() + system_packages.missing_for_thermo()
-        if missing and not system_packages.install(missing):
-            system_packages.advise(missing, "the tests of the window and of Thermo's reader")
+        _provide(missing + system_packages.missing_programs("makensis"), "some of the tests")
     # A few chosen tests finish sooner in one process, and only there can they be watched or debugged.
     chosen = any(word.startswith(("tests", "-k", "-s", "--pdb", "--lf")) or ".py" in word for word in arguments)
     parallel = [] if chosen else ["-n", str(TEST_PROCESSES)]
     return _run("pytest", *parallel, *arguments, folder=ROOT)
+
+
+def _packaging(script: str, arguments: list[str]) -> int:
+    prepare(["package"])
+    if sys.platform == "linux" and script != "wheels":
+        programs = ("makensis", "objdump") if script == "package" else ("xdotool",)
+        _provide(system_packages.missing_for_qt() + system_packages.missing_programs(*programs), f"`{script}`")
+    return _run("python", str(ROOT / "installer" / f"{script}.py"), *arguments)
+
+
+def _provide(packages: list[str], purpose: str) -> None:
+    if packages and not system_packages.install(packages):
+        system_packages.advise(packages, purpose)
 
 
 def _lint() -> int:

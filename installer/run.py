@@ -3,6 +3,9 @@
 python installer/run.py [ARGUMENT...]       any orbitool command, such as demo
 python installer/run.py test [ARGUMENT...]  the tests; arguments go to pytest
 python installer/run.py lint                style, types and the direction of imports
+python installer/run.py package [FOLDER]    the frozen program and its Windows installer, by default into dist
+python installer/run.py smoke ARGUMENT...   try a frozen program as a user would
+python installer/run.py wheels              check that all dependencies have wheels for Windows
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""What pip cannot bring on Linux: Qt's system libraries, a font, and Mono for Thermo's reader."""
+"""What pip cannot bring on Linux: Qt's system libraries, a font, Mono for Thermo's reader, and build tools."""
 
 import ctypes
 import os
@@ -29,6 +29,7 @@ QT_LIBRARIES = {
     "libxcb-xkb1": "libxcb-xkb.so.1",
     "libxkbcommon-x11-0": "libxkbcommon-x11.so.0",
 }
+PROGRAMS = {"makensis": "nsis", "objdump": "binutils", "xdotool": "xdotool"}
 FONTS = Path("/usr/share/fonts")
 
 
@@ -45,6 +46,10 @@ def missing_for_thermo() -> list[str]:
     else:
         present = bool(shutil.which("mono"))
     return [] if present else ["mono-complete"]
+
+
+def missing_programs(*names: str) -> list[str]:
+    return [PROGRAMS[name] for name in names if not shutil.which(name)]
 
 
 def install(packages: list[str]) -> bool:

@@ -1,7 +1,6 @@
 """What is installed where, and a short test that the whole chain gives right numbers on this computer."""
 
 import platform
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
@@ -15,7 +14,7 @@ from . import api
 from .campaign.project import Campaign
 from .chemistry.formula import Formula
 from .errors import Cancelled
-from .folders import cache_folder, log_folder
+from .folders import cache_folder, is_frozen, log_folder, program_folder, thermo_folder
 from .jobs import Monitor, ProcessLane, Workers, default_workers
 from .readers.thermo import library_folder, thermo_problem
 from .simulation.campaign import simulate_campaign
@@ -45,7 +44,7 @@ class Report:
 
 
 def report(monitor: Monitor) -> Report:
-    build = "installed program" if getattr(sys, "frozen", False) else "Python package"
+    build = "installed program" if is_frozen() else "Python package"
     thermo = thermo_problem()
     sections: dict[str, dict[str, str]] = {
         "Versions": {
@@ -61,9 +60,10 @@ def report(monitor: Monitor) -> Report:
             else f"works, from {library_folder(None)}",
         },
         "Folders": {
-            "Program": str(Path(__file__).parent),
-            "Compiled code": deposit.stats.cache_path,
+            "Program": str(program_folder()),
+            "Compiled code": str(deposit.stats.cache_path),
             "Cache": str(cache_folder()),
+            "Thermo's DLLs": str(library_folder(None) or thermo_folder()),
             "Log": str(log_folder()),
         },
     }

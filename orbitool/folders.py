@@ -1,11 +1,26 @@
 """Where the program keeps files of its own, outside any project."""
 
 import os
+import sys
 from pathlib import Path
 
-from platformdirs import user_cache_path, user_log_path
+from platformdirs import user_cache_path, user_data_path, user_log_path
 
 CACHE_VARIABLE = "ORBITOOL_CACHE_DIR"
+
+
+def is_frozen() -> bool:
+    """Whether this is the installed program, which brings its own Python and has no pip."""
+    return bool(getattr(sys, "frozen", False))
+
+
+def program_folder() -> Path:
+    return Path(sys.executable if is_frozen() else __file__).parent
+
+
+def thermo_folder() -> Path:
+    """Where a user may put Thermo's DLLs. It lies outside the program's folder, so upgrades leave it alone."""
+    return user_data_path("orbitool", appauthor=False) / "thermo"
 
 
 def cache_folder() -> Path:

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numba
 import numpy as np
 
+from ..folders import is_frozen
 from ..jobs import Monitor, ProcessLane, Workers
 from ..spectra import resampling
 from ..spectra.averaging import ScanAverager, Sum
@@ -24,7 +25,8 @@ from ..store.folder import Folder, key_of
 def ensure_compiled(monitor: Monitor) -> None:
     """A mark beside numba's cache says for which sources, Python and numba it was filled."""
     sources = [*Path(resampling.__file__).parent.glob("*.py"), Path(stored.__file__), Path(sys.executable)]
-    stamps = sorted(path.stat().st_mtime_ns for path in sources if path.exists())
+    # Each build of the installed program has a cache folder of its own, which its two executables share.
+    stamps = [] if is_frozen() else sorted(path.stat().st_mtime_ns for path in sources if path.exists())
     stats = getattr(resampling.deposit, "stats", None)  # None where numba is switched off
     mark = (
         Path(stats.cache_path, key_of("", stamps, sys.version, numba.__version__)[1:] + ".compiled") if stats else None

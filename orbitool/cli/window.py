@@ -11,7 +11,8 @@ from typer import Argument, Exit
 
 from ..errors import InputError
 
-_PROBE = "from PyQt6.QtGui import QGuiApplication; QGuiApplication([])"
+# The installed program has no Python behind it, and runs this one line in its place.
+QT_PROBE = "from PyQt6.QtGui import QGuiApplication; QGuiApplication([])"
 _REMEDY = "Start it on a desktop, or use the commands that `orbitool --help` lists."
 
 
@@ -22,7 +23,7 @@ def screen_problem() -> str:
     if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         return "there is no screen"
     probe = subprocess.run(
-        [sys.executable, "-c", _PROBE], capture_output=True, text=True, errors="replace", check=False
+        [sys.executable, "-c", QT_PROBE], capture_output=True, text=True, errors="replace", check=False
     )
     said = next((line for line in probe.stderr.splitlines() if line and not line.startswith(("Traceback", " "))), "")
     return f"Qt cannot use the screen ({said})" if probe.returncode else ""

@@ -15,23 +15,37 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..folders import is_frozen, thermo_folder
 from . import indexing, raw
 from .indexing import COPY_AGAIN, LastFile, Scan
 from .scans import ScanIndex, ScanKind, ScanSource
 
 DIR_VARIABLE = "ORBITOOL_THERMO_DIR"
 _LIBRARIES = ("ThermoFisher.CommonCore.Data.dll", "ThermoFisher.CommonCore.RawFileReader.dll")
-_INSTALL = "Install it with: python -m pip install fisher-py pythonnet"
+_PUBLISHED = "https://github.com/thermofisherlsms/RawFileReader"
 _UNIX_EPOCH_TICKS = 621_355_968_000_000_000  # .NET counts 100 ns from the year 1
 
 _last_index: LastFile[ScanIndex] = LastFile()
 
 
 def library_folder(thermo_dir: Path | None) -> Path | None:
+    """The recipe's folder, else the variable's, else the user's own if it holds a library, else fisher-py's."""
     if named := thermo_dir or os.environ.get(DIR_VARIABLE):
         return Path(named).absolute()
+    if any((thermo_folder() / name).is_file() for name in _LIBRARIES):
+        return thermo_folder()
     package = find_spec("fisher_py")  # importing it would start .NET in its own way
     return Path(package.origin).parent / "dll" / "net4" if package and package.origin else None
+
+
+def _how_to_get(folder: Path) -> str:
+    by_hand = (
+        f"RawFileReader's DLLs are at {_PUBLISHED}, under Libs/Net48, in .nupkg files that open as ZIP files. "
+        f"Put {' and '.join(_LIBRARIES)} into {folder}"
+    )
+    return (
+        by_hand if is_frozen() else f"{by_hand}, or name no folder and run: python -m pip install fisher-py pythonnet"
+    )
 
 
 def _first_line(error: BaseException) -> str:
@@ -79,14 +93,12 @@ def _load(folder: Path) -> SimpleNamespace | str:
 def _dotnet(thermo_dir: Path | None) -> SimpleNamespace | str:
     folder = library_folder(thermo_dir)
     if folder is None:
-        return f"RawFileReader is not installed. {_INSTALL}"
+        return f"RawFileReader is not installed. {_how_to_get(thermo_folder())}"
     for name in _LIBRARIES:
         if not (folder / name).is_file():
-            return (
-                f"{folder} does not hold {name}. Name the folder of RawFileReader's DLLs, or none to use fisher-py's."
-            )
+            return f"{folder} does not hold {name}. {_how_to_get(folder)}"
     if find_spec("pythonnet") is None:
-        return f"pythonnet is not installed. {_INSTALL}"
+        return "pythonnet is not installed. Install it with: python -m pip install pythonnet"
     return _load(folder)
 
 

@@ -146,3 +146,9 @@ def test_lint_runs_every_check_and_fails_if_one_does(installer, linux, monkeypat
     monkeypatch.setattr(installer.launch, "_run", lambda name, *_, folder: ran.append(name) or int(name == "mypy"))
     assert linux.main(["lint"]) == 1
     assert ran == ["ruff", "ruff", "mypy", "lint-imports"]
+
+
+@pytest.mark.parametrize("script", ["package", "smoke", "wheels"])
+def test_packaging_commands_run_their_script_in_the_environment(linux, script):
+    assert linux.main([script, "out"]) == 0
+    assert linux.commands[-1] == f"python {INSTALLER / script}.py out"
