@@ -48,7 +48,10 @@ class Trial:
     def run(self, *arguments: object, status: int = 0, **variables: str) -> str:
         """Each command starts in a new folder, since no cache may depend on that."""
         self.workers, deadline = set(), time.monotonic() + LIMIT_S
-        with TemporaryDirectory(dir=self.home) as folder, (self.home / "said.txt").open("w+b") as said:
+        with (
+            TemporaryDirectory(dir=self.home, ignore_cleanup_errors=True) as folder,
+            (self.home / "said.txt").open("w+b") as said,
+        ):
             command = self.command("orbitool", *arguments)
             process = psutil.Popen(command, cwd=folder, env=self.variables | variables, stdout=said, stderr=said)
             while process.poll() is None:
@@ -151,7 +154,7 @@ def main() -> None:
     given = parser.parse_args()
     program = given.program.resolve()
     installed, began = stamps(program), time.time()
-    with TemporaryDirectory(prefix=f"{PLACE} ") as scratch:
+    with TemporaryDirectory(prefix=f"{PLACE} ", ignore_cleanup_errors=True) as scratch:
         trial = Trial(program, Path(scratch))
         trial.doctor()
         compiled = stamps(trial.home / "cache" / "compiled")
