@@ -13,6 +13,7 @@ from .search import nearest
 from .sieve import Sieve, Verdict, most_of, samples_with
 
 _ROUNDING = 1e-9  # a ratio at its very limit passes; two formulas never agree this well in mass
+_MOST_CONTESTED = 0.5  # of the peaks; beyond this, choosing one formula for each is mostly guesswork
 
 
 def _limited(sieve: Sieve, limits: Mapping[str, tuple[float, float]]) -> Verdict:
@@ -81,6 +82,9 @@ def duplicates(sieve: Sieve) -> Verdict | None:
     peak = table["peak"][rows]
     if rule == "none":
         return Verdict(sieve.only(rows[np.bincount(peak)[peak] == 1]), "the peak has several formulas")
+    if len(peak) and (share := np.mean(np.unique(peak, return_counts=True)[1] > 1)) > _MOST_CONTESTED:
+        text = f"{share:.0%} of the peaks fit several formulas, and the {rule} is often not the true one."
+        sieve.notices.append(Notice(f"{text} Recalibrate, allow a smaller error, or narrow the elements."))
     cost = abs(table["ppm"][rows] - sieve.shifts[0][table["spectrum"][rows]])
     if rule == "simplest":
         cost += 1e3 * table["heteroatoms"][rows]

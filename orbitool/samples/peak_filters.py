@@ -136,7 +136,7 @@ def isotopes(sieve: Sieve) -> Verdict | None:
         fits = sieve.in_error_range(1e6 * (analysis.peaks.mz_calibrated[heavy] / exact - 1), spectrum)
         limit = settings.factor * natural * table.indices[element][table["formula_id"][rows]] * table["intensity"][rows]
         is_heavy[heavy[fits & sieve.in_error_range(ppm, spectrum) & (analysis.peaks.intensity[heavy] <= limit)]] = True
-    why = f"the 13C or 34S peak of another formula, at up to {settings.factor:g} times its natural height"
+    why = f"another formula's 13C or 34S peak, at up to {settings.factor:g} x its natural height"
     return Verdict(~is_heavy[table["peak"]], why)
 
 

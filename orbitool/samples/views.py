@@ -1,5 +1,6 @@
 """The data of each plot. Points name their rows by `table["row"]`, so a selection carries from one plot to all."""
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 from urllib.parse import quote
@@ -94,10 +95,10 @@ def frequencies(table: Assigned, name: str) -> Frequencies:
     )
 
 
-def _natural(label: str) -> tuple[str, int]:
-    """O9 before O10."""
-    stem = label.rstrip("0123456789")
-    return stem, int(label[len(stem) :] or 1)
+def _natural(label: str) -> tuple[list[str], list[int]]:
+    """Classes of the same elements together, and O9S before O10S."""
+    atoms = re.findall(r"([A-Z][a-z]?)(\d*)", label)
+    return [element for element, _ in atoms], [int(count or 1) for _, count in atoms]
 
 
 def histogram(table: Assigned, name: str = "ppm", bins: int = 50) -> tuple[Floats, Ints]:

@@ -47,6 +47,7 @@ def test_dimasp_on_raw_files_with_overlapping_scan_ranges(data, tmp_path):
     files = [data / "raw/neat_4.raw", data / "raw/neat_6.raw"]
     study = orbitool.run_study(files, tmp_path / "s", scheme="dimasp")
     assert len(exported(study, "spectra")) == 2 * 19
+    assert any("fit several formulas" in text for text in study.warnings)  # at 6 ppm, up to m/z 1200
     rows = exported(study, "formulas")
     for neutral in ("C12H22O11", "C16H32O2"):  # a disaccharide and palmitic acid, each in three scan ranges
         assert [row["sample"] for row in rows if row["formula"] == neutral] == ["neat_4", "neat_6"]

@@ -139,6 +139,20 @@ def test_a_search_that_is_refused_leaves_the_last_result_and_can_be_undone(small
     assert states(small) == {"done"} and not small.workspace.badge.isVisible()
 
 
+def test_tables_of_elements_and_limits_are_typed_and_shown_again(small):
+    search, filters = small.step("search").settings, small.step("filters").forms["ranges"]
+    for form, name, cells in (
+        (search, "search.elements", ["S", "0", "1"]),
+        (search, "search.per_carbon", ["O", "0.5"]),
+        (filters, "ranges.limits", ["dbe", "1", "3.5"]),
+    ):
+        small.click(form.edit_list(name, [cells]).confirm)
+        editor = form.edit_list(name)
+        assert editor.cells.filled() == [cells]
+        editor.reject()
+    assert {PINIC, ACID} == set(small.cells(small.step("chemistry").plots.table, "Formula"))
+
+
 def test_a_filter_that_is_set_during_a_run_is_kept(small):
     small.model.change("the error", {"search.ppm": 0.5})
     assert small.model.is_running
@@ -155,7 +169,7 @@ def test_a_selection_shows_in_every_plot_exports_and_opens_pubchem(small, visite
     assert len(diagram.points.x) == 4 and len(kendrick.points.x) == 7  # coincident formulas are one point
     small.mouse(diagram, (0.4, 1.53), (0.4, 1.7), (0.4, 2.1), (1.01, 2.1), (1.01, 1.53))
     assert sorted(small.cells(plots.table, "Formula")) == [SUGAR, PINIC, PINIC]
-    assert sorted(kendrick.overlay[1].x) == [180, 186, 186] and families.overlay[-1].y.tolist() == [3, 0]
+    assert sorted(kendrick.overlay[1].x) == [180, 186, 186] and families.overlay[1].y.tolist() == [3, 0]
     small.answer_files(tmp_path / "selection.csv")
     small.choose(plots, "Export the selection…")
     assert sorted(row["formula"] for row in rows_of(tmp_path / "selection.csv")) == [SUGAR, PINIC, PINIC]
@@ -185,6 +199,9 @@ def test_every_view_draws_in_every_colouring_and_when_nothing_is_left(study):
             entry.trigger()
             assert plots.panes[0].title == entry.text() and plots.panes[0].layers
             assert not plots.panes[0].grab().isNull()
+    plots.set_view(0, "Heteroatom classes")
+    classes = plots.panes[0].counts.labels
+    assert classes.index("O10") < classes.index("O9S") < classes.index("O10S")
     cloud = plots.panes[1].layers[-1]
     study.click(plots.log)
     assert plots.panes[1].layers[-1].shade.mean() < cloud.shade.mean() / 2  # most peaks are weak

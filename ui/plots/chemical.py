@@ -38,18 +38,18 @@ def formula_columns(table: Assigned, is_study: bool = True) -> list[Column]:
     ion = Column("Ion", table["adduct" if is_study else "ion"])
     measured = [
         Column("ppm", table["ppm"], "+z.2f", "Measured less calculated."),
-        Column("13C", table["dev_n_c"], "+z.1f", "Carbons by the 13C peak, less those of the formula."),
+        Column("13C off", table["dev_n_c"], "+z.1f", "Carbons by the 13C peak, less those of the formula."),
     ]
     return [
         Column("m/z", table["mz_calibrated"], ".5f"),
         Column("Formula", table["formula"], help="Of the neutral."),
         ion,
         Column("Intensity", table["intensity"], height_text),
-        Column("%", table["rel_int"], ".2f", "Relative intensity."),
+        Column("Rel. (%)", table["rel_int"], ".2f", "Relative intensity."),
         *measured * is_study,
         Column("DBE", table["dbe"], "g"),
         *(Column(title, table[name], "z.2f") for title, name in (("H/C", "h_c"), ("O/C", "o_c"), ("AI", "ai"))),
-        Column("NOSC", table["nosc"], "+z.2f"),
+        Column("NOSC", table["nosc"], "+z.2f", is_hidden=is_study),
         Column("KMD", table["kmd"], "z.4f"),
         Column("Sample", table["sample"]) if is_study else Column("Family", table["family"]),
     ]
@@ -172,7 +172,7 @@ class ChemicalPlots(QWidget):
         self._take(NOTHING, is_told=False)
 
     def show_table(self, table: Assigned, subject: str, empty: str, note: str = "", keeps_axes: bool = False) -> None:
-        """`subject` names the table in a page's title; `empty` says why it may have no rows."""
+        """`subject` is for a page's title, `empty` says why there may be no rows, and `note` replaces their count."""
         self.formulas, self.subject, self._empty, self._note = table, subject, empty, note
         self.table.fill(formula_columns(table, self._is_study))
         self._draw(selects=False)
@@ -181,20 +181,21 @@ class ChemicalPlots(QWidget):
         self.select(self.rows)
 
     def select(self, rows: Ints) -> None:
-        """The table then lists only these."""
+        """Of several rows, the table then lists only these."""
         self.rows = rows
         if self.formulas is not None:
             is_chosen = np.isin(self.formulas["row"], rows)
             self.rows = self.formulas["row"][is_chosen]
             self.table.select([])
-            self.table.show_rows(is_chosen if is_chosen.any() else None)
+            self.table.show_rows(is_chosen if len(self.rows) > 1 else None)
+            self.table.select(np.flatnonzero(is_chosen) if len(self.rows) == 1 else [])
         self._mark()
 
     def _mark(self) -> None:
         for pane in self.panes:
             pane.select(self.rows)
         total = counted(len(self.formulas), "formula") if self.formulas is not None else ""
-        self.count.setText(f"{len(self.rows):,} selected of {total}" if len(self.rows) else self._note or total)
+        self.count.setText(f"{len(self.rows):,} selected of " * bool(len(self.rows)) + (self._note or total))
         self.selection.setEnabled(bool(len(self.rows)))
         for each in filter(None, self.for_selection):
             each.setEnabled(bool(len(self.rows)))
@@ -239,7 +240,7 @@ class ChemicalPlots(QWidget):
     def _save_page(self) -> None:
         if self.formulas is not None and (path := ask_save(self, "van krevelen.html", "Web page (*.html)")):
             colouring = Colouring(palette=self.colouring.palette) if self.colouring.by == "family" else self.colouring
-            title = f"{self.subject}. {self._note}" if self._note else self.subject
+            title = f"{self.subject} ({self._note})" if self._note else self.subject
             arguments = (
                 path,
                 self.formulas,

@@ -82,6 +82,34 @@ class Bars(Layer):
             painter.fillRect(QRectF(QPointF(start, min(top, zero - 1)), QPointF(max(end, start + 1), zero)), brush)
 
 
+@dataclass(eq=False, kw_only=True)
+class BarNames(Layer):
+    """Names above bars that stand 1 apart: upright where they would not fit, and then the tallest first."""
+
+    texts: Sequence[str]
+
+    def paint(self, painter: QPainter, frame: Frame) -> None:
+        x, y, metrics, flags = frame.x(self.x), frame.y(self.y), painter.fontMetrics(), Qt.AlignmentFlag.AlignCenter
+        seen = np.flatnonzero((x > 0) & (x < frame.width))
+        widths, line = {k: metrics.horizontalAdvance(self.texts[k]) + 4 for k in seen.tolist()}, metrics.height()
+        is_level, taken = max(widths.values(), default=0) <= frame.width / (frame.right - frame.left), list[float]()
+        painter.setPen(colour(self.colour))
+        for k in sorted(widths, key=lambda k: y[k]):
+            if is_level:
+                painter.drawText(
+                    QRectF(x[k] - widths[k] / 2, max(y[k] - line - 2, 0), widths[k], line), flags, self.texts[k]
+                )
+            elif all(abs(x[k] - other) >= line - 2 for other in taken):
+                taken.append(x[k])
+                area = QRectF(0, -line / 2, widths[k], line)
+                painter.save()
+                painter.translate(x[k], max(y[k] - 2, widths[k]))
+                painter.rotate(-90)
+                painter.fillRect(area, colour("paper", 0.7))
+                painter.drawText(area, flags, self.texts[k])
+                painter.restore()
+
+
 class Beyond(Layer):
     """Says how many points lie above the view, and how many below."""
 

@@ -16,8 +16,8 @@ from orbitool.samples.assigned import ELEMENTS, Assigned
 from ..qt import Signal
 from ..theme import SERIES
 from ..widgets.values import height_text
-from .crowds import Bars, Beyond, Cloud, Ramp, Sticks, Veil
-from .layers import Dots, Labels, Layer
+from .crowds import BarNames, Bars, Beyond, Cloud, Ramp, Sticks, Veil
+from .layers import Dots, Layer
 from .plot import Plot
 from .scatter import lasso
 
@@ -124,7 +124,8 @@ class PointsPane(Pane):
         known, key = points.colour[np.isfinite(shares)], list[Layer]()
         if len(known):
             low, high = height_text(known.min()), height_text(known.max())
-            title = title_of(colouring.by) + ", log" * colouring.is_log
+            high, title = (f"{high}%", "height") if colouring.by == "rel_int" else (high, title_of(colouring.by))
+            title += ", log" * colouring.is_log
             key.append(Ramp.of(shades, low, high, title, self.fontMetrics().horizontalAdvance(low)))
         return key + [Dots([], [], "grey", name="≤ 0 or none" if colouring.is_log else "none")] * (
             len(known) < len(shares)
@@ -150,7 +151,7 @@ class PointsPane(Pane):
             return
         which = self._order[self.points.showing(rows)[self._order]]
         rings = [Dots(self._x[which], self._y[which], "ink", size=11, hollow=True)] * (len(which) <= _MOST_RINGS)
-        self.draw_over([Veil(), self._marks(which), *rings])
+        self.draw_over([Veil(), self._marks(which)] * (len(rows) > 1) + rings)
 
     def _at(self, place: QPointF) -> int:
         if self._is_spectrum and len(self._x):  # anywhere along a stick
@@ -185,8 +186,8 @@ class BarsPane(Pane):
         self.x_axis.is_whole, self.y_axis.is_whole = view != ERRORS, True
         if self._is_named:  # above the bars, where more names fit than along the axis
             self.hide_x_values()
-            self.x_axis.setStyle(tickLength=0)
-            self.headroom = 0.16
+            self.x_axis.setStyle(tickAlpha=0)
+            self.headroom = 0.28
         self.counts: views.Frequencies | None = None
         self._x: Floats = np.empty(0)
         self._width = 1.0
@@ -206,15 +207,15 @@ class BarsPane(Pane):
             self.draw([], empty=empty)
             return
         room = Cloud(self._x[[0, -1]] + np.array([-0.5, 0.5]) * self._width, [np.nan] * 2)  # for the outer bars
-        self._names = [Labels(self._x, counts.formulas, texts=counts.labels, levels=2)] * self._is_named
+        self._names = [BarNames(self._x, counts.formulas, texts=counts.labels)] * self._is_named
         self.draw([room, Bars(self._x, counts.formulas, "blue", width=0.8 * self._width), *self._names])
 
     def select(self, rows: Ints) -> None:
-        if not (self.counts and self.layers and len(rows)):
+        if not (self.counts and self.layers and len(rows) > 1):
             self.draw_over([])
             return
         chosen = np.bincount(self.counts.bar[np.isin(self.counts.row, rows)], minlength=len(self._x))
-        self.draw_over([Veil(), *self._names, Bars(self._x, chosen, "blue", width=0.8 * self._width)])
+        self.draw_over([Veil(), Bars(self._x, chosen, "blue", width=0.8 * self._width), *self._names])
 
     def _choose(self, low: float, high: float) -> None:
         if self.counts and self.layers:

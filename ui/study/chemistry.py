@@ -30,7 +30,7 @@ _PERCENTS = np.r_[0, np.outer([0.001, 0.01, 0.1, 1, 10], [1, 1.5, 2, 3, 5, 7]).r
 
 
 def cut_note(rows: previews.Rows) -> str:
-    return f"Only the tallest {len(rows.table):,} of {rows.total:,} are shown" * (rows.total > len(rows.table))
+    return f"only the tallest {len(rows.table):,} of {rows.total:,}" * (rows.total > len(rows.table))
 
 
 class _PlotsPage(Page):

@@ -23,7 +23,7 @@ from .settings import DUPLICATES, NORMALISATION, OCCURRENCE
 _MISLEADING_STRESS = 0.2
 _NO_STRESS = 0.005
 _WIDEST_NAME = 150
-_ONE_SPOT = 0.02  # of the plot's extent
+_ONE_SPOT = 0.05  # of the plot's extent
 _ABOUT = (
     "Distances are Bray-Curtis, on relative intensities: 0 for equal samples, 1 for those with no formula in common."
 )

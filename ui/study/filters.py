@@ -129,12 +129,14 @@ class FiltersPage(Page):
     def _draw(self, both: Sequence[previews.Rows]) -> None:
         (kept, removed), is_all = (rows.table for rows in both), self.stage == "candidates"
         self._removed, title = removed, "Candidates" if is_all else "Removed by this stage"
-        parts = [(kept, "blue", "left at the end"), (removed, "orange", "candidates" if is_all else "removed here")]
+        parts = [(kept, "blue", "left"), (removed, "orange", "candidates" if is_all else "removed")]
         parts = [part for part in parts[:: -1 if is_all else 1] if len(part[0])]
         self.diagram.draw([Cloud(t["o_c"], t["h_c"], role, name=name, size=4, alpha=0.8) for t, role, name in parts])
         sticks = [Sticks(t["mz_calibrated"], t["intensity"], role, name=name, alpha=0.8) for t, role, name in parts]
         self.spectrum.draw(
-            sticks, cut_note(max(both, key=lambda rows: rows.total)) or "Spectrum", "There are no formulas."
+            sticks,
+            ", ".join(filter(None, ["Spectrum", cut_note(max(both, key=lambda rows: rows.total))])),
+            "There are no formulas.",
         )
         self.removed.empty = "This stage removes nothing."
         self.removed.fill(formula_columns(removed))

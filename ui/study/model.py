@@ -219,6 +219,7 @@ class StudyModel(QObject):
         if self.summary:
             gone = [name for name, path in self.sources.items() if path in paths]
             self.change("removing files from the sample table", self.sample_table.without(gone))
+        self.history = History()  # earlier settings may name the samples that leave
         self.study.list_files((), paths)
         self._leaving += paths
         self._reload()
@@ -227,7 +228,7 @@ class StudyModel(QObject):
 
     def _stop_run(self) -> None:
         """It would write its own list of files over ours."""
-        if self.is_running:
+        if (job := self.workers.runner.current) and job.function is tasks.run:
             self.workers.runner.drop_all()
             self._save_again()
 

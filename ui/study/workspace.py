@@ -194,7 +194,7 @@ class StudyWorkspace(Workspace):
         self.notices.setVisible(bool(count))
         new = [text for text in warnings if text not in self._seen]
         more = f" (and {counted(len(new) - 1, 'more warning')})" * (len(new) > 1)
-        self.warned.tell(textwrap.shorten(reworded(new[0]), 260, placeholder="…") + more if new else "")
+        self.warned.tell(textwrap.shorten(reworded(new[0]), 240, placeholder="…") + more if new else "")
 
     def _dismiss(self) -> None:
         self._seen.update(self._warnings)
