@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 for module in (demo, window, campaign, results, export, samples, lookup, masslist, migration, doctor):
     for name, command in module.COMMANDS.items():
-        app.command(name)(command)
+        app.command(name, context_settings={"allow_extra_args": module is export})(command)
 
 
 def _show_version(wanted: bool) -> None:

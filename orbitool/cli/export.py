@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
 from .options import text_option
 from .report import progress_bar, say, show_notices
@@ -17,6 +17,7 @@ Times = Annotated[
 
 
 def export(
+    context: Context,
     project: Annotated[Path, Argument(metavar="PROJECT", help="The project's folder.")],
     kind: Annotated[str, Argument(metavar="KIND", help="See above.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")],
@@ -41,7 +42,6 @@ def export(
         Literal["family", "volatility"], Option(case_sensitive=False, help="What families adds up.")
     ] = "family",
     style: Style = None,
-    more_times: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
 ) -> None:
     """Write a project's results to a file.
 
@@ -58,9 +58,9 @@ def export(
     from ..jobs import Monitor
     from ..store.folder import Folder
 
-    if more_times and not time:
-        raise BadParameter(f"{' '.join(more_times)} is more than a project and a kind.")
-    kind, time = kind.lower(), [*(time or ()), *(more_times or ())]  # as in --time igor matlab
+    if context.args and not time:
+        raise BadParameter(f"{' '.join(context.args)} is more than a project and a kind.")
+    kind, time = kind.lower(), [*(time or ()), *context.args]  # as in --time igor matlab
     if Folder(project).manifest().get("kind") == "study":
         from .samples import export_study
 
