@@ -10,7 +10,7 @@ HIDDEN_MODULES = ["clr", "tzdata"]
 UNUSED_MODULES = [
     *("fisher_py", "dask", "distributed", "matplotlib", "pandas", "xarray", "PIL", "lxml", "yaml", "jinja2", "psutil"),
     *("pytest", "_pytest", "hypothesis", "mypy", "pydantic.mypy", "setuptools", "pkg_resources"),
-    *("distutils", "_distutils_hack", "numba.tests", "numba.testing", "h5py.tests", "tkinter"),
+    *("_distutils_hack", "numba.tests", "numba.testing", "h5py.tests", "tkinter"),
     *("readline", "sqlite3", "pyqtgraph.examples", "pyqtgraph.opengl", "PyQt6.QtNetwork"),
 ]
 _UNUSED_FILES = re.compile(

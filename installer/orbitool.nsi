@@ -157,8 +157,9 @@ Section Uninstall
     SetOutPath "$TEMP"
     !insertmacro RemoveEmptyFolders
 
+    ; The entries stay only if they lead to another copy. A folder has many names, so names are not compared.
     ReadRegStr $0 HKCU "${KEY}" InstallLocation
-    ${If} $0 == $INSTDIR
+    ${IfNot} ${FileExists} "$0\${WINDOW}"
         Delete "${WINDOW_LINK}"
         Delete "${CONSOLE_LINK}"
         DeleteRegKey HKCU "${KEY}"

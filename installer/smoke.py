@@ -153,6 +153,8 @@ def main() -> None:
         parser.add_argument(flag, type=lambda text: Path(text).resolve(), help=text)
     given = parser.parse_args()
     program = given.program.resolve()
+    if not shutil.which("orbitool-window", path=program):
+        parser.error(f"{program} does not hold the frozen program")
     installed, began = stamps(program), time.time()
     with TemporaryDirectory(prefix=f"{PLACE} ", ignore_cleanup_errors=True) as scratch:
         trial = Trial(program, Path(scratch))

@@ -119,7 +119,7 @@ def test_install_upgrade_and_uninstall_under_wine(build, tmp_path):
     assert (drive / PLACE / "_internal" / "both.dll").read_bytes() == b"3.1.0"
     assert b"3.1.0" in wine("reg", "query", KEY, "/v", "DisplayVersion").stdout
 
-    wine(drive / PLACE / "uninstall-orbitool.exe", "/S")
+    wine(f"Z:{drive / PLACE}/uninstall-orbitool.exe".replace("/", "\\"), "/S")  # the same folder by another name
     subprocess.run(["wineserver", "--wait"], env=variables, timeout=300)  # the uninstaller goes on as a copy of itself
     assert (files(PLACE), links()) == (users, [])
     assert wine("reg", "query", KEY).returncode == 1
