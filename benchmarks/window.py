@@ -164,16 +164,66 @@ def measure_use(project: Path, report: Report) -> None:
     workers.close()
 
 
+def measure_steps(project: Path, report: Report) -> None:
+    """Show every step of a project of any size, which is not changed."""
+    import numpy as np
+    from orbitool_ui.app import application
+    from orbitool_ui.jobs import Workers
+    from orbitool_ui.shell import MainWindow
+    from PyQt6.QtCore import QEventLoop, QTimer
+
+    qt, workers, ticks, pulse = application(), Workers(), list[float](), QTimer()
+    window: Any = MainWindow(workers)
+    window.resize(1366, 768)
+    window.show()
+    workers.warm_up()
+    pulse.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    pulse.start(5)
+
+    def timed(title: str, change: Callable[..., object], *arguments: Any) -> None:
+        ticks[:] = [time.perf_counter()]
+        change(*arguments)
+        for _ in range(3):  # a change to a plot is painted in the round after
+            qt.processEvents()
+            while not window.workspace.is_settled:
+                qt.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+        ticks.append(time.perf_counter())
+        report.show(f"{title}, seconds", ticks[-1] - ticks[0])
+        report.show("  its longest stall, ms", 1e3 * float(np.diff(ticks).max()))
+
+    timed("Open, with the fit", window.open_project, project)
+    workspace = window.workspace
+    timed("Next peak", workspace.pages["fit"].step, 1)
+    timed("Next window", workspace.model.step_window, 1)
+    workspace.model.windows = None
+    for step, button in workspace.buttons.items():
+        timed(button.text(), workspace.show_step, step)
+    page = workspace.pages["results"]
+    for place, tab in enumerate(page.tabs):
+        timed(f"Results: {tab.title}", page.bar.setCurrentIndex, place)
+    page.bar.setCurrentIndex(0)
+    timed("Another ion's results", page.list.table.selectRow, len(page.list.ions) // 2)
+    for title, toggle in workspace.dock_actions.items():
+        timed(title, toggle.trigger)
+    window.close()
+    workers.close()
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--start", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--steps", action="store_true", help="FOLDER is a project: time each of its steps.")
     options = parser.parse_args()
     if options.start:
         watched_start(options.folder)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     report = Report()
     with tempfile.TemporaryDirectory() as scratch:
+        if options.steps:
+            keep_apart(Path(scratch))
+            measure_steps(options.folder, report)
+            return 0
         project = Path(scratch, "project")
         make_project(simulated(options.folder, "--hours", 24), project)
         up, opened = (

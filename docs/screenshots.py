@@ -56,6 +56,7 @@ def main() -> None:
 
         shoot("start")
         workspace: Any = window.open_project(project)
+        model = workspace.model
         for step in workspace.buttons:
             if step == "defect":
                 apply_theme("dark")
@@ -68,8 +69,21 @@ def main() -> None:
                 workspace.dock_actions["Formula calculator"].trigger()
                 workspace.docks["Formula calculator"].widget().entry.setText("325.0651")
                 workspace.pages[step].log.click()
+            if step == "results":
+                windows, wall = model.results.windows, model.results.clock.wall
+                bad = (wall(windows.start[6]), wall(windows.end[6]), "bad")
+                settings = {"marks": [bad], "factor": 1e9, "factor_percent": 10, "unit": "cm-3"}
+                model.change("settings", {f"results.{name}": value for name, value in settings.items()})
             shoot(step)
             apply_theme("light")
+            workspace.docks["Formula calculator"].hide()
+        workspace.pages["results"].bar.setCurrentIndex(4)
+        shoot("volatility")
+        workspace.show_step("series")
+        workspace.follow(Path(model.results.files.path[0]).parent)
+        while workspace.live.waiting or not workspace.live.checks:
+            settle()
+        shoot("live")
         window.close()
         workers.close()
 

@@ -17,6 +17,13 @@ def new_project(paths: list[Path], fallback: Path) -> Path:
     return project_for(paths, fallback).path
 
 
+def live_project(folder: Path, fallback: Path) -> Path:
+    """The folder may still be empty."""
+    from orbitool.campaign.places import project_for
+
+    return project_for([folder], fallback).path
+
+
 def absent(paths: list[str]) -> set[str]:
     return {path for path in paths if not os.path.lexists(path)}
 

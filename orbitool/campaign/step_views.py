@@ -130,6 +130,10 @@ def calibration_view(scope: Scope, file: int) -> CalibrationView:
     )
 
 
+def files_to_check(scope: Scope) -> int:
+    return sum(fit.status != "calibrated" or fit.is_doubtful for fit in scope.results.file_fits)
+
+
 def acquired_trace(scope: Scope, file: int) -> tuple[Floats, Floats]:
     """Return one file's spectrum on the axis as acquired; of a file with many windows, a sample of them."""
     layout = scope.results.layout

@@ -14,12 +14,13 @@ from .catalogue import Entry
 from .clock import EPOCH, Clock
 from .preview import Scope
 from .project import Campaign
-from .selection import FileScans, select_scans
+from .selection import FileScans, Selection, select_scans
 from .windows import Windows, plan_windows
 
 _GAP_SCANS = 5  # a pause of this many scans, and of a minute at least, is a gap
 _GAP_S = 60.0
 _MOST_POINTS = 1_000_000
+_selected: list[tuple[object, Selection]] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +68,21 @@ def _catalogue(path: Path, key: str | None) -> list[Entry]:
     return Campaign(path).catalogue()
 
 
+def _selection(scope: Scope) -> Selection:
+    """Ten thousand files take a second, and a user steps through them."""
+    entries, recipe = _entries(scope), scope.recipe
+    identity = (entries, _kept_kind(scope), recipe.scans, recipe.windows, recipe.preset, recipe.reading)
+    if not _selected or _selected[0][0] != identity:
+        _selected[:] = [(identity, select_scans(entries, recipe, identity[1]))]
+    return _selected[0][1]
+
+
 def timeline(scope: Scope) -> Timeline:
     entries, clock, none = _entries(scope), Clock(scope.recipe.windows.timezone), np.empty(0)
     chosen: list[FileScans] = []
     windows, kind, problem = Windows(none, none, np.empty(0, int), none), "", ""
     try:
-        selection = select_scans(entries, scope.recipe, _kept_kind(scope))
+        selection = _selection(scope)
         chosen, kind = selection.files, str(selection.kind)
         cut = plan_windows(selection, scope.recipe).windows
         windows = Windows(clock.wall_seconds(cut.start), clock.wall_seconds(cut.end), cut.n_scans, cut.tic)
@@ -126,7 +136,7 @@ def scans_of(scope: Scope, path: str) -> Scans | None:
     if not (index := next((entry.index for entry in entries if str(entry.path) == path), None)):
         return None
     try:
-        files = select_scans(entries, scope.recipe, _kept_kind(scope)).files
+        files = _selection(scope).files
     except InputError:
         files = []
     used = next((file.number for file in files if str(file.entry.path) == path), np.empty(0))

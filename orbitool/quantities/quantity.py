@@ -270,6 +270,11 @@ class Quantity:
             outside = (self.source.middle < used[0, 0]) | (self.source.middle > used[1, 1])
             text = "The nearest zero's background stands in for {} before the first zero or after the last."
             self._flag_windows(outside, Quality.EXTRAPOLATED, text)
+            if (self._zero >= 0).sum() == len(background.time):
+                self._warn(
+                    "No zero holds two windows, so their scatter is unknown. The detection limits rest on the fit's "
+                    "uncertainty alone, and may be too low."
+                )
             usual = np.median(windows.n_scans[self._zero >= 0])
             self._shortness = np.sqrt(np.maximum(usual / np.maximum(windows.n_scans, 1), 1))
         return background

@@ -174,8 +174,14 @@ class SumsView(About):
     sums: Sums
 
 
+def _of_analytes(scope: Scope, name: str) -> Quantity:
+    source = _source(scope.campaign)
+    columns = [k for k, own in enumerate(properties_of(source)) if own.role not in NO_ANALYTES]
+    return Quantity(source, scope.recipe.results, name, columns)
+
+
 def sums_view(scope: Scope, name: str, by: str) -> SumsView:
-    quantity = _quantity(scope, name)
+    quantity = _of_analytes(scope, name)
     sums = group_sums(quantity, by)
     return SumsView(*_about(quantity), sums)
 
@@ -183,14 +189,13 @@ def sums_view(scope: Scope, name: str, by: str) -> SumsView:
 @dataclass(frozen=True, eq=False)
 class RankingView(About):
     ions: MassList  # by rank
-    is_analyte: Bools
     ranks: Ranking
     reference_name: str
     reference: Floats
 
 
-def ranking_view(scope: Scope, name: str, reference: Reference) -> RankingView:
-    quantity = _quantity(scope, name)
+def ranking_view(scope: Scope, name: str, reference: Reference, every_ion: bool) -> RankingView:
+    quantity = _quantity(scope, name) if every_ion else _of_analytes(scope, name)
     source = quantity.source
     if isinstance(reference, tuple):
         title, values = reference[1], imported_reference(source, *reference)
@@ -198,9 +203,8 @@ def ranking_view(scope: Scope, name: str, reference: Reference) -> RankingView:
         column = column_at(source, reference)
         title, values = source.ions.name[column], ion_reference(quantity, column)
     ranks = ranking(quantity, values)
-    is_analyte = np.array([own.role not in NO_ANALYTES for own in properties_of(source)], bool)
-    ions = replace(source.ions, mz=positions(source.ions))[ranks.column]
-    return RankingView(*_about(quantity), ions, is_analyte[ranks.column], ranks, title, values)
+    ions = replace(quantity.ions, mz=positions(quantity.ions))[ranks.column]
+    return RankingView(*_about(quantity), ions, ranks, title, values)
 
 
 def value_columns(path: Path) -> list[str]:

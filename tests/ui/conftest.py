@@ -90,6 +90,7 @@ class User:
     def answer_files(self, path, *more):
         self._patch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
         self._patch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
+        self._patch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
         self._patch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(each) for each in more], ""))
 
     def mouse(self, plot, *points, double=False):

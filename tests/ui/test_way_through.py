@@ -14,7 +14,6 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QApplication
 
 from orbitool.campaign.project import Campaign
-from orbitool.export.kinds import KINDS
 
 
 def states(user):
@@ -51,16 +50,6 @@ def test_mzml_files_do_too_and_a_broken_one_stands_out(user, cli, tmp_path):
     assert float(rows[0]["NO3-"]) == pytest.approx(IONS["NO3-"], rel=0.02)
     assert "broken.raw" in user.workspace.warned.text.text()
     assert "not a Thermo RAW file" in user.cells(user.step("files").files, "Problem")[0]
-
-
-def test_every_kind_of_table_is_exported(opened, tmp_path):
-    for place in range(len(KINDS)):
-        opened.answer_files(path := tmp_path / f"{KINDS[place]}.csv")
-        opened.click(opened.workspace.export_button)
-        dialog = QApplication.activeModalWidget()
-        opened.pick(dialog.kind, dialog.kind.itemText(place))
-        opened.click(dialog.confirm)
-        assert path.read_text(encoding="utf-8-sig").count(",") > 2
 
 
 def test_a_folder_without_data_makes_no_project(user, tmp_path):

@@ -158,7 +158,9 @@ class ExportDialog(Dialog):
         return {name: value for name, value in options.items() if self._takes(name)}
 
     def _save(self) -> None:
-        self.confirm.setFocus()  # a detail that is still being typed is taken too
+        self.dataset.finish_typing()
+        if self.dataset.problem.isVisible():
+            return
         model, kind, options = self._model, self.kind.currentData(), self._options()
         ion_mz = model.plotted_mz if self._takes("ions") and self.ions.currentData() == "selected" else None
         value, suffix = options.get("value", "height"), EXPORTS[kind].suffix

@@ -9,7 +9,7 @@ from PyQt6.QtCore import QPointF
 from orbitool.campaign.notices import counted
 from orbitool.campaign.options import period_changes
 from orbitool.campaign.recipe import MAX_PERIODS
-from orbitool.campaign.timeline import FileRows, Scans, Timeline, scans_of, timeline
+from orbitool.campaign.timeline import Scans, Timeline, scans_of, timeline
 from orbitool.chemistry.presets import load_preset, preset_names
 from orbitool.errors import InputError
 from orbitool.readers.lists import read_periods
@@ -118,14 +118,17 @@ class FilesPage(Page):
     def _show_missing(self, missing: set[str]) -> None:
         if self.view and missing != self.missing:
             self.missing = missing
-            self._list_files(self.view.files, self.files.selected)
+            self._list_files(self.view, self.files.selected)
 
-    def _list_files(self, files: FileRows, selected: list[int]) -> None:
+    def _list_files(self, view: Timeline, selected: list[int]) -> None:
+        files = view.files
         is_missing = np.array([path in self.missing for path in files.path], bool)
         problems = np.where(is_missing, "Not found", [reworded(text) for text in files.problem])
         count, kept = int(is_missing.sum()), " What was processed is kept." * bool(self.model.results)
         text = f"{counted(count, 'file')} cannot be found.{kept} If the folder has moved, choose where it is now."
         self.moved.tell(text * bool(count))
+        self.problem.setText(reworded(view.problem)[:600])
+        self.problem.setVisible(bool(view.problem) and count < len(files))
         self.files.fill(
             [
                 Column("File", [PureWindowsPath(path).name for path in files.path]),
@@ -146,7 +149,7 @@ class FilesPage(Page):
     def _show(self, view: Timeline) -> None:
         chosen = set(self.view.files.path[self.files.selected]) if self.view else set()
         self.view, files, windows = view, view.files, view.windows
-        self._list_files(files, [row for row, path in enumerate(files.path) if path in chosen])
+        self._list_files(view, [row for row, path in enumerate(files.path) if path in chosen])
         self._look_for_files()
         self.windows.fill(
             [
@@ -159,8 +162,6 @@ class FilesPage(Page):
         counts = [counted(len(files), "file") + f" ({unused:,} unused)" * bool(unused)]
         counts += [counted(int(files.n_used.sum()), "scan"), counted(len(windows), "window"), view.kind]
         self.summary.setText(" " + " · ".join(filter(None, counts)) if len(files) else "")
-        self.problem.setText(reworded(view.problem)[:600])
-        self.problem.setVisible(bool(view.problem))
         self._draw(view)
         if np.isfinite(files.start).any():
             self._zoom.follow(float(np.nanmin(files.start)), float(np.nanmax(files.end)))

@@ -9,6 +9,7 @@ from PyQt6.QtCore import QObject, QSettings, QTimer
 
 from orbitool.campaign import live
 from orbitool.campaign.health import Check
+from orbitool.campaign.notices import Notice
 from orbitool.watching import RETRY_ROUNDS
 
 from ..feedback import feedback
@@ -106,6 +107,8 @@ class Live(QObject):
         def done(results: object) -> None:
             self._is_running = False
             self._problems.pop("Processing", None)
+            if new := [each for each in self._model.notices if each.is_warning and each not in said]:
+                self._model.told.emit("New warnings", new)
             self._tick()  # the checks and the CSV follow at once
 
         def failed(problem: Problem) -> None:
@@ -119,9 +122,12 @@ class Live(QObject):
 
         def cancelled() -> None:
             self._is_running = False
-            self.stop()
-            feedback.say("Stopped following the folder. What was finished is kept.")
+            if self._model.workers.runner.current:  # the user has stopped another job, behind which this one waited
+                self._due = (self._due or set()) | files
+            else:
+                self.stop()
+                self._model.told.emit("Live", [Notice("The folder is no longer followed. What was finished is kept.")])
 
-        self._due, self._is_running = None, True
+        self._due, self._is_running, said = None, True, self._model.notices
         arguments = (self._model.path, sorted(files))
         self._model.submit_run(Job(tasks.take_in, arguments, done, failed, cancelled, "Taking in new files", "live"))

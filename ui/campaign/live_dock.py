@@ -18,6 +18,7 @@ from ..widgets.basics import Choice, Line, button, check, column, label, panel, 
 from ..widgets.dialogs import ask_folder, ask_save
 from . import tasks
 from .live import Live
+from .live_start import ASK_FOLDER
 from .model import CampaignModel
 from .page import NOT_RUN, Page
 from .time_zoom import TimeZoom
@@ -118,7 +119,7 @@ class LiveDock(Page):
             self._show_status()
 
     def _ask_folder(self) -> Path | None:
-        if folder := ask_folder(self, "The folder that the instrument writes to"):
+        if folder := ask_folder(self, ASK_FOLDER):
             self.live.choose(folder, self.live.csv, self.live.value)
         return folder
 

@@ -88,7 +88,6 @@ class CampaignModel(QObject):
         try:
             if fresh or not before or before.key != manifest.get("results"):
                 self.results = fresh or (self.campaign.results() if "results" in manifest else None)
-                _ = self.results and self.results.file_fits  # read here, where damage can be reported
             is_imported = "imported" in manifest and "results" not in manifest
             self.imported_from = import_origin(self.campaign) if is_imported else ""
             self._notices = import_notices(self.campaign) if is_imported else []

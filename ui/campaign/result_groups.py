@@ -19,7 +19,7 @@ from ..widgets.table import Column, Table
 from ..widgets.values import height_text
 from .ion_list import IonList
 from .model import CampaignModel
-from .result_tab import MIDDLE, ResultTab, lines, name_axis
+from .result_tab import MIDDLE, MOST_DRAWN, ResultTab, lines, name_axis
 from .time_zoom import TimeZoom
 
 _DECADES = 4  # of signal, from the smallest dot to the largest
@@ -50,10 +50,10 @@ class SumsTab(ResultTab):
     def draw(self) -> None:
         if view := self.view:
             sums, mean = view.sums, spread(view.sums.value).mean[0]
-            largest = np.argsort(-np.nan_to_num(mean), kind="stable")
+            largest = np.argsort(-abs(np.nan_to_num(mean)), kind="stable")
             columns = [Column("Sum", sums.names), Column("Ions", sums.members, ",d"), Column("Mean", mean, height_text)]
             self.table.fill(columns, shown=None if self.by.currentIndex() else largest)
-            self.table.select([k for k, name in enumerate(sums.names) if name in self._chosen] or largest[:6])
+            self.table.select([k for k, name in enumerate(sums.names) if name in self._chosen] or largest[:MOST_DRAWN])
             self._draw_plot()
 
     def _on_picked(self) -> None:
@@ -69,6 +69,8 @@ class SumsTab(ResultTab):
         for count, k in enumerate(self.table.selected):
             shade = SERIES[count % len(SERIES)]
             layers += lines(self.plot, view, sums.value[:, k], sums.uncertainty[:, k], shade, sums.names[k])
+        if layers and not view.imported_from:
+            layers.append(Spans([], [], "grey", name="±1 standard deviation", alpha=0.4))
         name_axis(self.plot.y_axis, self.axis_title)
         self.plot.draw(layers, empty="Select sums on the left." if sums.names else "The mass list holds no analyte.")
         if layers:
@@ -105,7 +107,7 @@ class PropertiesTab(ResultTab):
     def draw(self) -> None:
         if not (view := self.view):
             return
-        own, is_first = view.properties, not self.plot.layers
+        own, limit, is_first = view.properties, view.detection_limit, not self.plot.layers
         x, y = self._points = np.array([each.log_c0 for each in own]), np.array([each.oxidation_state for each in own])
         classes = np.array([each.volatility for each in own], object)
         self.table.fill(
@@ -115,21 +117,30 @@ class PropertiesTab(ResultTab):
                 Column("Neutral", [str(each.neutral) for each in own]),
                 Column("Adduct", [{"": "", "e": "[M]"}.get(each.adduct, f"[M{each.adduct}]") for each in own]),
                 Column("Family", [each.family for each in own]),
-                Column("OSc", y, "+z.2f", "2 O/C − H/C, which takes no account of nitrogen or sulfur"),
+                Column(
+                    "OSc",
+                    y,
+                    "+z.2f",
+                    "2 O/C − H/C, which ignores other elements: for a nitrate, take off 5 N/C",
+                ),
                 Column("log C₀", x, "z.2f", "In µg/m³ at 298 K"),
                 Column("Class", classes),
                 Column("Mean", view.mean, height_text, self.axis_title),
-                Column("Detection limit", view.detection_limit, height_text, "Its mean, from the zeros"),
+                Column("Detection limit", limit, height_text, "Its mean, from the zeros", np.isnan(limit).all().item()),
             ]
         )
         self.table.select(np.flatnonzero(np.isin(view.ions.mz, self._mz)))
-        is_drawn = np.isfinite(x + y)
+        is_drawn, is_plain = np.isfinite(x + y), np.array([each.family in ("CH", "CHO") for each in own], bool)
         share = np.fmax(view.mean / (np.fmax.reduce(view.mean[is_drawn], initial=0) or 1), 10.0**-_DECADES)
         sizes = 3 + 10 * (1 + np.log10(share) / _DECADES) ** 2
         layers: list[Layer] = [Spans(CLASS_EDGES, CLASS_EDGES, "line", scales=False)]
         for name, shade in zip(VOLATILITY_CLASSES, SERIES, strict=False):
-            if (rows := is_drawn & (classes == name)).any():
-                layers.append(Dots(x[rows], y[rows], shade, name=name, size=sizes[rows], alpha=0.7))
+            if (is_in := is_drawn & (classes == name)).any():
+                filled, hollow = is_in & is_plain, is_in & ~is_plain
+                layers.append(Dots(x[hollow], y[hollow], shade, size=sizes[hollow], alpha=0.6, hollow=True))
+                layers.append(Dots(x[filled], y[filled], shade, name=name, size=sizes[filled], alpha=0.7))
+        if (is_drawn & ~is_plain).any():
+            layers.append(Dots([], [], "muted", name="with N or S: a nitrate or sulfate reads too high", hollow=True))
         self.plot.draw(layers * bool(is_drawn.any()), empty="No ion has the formula of an organic molecule.")
         if is_first:
             self.plot.show_all()

@@ -22,7 +22,7 @@ from .model import CampaignModel
 from .result_tab import MIDDLE, MOST_DRAWN, ResultTab, lines, name_axis
 from .time_zoom import TimeZoom
 
-_SHADES = {"zero": "sky", "calibration": "olive", "bad": "grey"}
+_SHADES = {"zero": "sky", "calibration": "olive", "bad": "red"}
 _TOOLS: dict[str, MarkKind | None] = {
     "mark a zero": "zero",
     "mark a calibration": "calibration",
@@ -74,16 +74,17 @@ class SeriesTab(ResultTab):
         known = np.isfinite(values.value + values.detection_limit).sum(axis=0)
         below = (values.flags & Quality.BELOW_DETECTION_LIMIT.value > 0).sum(axis=0) / np.where(known, known, np.nan)
         median = f"The median over the {int(air.sum()):,} unmarked windows"
-        self.table.fill(
-            [
-                Column("Ion", view.names),
-                Column("Median", view.typical("value"), height_text, median),
-                Column("Uncertainty", view.typical("uncertainty"), height_text, f"One standard deviation. {median}"),
-                Column("Background", view.typical("background"), height_text, f"From the zeros. {median}"),
-                Column("Detection limit", view.typical("detection_limit"), height_text, f"From the zeros. {median}"),
-                Column("Below it", below, ".0%", "The share of those windows that lie below the limit"),
-            ]
-        )
+        columns = [
+            Column("Ion", view.names),
+            Column("Median", view.typical("value"), height_text, median),
+            Column("Uncertainty", view.typical("uncertainty"), height_text, f"One standard deviation. {median}"),
+        ]
+        of_zeros = [
+            Column("Background", view.typical("background"), height_text, f"From the zeros. {median}"),
+            Column("Detection limit", view.typical("detection_limit"), height_text, f"From the zeros. {median}"),
+            Column("Below it", below, ".0%", "The share of those windows that lie below the limit"),
+        ]
+        self.table.fill(columns + of_zeros * bool(known.any()))
         self.table.select([self._current(view)])
         if not self.note.text() and not known.any() and self.value != "height":
             self.note.setText("Mark zeros to get a background and a limit.")

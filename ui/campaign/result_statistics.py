@@ -8,7 +8,7 @@ from orbitool.campaign.notices import counted
 from orbitool.quantities.view import DailyView, RankingView, ResultView, daily_view, ranking_view, series_view
 
 from ..keys import action
-from ..plots.layers import Band, Curve, Dots, Layer, Spans
+from ..plots.layers import Curve, Dots, Layer, Spans
 from ..plots.plot import Plot
 from ..theme import SERIES
 from ..widgets.basics import Line, check, column, label, row, split
@@ -17,7 +17,7 @@ from ..widgets.values import height_text
 from .ion_list import IonList
 from .model import CampaignModel
 from .reference import ReferencePicker
-from .result_tab import MOST_DRAWN, ResultTab, name_axis
+from .result_tab import MOST_DRAWN, ResultTab, SignedBand, name_axis
 
 
 class DailyTab(ResultTab):
@@ -30,6 +30,7 @@ class DailyTab(ResultTab):
         self.plot.name, self.table = "daily cycle", Table("daily cycle")
         self.plot.home = lambda: self.plot.show_x(0, 24)
         self.plot.home()
+        self.plot.x_axis.setTicks([[(hour, str(hour)) for hour in range(0, 25, 3)]])
         self.relative = check("Scale each to its highest median", self.draw)
         body = split("daily cycle", (self.plot, 10), (self.table, 3), down=True)
         self.setLayout(column(row(self.relative, (self.note, 1), spacing=10), (body, 1)))
@@ -52,7 +53,7 @@ class DailyTab(ResultTab):
             top = np.fmax.reduce(own.median, initial=0) if is_relative else 1
             lower, median, upper = (each / (top or np.nan) for each in (own.lower, own.median, own.upper))
             layers += [
-                Band(hours, upper, shade, low=lower, alpha=0.22),
+                SignedBand(hours, upper, shade, low=lower, alpha=0.22),
                 Curve(hours, median, shade, name=name, width=1.6),
                 Dots(hours, median, shade, size=4.5),
             ]
@@ -77,9 +78,9 @@ class CorrelationTab(ResultTab):
 
     def __init__(self, model: CampaignModel, ions: IonList) -> None:
         super().__init__(model, ions)
-        self.reference = ReferencePicker(model, "the ion selected on the left")
+        self.reference = ReferencePicker(model, "the ion, selected on the left")
         self.reference.changed.connect(self.changed)
-        self.everything = check("All", self.draw, help_text="Also list the reagent ions and the isotopologues.")
+        self.everything = check("Isotopologues", self.changed.emit, help_text="Also list them, and the reagent ions.")
         self.table, self.plot = Table("correlation"), Plot("", "Reference", "Signal", free=True)
         self.plot.name, self.plot.from_zero, self._mz = "correlation", False, 0.0
         self._ion = model.query(self._draw_pair, self.clear)
@@ -96,10 +97,12 @@ class CorrelationTab(ResultTab):
 
     def show_value(self, value: str) -> None:
         self.reference.ion_mz = next(iter(self.list.tallest(1)[0]), None)
+        names = self.list.ions.name[self.list.ions.mz == self.reference.ion_mz]
+        self.reference.choice.setItemText(0, f"{next(iter(names), 'the ion')}, selected on the left")
         if self.reference.value is None:
             self.forget("Select an ion on the left, or choose a file.")
         else:
-            self.ask(ranking_view, value, self.reference.value)
+            self.ask(ranking_view, value, self.reference.value, self.everything.isChecked())
 
     def _chosen(self) -> list[float]:
         return list(self.view.ions.mz[self.table.selected].tolist()) if self.view else []
@@ -107,7 +110,7 @@ class CorrelationTab(ResultTab):
     def draw(self) -> None:
         if not (view := self.view):
             return
-        ranks, is_other = view.ranks, view.ions.mz != self.reference.value if not self.reference.table else True
+        ranks = view.ranks
         self.table.fill(
             [
                 Column("Ion", view.ions.name),
@@ -116,7 +119,7 @@ class CorrelationTab(ResultTab):
                 Column("Slope", ranks.slope, height_text, "Of the ion against the reference, by least squares"),
                 Column("Windows", ranks.count, ",d", "Those in which both have a value"),
             ],
-            shown=(view.is_analyte | self.everything.isChecked()) & is_other,
+            shown=None if self.reference.table else view.ions.name != view.reference_name,
         )
         rows = self.table.rows
         self.table.select([*rows[view.ions.mz[rows] == self._mz], *rows][:1])

@@ -14,6 +14,7 @@ from ..plots.layers import Band, Curve, Dots, Layer
 from ..plots.plot import Plot
 from ..qt import Signal
 from ..theme import SERIES
+from ..widgets.table import Table
 from .ion_list import IonList
 from .model import CampaignModel
 from .page import Page
@@ -49,12 +50,17 @@ class ResultTab(Page):
         model, self.value = self.model, value
         token = (model.series_key, model.recipe.results, value, arguments)
         self._query.ask(token, function, model.scope, value, *arguments)
-        self.setCursor(_BUSY) if self._query.is_pending else self.unsetCursor()
+        if self._query.is_pending:
+            if not self.view:
+                self.clear("Working it out…")
+            self.setCursor(_BUSY)
 
     def _take(self, view: Any) -> None:
         self.view = view
         self.unsetCursor()
         self.draw()
+        for table in self.findChildren(Table):  # another value has numbers of another length
+            table.fit_columns()
         self.shown.emit()
 
     def clear(self, why: str) -> None:
@@ -78,6 +84,15 @@ def name_axis(axis: Any, title: str) -> None:
     """pyqtgraph takes a label for HTML, and this one may hold the user's unit or column."""
     if axis.labelText != (text := html.escape(title)):
         axis.setLabel(text)
+        axis.resizeEvent()  # centres it
+
+
+class SignedBand(Band):
+    """The axis makes room for its lower edge too, as results may lie below zero."""
+
+    def within(self, left: float, right: float) -> Floats:
+        seen = (self.x >= left) & (self.x <= right)
+        return np.r_[self.y[seen], self.low[seen]]
 
 
 def lines(plot: Plot, about: About, value: Floats, spread: Floats, shade: str, name: str) -> list[Layer]:
@@ -86,7 +101,7 @@ def lines(plot: Plot, about: About, value: Floats, spread: Floats, shade: str, n
     width, there = about.line(spread)[1], np.isfinite(np.r_[np.nan, line, np.nan])
     marked = there[1:-1] if len(value) <= _MOST_MARKERS else there[1:-1] & ~there[:-2] & ~there[2:]
     return [
-        Band(time, line + width, shade, low=line - width, alpha=0.22),
+        (Band if plot.is_log else SignedBand)(time, line + width, shade, low=line - width, alpha=0.22),
         Curve(time, line, shade, name=name, width=1.6),
         Dots(time[marked], line[marked], shade, size=4),
     ]

@@ -1,5 +1,6 @@
 """Step 9: from heights to results. The settings on the right hold for every tab, and for the exports."""
 
+import re
 from typing import Any
 
 from PyQt6.QtWidgets import QStackedWidget, QTabBar
@@ -21,6 +22,7 @@ from .result_tab import ResultTab
 from .wording import reworded
 
 _DIVISORS = {"reagent ions": "reagent", "total ion current": "tic", "nothing": "none"}
+_FLAG = re.compile(r" They have the flag \d+\.")  # here, hovering over a point names its flags
 
 
 class ResultsPage(Page):
@@ -60,8 +62,8 @@ class ResultsPage(Page):
             "Concentration",
             Setting("results.factor", "Factor", "not given"),
             Setting("results.factors", "Or in time", columns=("Time", "Factor"), read=read_factors),
+            Setting("results.factor_percent", "Factor ± (%)"),
             Setting("results.unit", "Unit", "such as cm-3"),
-            Setting("results.factor_percent", "Its error (%)"),
             Setting("results.transmission", "Transmission", "flat", ("m/z", "Transmission"), read_transmission),
             "What is shown",
             self.about,
@@ -115,5 +117,6 @@ class ResultsPage(Page):
         lines = [f"{about.description[0].upper()}{about.description[1:]}.", about.imported_from] if about else []
         lines += [notice.text for notice in notices if not notice.is_warning]
         self.about.setText("\n\n".join(filter(None, lines)) or "Nothing yet.")
-        self.warning.setText("\n".join(f"⚠ {reworded(notice.text)}" for notice in notices if notice.is_warning))
+        warnings = (_FLAG.sub("", reworded(notice.text)) for notice in notices if notice.is_warning)
+        self.warning.setText("\n".join(f"⚠ {text}" for text in warnings))
         self.warning.setVisible(bool(self.warning.text()))

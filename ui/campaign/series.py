@@ -47,12 +47,13 @@ class SeriesPage(Page):
         self.tolerance = field("ppm", "How far from that m/z the peak may lie.", 40)
         self.tolerance.setText("2")
         self.forget = button("Clear", self._clear_traces, "Take these series off the plot.")
-        side = column(
-            (self.list, 1),
+        outside = column(
             label("Outside the mass list", "heading"),
             self.other,
             row(label("within"), self.tolerance, label("ppm"), None, self.forget, button("Draw", self._add_trace)),
         )
+        self._outside = panel(outside)
+        side = column((self.list, 1), self._outside)
         self.tabs = tabs(("Plot", self.plot), ("Values", self.values))
         main = column(row(self.value, self.log, self.bands, (self.note, 1), spacing=12), self.tabs, spacing=2)
         self.setLayout(row(split("series", (panel(side), 3), (panel(main), 8))))
@@ -61,7 +62,7 @@ class SeriesPage(Page):
     def refresh(self) -> None:
         model = self.model
         self.forget.setEnabled(bool(self.traces))
-        self.other.setEnabled(bool(model.results))
+        self._outside.setEnabled(bool(model.results))
         if not model.series_key:
             self.clear(NOT_RUN)
             return
@@ -88,8 +89,8 @@ class SeriesPage(Page):
         view, value = reduce(SeriesView.beside, self._traced.values(), self._listed), self.value.currentText()
         if value != "Height":
             self.log.setChecked(False)
-        for box in (self.log, self.bands):
-            box.setEnabled(value == "Height")
+        self.log.setEnabled(value == "Height")
+        self.bands.setEnabled(value == "Height" and not self.model.imported_from)
         if self.log.isChecked() != self.plot.is_log:
             self.plot.set_log(self.log.isChecked())
         title = "Imported from Orbitool 2" * bool(self.model.imported_from)

@@ -43,9 +43,10 @@ def window_columns(windows: Windows) -> list[Column]:
 
 class _Names(QAbstractListModel):
     results: Results | None = None
+    count = 0  # Qt asks for it twice for every row
 
     def rowCount(self, parent: QModelIndex = _ROOT) -> int:
-        return 1 + len(self.results.windows) if self.results else 0
+        return self.count
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if role == Qt.ItemDataRole.DisplayRole and self.results:
@@ -76,7 +77,7 @@ class WindowPicker(QWidget):
         results, windows = self.model.results, self.model.windows
         if results is not self._names.results:
             self._names.beginResetModel()
-            self._names.results = results
+            self._names.results, self._names.count = results, 1 + len(results.windows) if results else 0
             self._names.endResetModel()
         if results:
             self.choice.setPlaceholderText(spectrum_name(results, windows))

@@ -18,7 +18,7 @@ class Step:
     title: str
     page: str  # module and class
     hint: str
-    summary: Callable[[Results], str]
+    summary: Callable[[Results], str] = lambda results: ""
     shows_spectrum: bool = False  # it has the picker of windows
 
     def build(self, model: CampaignModel) -> Page:
@@ -30,11 +30,11 @@ def _noise(results: Results) -> str:
     return {"remove": "removed", "subtract": "subtracted", "keep": "tagged only"}[results.recipe.noise.strategy]
 
 
-def _calibration(results: Results) -> str:
+def calibration_summary(results: Results, to_check: int | None) -> str:
+    """`to_check` comes later than the results, as it needs every file's fit."""
     if not results.recipe.calibration.enabled:
         return "skipped"
-    failed = sum(fit.status != "calibrated" or fit.is_doubtful for fit in results.file_fits)
-    return f"{counted(failed, 'file')} to check" if failed else "every file"
+    return "" if to_check is None else f"{counted(to_check, 'file')} to check" if to_check else "every file"
 
 
 def settings_summary(settings: ResultSettings) -> str:
@@ -66,7 +66,6 @@ STEPS = [
         "Calibration",
         ".calibration:CalibrationPage",
         "Each file has its own curve. Click a file or an ion to see it.",
-        _calibration,
     ),
     Step(
         "fit",
@@ -104,6 +103,5 @@ STEPS = [
         "Results",
         ".results:ResultsPage",
         "These settings need no run, and never alter the raw heights.",
-        lambda results: "",
     ),
 ]

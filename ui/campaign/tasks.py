@@ -30,22 +30,19 @@ def index(path: Path, add: Sequence[Path], remove: Sequence[Path], monitor: Moni
 
 def relink(path: Path, folder: Path, missing: Sequence[str], monitor: Monitor) -> int:
     """Take the files that have the missing ones' names, and no others. Return how many are no longer missing."""
-    names = {PureWindowsPath(name).name.lower() for name in missing}
-    if not (found := [file for file in find_inputs([folder]) if file.name.lower() in names]):
+    names = {name: PureWindowsPath(name).name.lower() for name in missing}
+    wanted = set(names.values())
+    if not (found := [file for file in find_inputs([folder]) if file.name.lower() in wanted]):
         remedy = "Choose another. If they were renamed, add their folder: a file is known by its content."
         raise InputError(folder, "it holds none of the missing files", remedy)
-    entries = Writer(Campaign(path)).index_files(found, monitor=monitor)
+    wanted -= {file.name.lower() for file in found}
+    elsewhere = [Path(name) for name in missing if names[name] in wanted]  # or one that was never read is forgotten
+    entries = Writer(Campaign(path)).index_files(found + elsewhere, monitor=monitor)
     return len(set(missing) - {str(entry.path) for entry in entries if not entry.path.exists()})
 
 
-def _ready(results: Results) -> Results:
-    """The results come with what the window shows at once, so that it need not stop to read them."""
-    _ = results.file_fits, results.edits
-    return results
-
-
 def run(path: Path, rebuild: bool, verify: bool, monitor: Monitor) -> Results:
-    return _ready(Writer(Campaign(path)).run(rebuild=rebuild, verify=verify, monitor=monitor))
+    return Writer(Campaign(path)).run(rebuild=rebuild, verify=verify, monitor=monitor)
 
 
 class _AsLastRun(Campaign):
@@ -55,7 +52,7 @@ class _AsLastRun(Campaign):
 
 def take_in(path: Path, files: Sequence[Path], monitor: Monitor) -> Results:
     """Process new files with the last run's settings: those that the user is only trying must not reach the CSV."""
-    return _ready(Writer(_AsLastRun(path)).run(files, verify=False, monitor=monitor))
+    return Writer(_AsLastRun(path)).run(files, verify=False, monitor=monitor)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A campaign in the window: the rail of steps, the current page, and the docks."""
 
-import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,17 +10,18 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QDockWidget, QPushButton, QSizePolicy, QStackedWidget, QWidget
 
 from orbitool.atomic import write_text
-from orbitool.campaign.notices import Notice, counted
+from orbitool.campaign.notices import counted
 from orbitool.campaign.preview import SECTIONS
 from orbitool.campaign.recipe_file import read_recipe, recipe_text
 from orbitool.campaign.staleness import stale_steps
+from orbitool.campaign.step_views import files_to_check
 
 from ..feedback import feedback
 from ..jobs import Workers
 from ..keys import action
 from ..qt import sure
 from ..widgets.basics import Line, action_help, button, column, label, panel, row, tip
-from ..widgets.dialogs import SPECTRA, ask_file, ask_files, ask_folder, ask_save, show_text
+from ..widgets.dialogs import SPECTRA, ask_file, ask_files, ask_folder, ask_save
 from ..widgets.status import Banner
 from ..widgets.steps import StepButton
 from ..workspace import Workspace
@@ -29,12 +29,13 @@ from .calculator import Calculator
 from .export import ExportDialog, join_files
 from .live import Live
 from .live_dock import LiveDock
+from .live_start import follow_new_folder
 from .mass_list import MassListDock
 from .model import CampaignModel
+from .notices import NoticeBanner, first_of, list_notices
 from .page import Page
 from .spectra import SpectraDock, WindowPicker
-from .steps import STEPS, settings_summary
-from .wording import reworded
+from .steps import STEPS, calibration_summary, settings_summary
 
 LIVE = "Live"
 _RECIPES = "Settings (*.toml)"
@@ -52,8 +53,8 @@ class CampaignWorkspace(Workspace):
         self.pages: dict[str, Page] = {}
         self._summarised: object = None
         self._summaries: dict[str, str] = {}
-        self._told: tuple[str, list[Notice]] = ("", [])
-        self.live = Live(model)
+        self._to_check: int | None = None
+        self._checked, self.live = model.query(self._show_checked), Live(model)
         self._dock_pages: dict[str, Callable[[CampaignModel], Page]] = {
             LIVE: partial(LiveDock, self.live),
             "Mass list": MassListDock,
@@ -65,9 +66,7 @@ class CampaignWorkspace(Workspace):
         self.title, self.hint, self.badge = label(role="title"), Line(role="muted"), label(role="badge")
         self.picker, self.stack = WindowPicker(model), QStackedWidget()
         self.locked = Banner("note", ("Try again", model.unlock))
-        self.warned = Banner(
-            "note", ("Show all", lambda: self._list(*self._told)), ("Dismiss", lambda: self.warned.hide())
-        )
+        self.warned = NoticeBanner()
         self.alarm = Banner("alert", ("Show status", self._show_live))
         header = panel(row(self.title, (self.hint, 1), self.badge, self.picker, spacing=12))
         header.setFixedHeight(self.picker.sizeHint().height() + 2)
@@ -80,7 +79,7 @@ class CampaignWorkspace(Workspace):
         model.changed.connect(self._soon.start)
         model.step_wanted.connect(self.show_step)
         model.finished.connect(self._on_finished)
-        model.told.connect(self._tell)
+        model.told.connect(self.warned.take)
         self.live.changed.connect(self._show_alarm)
         workers.runner.changed.connect(self._show_states)
         self.restore_docks()
@@ -121,7 +120,7 @@ class CampaignWorkspace(Workspace):
             "Run": [
                 self.run_action,
                 self.rebuild_action,
-                action(self, "Follow an acquisition folder…", self._ask_to_follow),
+                action(self, "New project that follows a folder…", lambda: follow_new_folder(self.window())),
                 None,
                 action(self, _OF_THE_RUN, self._show_notices),
             ],
@@ -224,6 +223,12 @@ class CampaignWorkspace(Workspace):
                 page.refresh()
             for each in (self.dock_actions[title], self.dock_buttons[title]):
                 each.setChecked(_is_in_view(dock))
+        if model.results:
+            self._checked.ask(model.results.meta["fits"], files_to_check, model.scope)
+
+    def _show_checked(self, count: int) -> None:
+        self._to_check = count
+        self._show_states()
 
     def _show_badge(self) -> None:
         """Say when what the page shows is not what an export would hold."""
@@ -246,6 +251,8 @@ class CampaignWorkspace(Workspace):
             self._summarised = results = model.results
             self._summaries = {step.key: step.summary(results) for step in STEPS} if results else {}
         summaries = {"series": "imported", **self._summaries, "results": settings_summary(model.recipe.results)}
+        if model.results:
+            summaries["calibration"] = calibration_summary(model.results, self._to_check)
         for key, step_button in self.buttons.items():
             step_button.set_state(model.state_of(key), summaries.get(key, ""))
         is_running = model.is_run_asked
@@ -260,23 +267,13 @@ class CampaignWorkspace(Workspace):
         feedback.say(
             f"Finished: {counted(len(results.mass_list), 'ion')} in {counted(len(results.windows), 'window')}."
         )
-        self._tell(_OF_THE_RUN, notices * any(notice.is_warning for notice in notices))
+        self.warned.hide()
+        self.warned.take(_OF_THE_RUN, notices * any(notice.is_warning for notice in notices))
         if was_first and self.step.key == "files":
             self.show_step("series" if len(results.windows) > 1 else "fit")
 
-    def _tell(self, title: str, notices: list[Notice]) -> None:
-        """The banner has the first warning, or else the first note."""
-        self._told, warnings = (title, notices), [notice for notice in notices if notice.is_warning]
-        first, *rest = [reworded(notice.text) for notice in warnings or notices] or [""]
-        more = f" (and {counted(len(rest), 'more warning' if warnings else 'more note')})" * bool(rest)
-        self.warned.tell(textwrap.shorten(first, 190, placeholder="…") + more)
-
-    def _list(self, title: str, notices: list[Notice]) -> None:
-        lines = [f"{'Warning' if notice.is_warning else 'Note'}: {reworded(notice.text)}" for notice in notices]
-        show_text(self, title, "\n\n".join(lines) or "There are none.")
-
     def _show_notices(self) -> None:
-        self._list(self.model.imported_from or _OF_THE_RUN, self.model.notices)
+        list_notices(self, self.model.imported_from or _OF_THE_RUN, self.model.notices)
 
     def _export(self) -> None:
         traces = getattr(self.pages.get("series"), "traces", {})
@@ -287,18 +284,13 @@ class CampaignWorkspace(Workspace):
         self.live.start(folder)
         self._show_live()
 
-    def _ask_to_follow(self) -> None:
-        if folder := ask_folder(self, "The folder that the instrument writes to"):
-            self.follow(folder)
-
     def _show_live(self) -> None:
         if not _is_in_view(self.docks[LIVE]):
             self._toggle_dock(LIVE)
 
     def _show_alarm(self) -> None:
         warnings = [check for check in self.live.checks if check.is_warning]
-        more = f" (and {counted(len(warnings) - 1, 'more warning')})" * (len(warnings) > 1)
-        self.alarm.tell(reworded(f"⚠ {warnings[0].name}: {warnings[0].text}{more}") if warnings else "")
+        self.alarm.tell(first_of([f"⚠ {check.name}: {check.text}" for check in warnings], "warning"))
         state = f": ⚠ {counted(len(warnings), 'warning')}" if warnings else ": following" * self.live.is_on
         self.dock_buttons[LIVE].setText(LIVE + state)
 

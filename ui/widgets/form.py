@@ -194,6 +194,10 @@ class Form(QScrollArea):
                     widget.setText(text)
                     widget.setCursorPosition(0)
 
+    def finish_typing(self) -> None:
+        for line in self.findChildren(QLineEdit):
+            line.editingFinished.emit()
+
     def set_editable(self, is_editable: bool) -> None:
         if is_editable == self._is_editable:
             return
