@@ -18,6 +18,7 @@ import numpy as np
 from common import Report, orbitool
 
 from orbitool.chemistry.enumeration import FormulaTable
+from orbitool.folders import CACHE_VARIABLE
 from orbitool.samples import library, views
 from orbitool.samples.assigned import ADDUCTS, BY_PROTON, PARAMETERS
 from orbitool.samples.chain import refilter
@@ -61,7 +62,7 @@ def simulated_samples(formulas: FormulaTable) -> list[tuple[np.ndarray, np.ndarr
 
 def main(folder: Path) -> int:
     report, rules = Report(), library.LIBRARIES["01"]
-    os.environ[library.CACHE_VARIABLE] = str(folder / "cache")
+    os.environ[CACHE_VARIABLE] = str(folder / "cache")
     for name, most_s, most_gb in (("01", 10, 1), ("05", None, None)):
         seconds, gigabytes = map(float, subprocess.check_output([sys.executable, "-c", BUILD, name]).split())
         report.show(f"library {name}: start, build and cache (s)", seconds, most=most_s)

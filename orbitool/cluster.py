@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
+from .folders import is_frozen
 from .jobs import POLL_S, Lane, Monitor, Result, Task, WorkerDied, Workers, checkpoint
 from .version import __version__
 
@@ -75,7 +76,7 @@ def cluster_workers(address: str, shared: list[Path], monitor: Monitor) -> Itera
     try:
         from distributed import Client
     except ImportError:
-        remedy = 'Install it with: python -m pip install "distributed"'
+        remedy = "It needs orbitool installed with pip." if is_frozen() else "Run: python -m pip install distributed"
         raise InputError("--scheduler", "Dask is not installed (the extra cluster)", remedy) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:

@@ -13,8 +13,8 @@ SERIES = "timeseries.csv"
 STUDY = "study"
 
 
-def make_demo(folder: Path, monitor: Monitor) -> Campaign:
-    study_api.run_study(
+def make_demo_study(folder: Path, monitor: Monitor) -> Path:
+    return study_api.run_study(
         simulate_study(folder / "simulated-samples").files,
         folder / STUDY,
         scheme="dimasp",
@@ -22,7 +22,11 @@ def make_demo(folder: Path, monitor: Monitor) -> Campaign:
         blanks=BLANK,
         progress=lambda step, done, total: monitor.report("simulation", done, total),
         cancel=monitor.cancel,
-    )
+    ).path
+
+
+def make_demo(folder: Path, monitor: Monitor) -> Campaign:
+    make_demo_study(folder, monitor)
     files = folder / "simulated"
     try:
         truth = simulate_campaign(files, on_file=lambda done, total: monitor.report("simulation", done, total))

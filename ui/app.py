@@ -6,9 +6,10 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from platformdirs import user_log_path
 from PyQt6.QtCore import QSettings, QTimer
 from PyQt6.QtWidgets import QApplication
+
+from orbitool.folders import log_folder
 
 from .feedback import feedback
 from .jobs import Workers
@@ -40,7 +41,7 @@ def main(project: Path | None = None) -> int:
         workers.warm_up()  # the engine loads in its process while the window loads in this one
         from .shell import MainWindow
 
-        feedback.log_to(user_log_path("orbitool", appauthor=False))
+        feedback.log_to(log_folder())
         window = MainWindow(workers)
         catch_exceptions()
         window.show()

@@ -21,16 +21,11 @@ def new_project(paths: list[Path], fallback: Path, is_study: bool) -> Path:
 
 def demo_study(folder: Path, monitor: "Monitor") -> Path:
     """A demo that was finished before is opened as the user left it."""
-    from orbitool.demo import STUDY
+    from orbitool.demo import STUDY, make_demo_study
     from orbitool.samples.project import StudyFolder
-    from orbitool.samples.recipe import checked_recipe
-    from orbitool.simulation.study import BLANK, simulate_study
 
     study = StudyFolder(folder / STUDY)
-    if not (study.folder.is_project and study.last_run()):
-        recipe = checked_recipe({"scheme": "dimasp", "polarity": "negative", "samples": {"blanks": [BLANK]}})
-        study.run(sorted(simulate_study(folder / "simulated-samples").files), recipe=recipe, monitor=monitor)
-    return study.path
+    return study.path if study.folder.is_project and study.last_run() else make_demo_study(folder, monitor)
 
 
 def import_orbitool2(file: Path, fallback: Path, monitor: "Monitor") -> tuple[Path, list[str]]:

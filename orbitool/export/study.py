@@ -11,6 +11,7 @@ from ..samples.chain import Outcome
 from ..samples.project import StudyFolder
 from ..samples.recipe import recipe_text
 from ..version import __version__
+from .sidecar import write_sidecar
 from .study_page import van_krevelen_page
 from .study_rows import write_assignments
 from .table import Table, significant, table_of, write_csv
@@ -112,6 +113,7 @@ TABLES = {
     "similarity": similarity_table,
     "differences": differences_table,
 }
+UNITS = {"mz": "Th", "intensity": "as in the input", "ppm": "parts per million", "difference": "Da"}
 KINDS = ("candidates", "formulas", *TABLES, "report", "vankrevelen")
 
 
@@ -129,3 +131,5 @@ def write_export(study: StudyFolder, kind: str, path: Path) -> None:
         write_text(path, van_krevelen_page(outcome.formulas, study.path.name))
     else:
         write_csv(path, TABLES[kind](outcome))
+    if kind != "report":
+        write_sidecar(path, kind, UNITS, outcome.recipe, study.notices())

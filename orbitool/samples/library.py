@@ -4,23 +4,21 @@ A library holds the light formulas only. Their 13C, 34S and 15N forms lie a fixe
 """
 
 import math
-import os
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import platformdirs
 
 from ..arrays import Bools
 from ..chemistry.elements import atom_mass
 from ..chemistry.enumeration import Columns, FormulaTable, enumerate_formulas
 from ..errors import InputError
+from ..folders import cache_folder
 from ..store import hdf5
 from ..store.folder import key_of
 from .settings import SearchSettings
 
-CACHE_VARIABLE = "ORBITOOL_CACHE_DIR"
 MAX_LIBRARY = 12_000_000  # light formulas: three times the paper's largest library, and under a gigabyte to build
 MAX_CACHE_BYTES = 1 << 30
 _METHOD = 1  # part of a cached library's name: raise it when enumeration changes
@@ -85,17 +83,11 @@ def build_library(rules: LibraryRules) -> FormulaTable:
         raise InputError("The element ranges", cause, remedy) from None
 
 
-def cache_folder() -> Path:
-    return (
-        Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("orbitool", appauthor=False)) / "libraries"
-    )
-
-
 def load_library(rules: LibraryRules) -> FormulaTable:
     """A cache that is damaged or cannot be written costs only the time to build the library."""
     masses = [atom_mass(atom) for atom in rules.elements]
     key = key_of("library", _METHOD, asdict(replace(rules, isotopes=())), list(rules.elements), masses)
-    path = cache_folder() / f"{key.partition('/')[2]}.h5"
+    path = cache_folder() / "libraries" / f"{key.partition('/')[2]}.h5"
     with suppress(InputError):
         arrays, stored_key = hdf5.read(path)
         if stored_key == key:

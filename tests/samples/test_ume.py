@@ -8,6 +8,7 @@ from made_study import C13, S34, anion, fate, left, outcome_of
 from scipy.spatial.distance import pdist, squareform
 
 from orbitool import InputError
+from orbitool.folders import CACHE_VARIABLE
 from orbitool.samples import library, statistics, views
 from orbitool.samples.assigned import Assigned
 from orbitool.samples.settings import SearchSettings
@@ -41,15 +42,15 @@ def test_libraries_are_about_as_large_as_the_papers(name, papers):
 
 
 def test_the_cache_is_used_checked_and_dispensable(tmp_path, monkeypatch):
-    monkeypatch.setenv(library.CACHE_VARIABLE, str(tmp_path))
+    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path))
     built = library.load_library(rules(mass=200))
-    (file,) = library.cache_folder().iterdir()
+    (file,) = (tmp_path / "libraries").iterdir()
     with monkeypatch.context() as patch:
         patch.setattr(library, "build_library", None)
         assert np.array_equal(library.load_library(rules(mass=200)).counts, built.counts)
     file.write_bytes(file.read_bytes()[:-2000] + bytes(range(200)) * 10)
     assert np.array_equal(library.load_library(rules(mass=200)).counts, built.counts)
-    monkeypatch.setenv(library.CACHE_VARIABLE, str(file))  # a file is no folder to write to
+    monkeypatch.setenv(CACHE_VARIABLE, str(file))  # a file is no folder to write to
     assert np.array_equal(library.load_library(rules(mass=200)).mass, built.mass)
 
 
