@@ -56,6 +56,7 @@ class LiveDock(Page):
         self.error.from_zero = False
         self._zooms = TimeZoom(self.reagent), TimeZoom(self.error)
         self.setLayout(column(self.switch, grid, (status, 7), (self.reagent, 4), (self.error, 4), margin=8))
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 37))
         self.focus_on(self.switch)
         live.changed.connect(self._show_status)
 
