@@ -23,7 +23,7 @@ class ReferencePicker(QWidget):
         self.ion_mz = model.plotted_mz[0] if len(model.plotted_mz) == 1 else None
         self.choice = Choice([ion_title], self.changed.emit)
         self.choice.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.choice.setMinimumWidth(110)
+        self.choice.setMinimumWidth(70)
         self.load = button("From a file…", self._ask, "A table of times on the instrument's clock, and values.")
         self.setLayout(row((self.choice, 1), self.load))
 
