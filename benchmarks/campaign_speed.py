@@ -53,10 +53,10 @@ def with_list(folder: Path) -> tuple[object, ...]:
     return "--window", "30min", "--preset", "nitrate", "--mass-list", folder / "truth" / "negative_ions.csv"
 
 
-def first_runs(report: Report, folder: Path, scratch: Path, name: str) -> Cost:
-    """Run with one worker and with two, twice in turn, and return the better cost with two."""
+def first_runs(report: Report, folder: Path, scratch: Path, name: str, rounds: int) -> Cost:
+    """Run with one worker and with two in turn, and return the best cost with two."""
     costs: dict[int, list[Cost]] = {1: [], 2: []}
-    for workers in (1, 2, 1, 2):
+    for workers in (1, 2) * rounds:
         project = scratch / f"{folder.name}-{workers}"
         shutil.rmtree(project, ignore_errors=True)
         costs[workers].append(orbitool("run", folder, "-o", project, "--workers", workers, *with_list(folder)))
@@ -116,8 +116,8 @@ def main() -> int:
         orbitool("run", tenth, "-o", scratch / "compiled")
         report.show("orbitool --help, seconds", min(orbitool("--help").wall_s for _ in range(3)), most=0.3)
         short = orbitool("run", tenth, "-o", scratch / "tenth", "--workers", 2, *with_list(tenth))
-        first, project = first_runs(report, day, scratch, "A day"), scratch / "day-2"
-        first_runs(report, single, scratch, "A day in one file")
+        first, project = first_runs(report, day, scratch, "A day", 2), scratch / "day-2"
+        first_runs(report, single, scratch, "A day in one file", 1)
         report.show("Project / RAW files, bytes", size_of(project, "*") / size_of(day, "*.raw"), most=0.05)
         report.show("Ten times the length: time", first.wall_s / short.wall_s, most=11)
         report.show("Ten times the length: peak memory", first.peak_mb / short.peak_mb, most=1.25)

@@ -11,11 +11,7 @@ from typing import Any
 from .campaign.options import recipe_with
 from .campaign.project import Campaign
 from .errors import InputError
-from .export.joined import write_joined
-from .export.request import export_as_typed
-from .export.times import time_formats
 from .jobs import Monitor
-from .migration import importing
 from .notices import Notice
 from .quantities.source import import_notices
 from .readers.files import find_inputs
@@ -87,6 +83,8 @@ class Project:
         cancel: threading.Event | None = None,
     ) -> Path:
         """Write one export, as `orbitool export` does, and return its path. Its warnings come as UserWarning."""
+        from .export.request import export_as_typed  # as in the other functions here: a run starts sooner without
+
         written = export_as_typed(
             self._campaign,
             kind,
@@ -179,6 +177,8 @@ def run(
 
 def import_workspace(file: AnyPath, project: AnyPath) -> Project:
     """Make a project from an Orbitool 2 workspace, as `orbitool import` does. Its `warnings` say what was left."""
+    from .migration import importing
+
     importing.import_workspace(Path(file), Path(project))
     return open_project(project)
 
@@ -194,6 +194,9 @@ def join(
 ) -> Path:
     """Join exported time series, as `orbitool join` does, and return the path of the result."""
     paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
+    from .export.joined import write_joined
+    from .export.times import time_formats
+
     _warn(write_joined(paths, Path(output), ppm, time_formats(time), style or "", excel_dates))
     return Path(output)
 

@@ -22,7 +22,7 @@ from .qt import sure
 from .start import Offer, StartPage
 from .theme import MODES, apply_theme
 from .widgets.basics import column, fill_menu, panel
-from .widgets.dialogs import SPECTRA, Dialog, ask_file, ask_files, ask_folder, show_text
+from .widgets.dialogs import ASK_LIVE_FOLDER, SPECTRA, Dialog, ask_file, ask_files, ask_folder, show_text
 from .widgets.status import JobBar, ProblemBanner
 from .widgets.table import Column, Table
 from .workspace import SAMPLES, Workspace
@@ -80,6 +80,7 @@ class MainWindow(QMainWindow):
         new = [
             action(self, "New project from files…", self._choose_files),
             action(self, "New project from a folder…", self._choose_folder),
+            action(self, "New project that follows a folder…", self._follow_folder),
             action(self, "New direct-infusion study…", self._choose_samples),
             action(self, "Open project…", self._choose_project),
             action(self, "Open an Orbitool 2 workspace…", self._choose_orbitool2),
@@ -126,6 +127,11 @@ class MainWindow(QMainWindow):
             ),
         ]
         others: list[Offer] = [
+            (
+                "Follow a folder live…",
+                self._follow_folder,
+                "For a folder that the instrument is writing to.",
+            ),
             ("Open a project…", self._choose_project, "Choose the folder of a project or a study."),
             ("Try the demo", self.open_demo, f"Simulates a small campaign in {documents()}."),
             ("Try the demo study", self.open_demo_study, f"Simulates a blank and nine extracts in {documents()}."),
@@ -221,6 +227,15 @@ class MainWindow(QMainWindow):
     def _choose_folder(self) -> None:
         if folder := ask_folder(self, "Choose a folder of instrument files"):
             self.open_paths([folder], as_new=True)
+
+    def _follow_folder(self) -> None:
+        def start(project: Path) -> None:
+            workspace: Any = self.open_project(project)
+            workspace.follow(folder)
+            feedback.say(f"The project is in {project}")
+
+        if folder := ask_folder(self, ASK_LIVE_FOLDER):
+            self.workers.viewer.submit(Job(tasks.live_project, (folder, documents()), start))
 
     def _choose_project(self) -> None:
         if folder := ask_folder(self, "Choose a project's folder"):

@@ -44,9 +44,9 @@ class Entry:
         return replace(self, cause=error.cause, remedy=error.remedy)
 
 
-def open_source(path: Path, reading: ReadingSettings) -> ScanSource:
+def open_source(path: Path, reading: ReadingSettings, known: ScanIndex | None = None) -> ScanSource:
     reader = "thermo" if reading.averaging == "thermo" else reading.reader
-    return open_scans(path, reader, Path(reading.thermo_dir) if reading.thermo_dir else None)
+    return open_scans(path, reader, Path(reading.thermo_dir) if reading.thermo_dir else None, known)
 
 
 def stamp_of(path: Path) -> tuple[int, int]:

@@ -14,8 +14,8 @@ from ..arrays import Bools, Floats, Polarity
 from ..calibration.calibrants import Calibration, calibrate, errors_near
 from ..calibration.curve import Curve
 from ..calibration.polynomial import CalibrationSettings
-from ..calibration.walking import calibrate_by_differences
 from ..chemistry.presets import Preset, detect_preset, load_preset
+from ..notices import Notice, some
 from ..readers.scans import ScanKind
 from ..spectra.maxima import Tops, measure_tops
 from ..spectra.noise import NoiseSettings
@@ -24,7 +24,6 @@ from ..spectra.shape import PeakShape, ShapeSettings, fit_shape
 from ..spectra.spectrum import Grid
 from ..store.folder import Folder
 from ..store.tables import from_arrays, to_arrays
-from .notices import Notice, some
 from .pieces import Merger, Piece
 
 Status = Literal["calibrated", "borrowed", "failed", "skipped"]
@@ -121,6 +120,8 @@ def fit_files(task: FitTask) -> list[FileFit]:
 
 def _by_differences(tops: Tops, single: Bools, task: FitTask) -> tuple[Calibration | None, list[str]]:
     """The calibration ions play no part here, so their errors are an independent check."""
+    from ..calibration.walking import calibrate_by_differences  # it loads scipy, which no other step of a run needs
+
     walked = calibrate_by_differences(tops.mz[single], tops.height[single], task.polarity)
     if isinstance(walked, str):
         return None, [f"not calibrated by mass differences: {walked}"]

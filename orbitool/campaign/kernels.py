@@ -68,7 +68,8 @@ def _exercise(fitting_is_left_out: bool) -> None:
         averager.add(mz, height.astype(float))
         with TemporaryDirectory() as scratch:
             stored.write_spectra(Folder(Path(scratch)), "a/a", [averager.take()])
-            total.add_spectrum(stored.StoredSpectra(Folder(Path(scratch)), "a/a")[0], 1.0)
+            total.add_spectrum(stored.StoredSpectra(Folder(Path(scratch)), "a/a")[0], 1.0, (mz, np.ones(len(mz))))
+        total.add_spectrum(spectrum, 1.0)
         denoised = denoise(spectrum, NoiseSettings())
         measure_tops(spectrum, denoised.maxima, 1)
         denoised.lobes(PeakShape(150_000))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..notices import Notice, counted, some
 from ..spectra.components import RESOLVED
 from ..spectra.listed import distance_to_nearest
 from ..spectra.peaks import Peaks
 from ..spectra.shape import PeakShape
 from .identify import Method
 from .masslist import MassList
-from .notices import Notice, counted, some
 from .series import measurable
 
 _OWN_PEAK = RESOLVED + 0.1  # in widths

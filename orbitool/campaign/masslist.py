@@ -9,10 +9,10 @@ import numpy as np
 from ..arrays import Floats, Polarity
 from ..chemistry.formula import Formula
 from ..errors import InputError
+from ..notices import Notice, counted, some
 from ..readers.lists import read_mass_list
 from ..records import Columns, Texts, texts
 from ..spectra.listed import distance_to_nearest
-from .notices import Notice, counted, some
 
 Row = tuple[float, str]  # m/z or 0, and formulas joined by "/" or ""
 

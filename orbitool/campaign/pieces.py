@@ -11,7 +11,8 @@ from ..atomic import WriteError
 from ..calibration.curve import Curve
 from ..errors import InputError
 from ..jobs import checkpoint
-from ..readers.scans import ScanKind, ScanSource
+from ..notices import counted, some
+from ..readers.scans import ScanIndex, ScanKind, ScanSource
 from ..readers.thermo import ThermoSource
 from ..spectra.averaging import EDGE_MARGIN, ScanAverager, Sum
 from ..spectra.scatter import ScatterMeter
@@ -19,7 +20,6 @@ from ..spectra.spectrum import Grid, Spectrum
 from ..store.folder import Folder, key_of
 from ..store.spectra import StoredSpectra, write_spectra
 from .catalogue import Entry, open_source, stamp_of
-from .notices import counted, some
 from .recipe import ReadingSettings
 
 METHOD = 2  # part of every piece's key: raise it when averaging changes, and stored pieces are made anew
@@ -32,6 +32,7 @@ class AveragingTask:
     key: str
     path: Path
     stamp: tuple[int, int]
+    index: ScanIndex | None
     reading: ReadingSettings
     kind: ScanKind
     scans: list[Ints]
@@ -42,15 +43,17 @@ def averaging_task(
 ) -> AveragingTask:
     reader = entry.index.reader if entry.index else ""
     key = key_of("pieces", METHOD, entry.identity, reader, reading.averaging, kind.low_mz, kind.high_mz, scans)
-    return AveragingTask(folder, key, entry.path, entry.stamp, reading, kind, scans)
+    return AveragingTask(folder, key, entry.path, entry.stamp, entry.index, reading, kind, scans)
 
 
 def average_batch(task: AveragingTask) -> InputError | None:
     """Store a batch's averages, or return why its file cannot be used."""
     try:
+        if stamp_of(task.path) != task.stamp:
+            raise InputError(task.path, "the file has changed since it was indexed", "Run again once it is complete.")
         damaged: list[str] = []
         averager, meter = ScanAverager(task.kind.low_mz, task.kind.high_mz), ScatterMeter()
-        with open_source(task.path, task.reading) as source:
+        with open_source(task.path, task.reading, task.index) as source:
             spectra = [_average(source, numbers, averager, meter, task.reading, damaged) for numbers in task.scans]
         flicker, counting = meter.variance()
         spectra = [replace(s, scatter=(flicker / s.n_scans, counting / s.n_scans)) if s.n_scans else s for s in spectra]

@@ -11,6 +11,7 @@ from ..chemistry.library import build_library
 from ..chemistry.presets import Preset, load_preset
 from ..errors import InputError
 from ..jobs import WorkerDied, Workers
+from ..notices import Notice, counted, some
 from ..readers.scans import ScanKind
 from ..records import texts
 from ..spectra.components import RESOLVED
@@ -27,7 +28,6 @@ from .identify import Method, listed_ions
 from .layout import Layout
 from .list_checks import list_notices
 from .masslist import MassList, as_ion, from_rows, merged
-from .notices import Notice, counted, some
 from .pieces import average_batch, averaging_task
 from .recipe import Recipe
 from .results import Files, Results

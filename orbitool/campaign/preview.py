@@ -17,12 +17,13 @@ from ..spectra.shape import PeakShape, ShapeFit
 from ..spectra.spectrum import Spectrum
 from .edits import Edit, edited_peaks
 from .file_fits import FileFit, FitTask, choose_preset, fit_files, lend_curves
+from .free_fit import measure_shape
 from .identify import Method, PeakTable
 from .layout import Layout
 from .masslist import as_ion
 from .project import Campaign
 from .recipe import Recipe
-from .results import Analysis, Results, measure_shape
+from .results import Analysis, Results
 
 SECTIONS = ("preset", "noise", "shape", "calibration", "fit", "formulas")  # those that a preview follows
 _KEPT_PREVIEWS = 4

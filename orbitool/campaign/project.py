@@ -11,13 +11,13 @@ from ..atomic import WriteError, write_text, writing
 from ..cluster import cluster_workers
 from ..errors import InputError
 from ..jobs import Monitor, Workers
+from ..notices import Notice
 from ..readers.files import INSTRUMENT_SUFFIXES
 from ..store.folder import MANIFEST, Folder
 from ..store.hdf5 import Damaged
 from .catalogue import Entry, load_catalogue, save_catalogue, update_catalogue
 from .edits import Edit, read_edits, write_edits
 from .kernels import ensure_compiled
-from .notices import Notice
 from .pipeline import Run
 from .recipe import Recipe
 from .recipe_file import read_recipe, recipe_text

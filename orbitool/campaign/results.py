@@ -13,6 +13,7 @@ from ..arrays import Floats, Ints
 from ..chemistry.presets import load_preset
 from ..errors import InputError
 from ..jobs import Monitor, Workers
+from ..notices import Notice
 from ..readers.scans import ScanKind
 from ..records import Columns, Texts
 from ..spectra.listed import Heights
@@ -26,11 +27,9 @@ from .clock import Clock
 from .edits import Edit, edited_peaks
 from .file_fits import FileFit, lend_curves, load_fits
 from .free_fit import load_free_fit
-from .free_fit import measure_shape as measure_shape
 from .identify import Method, PeakTable
 from .layout import Layout
 from .masslist import MassList
-from .notices import Notice
 from .recipe import Recipe
 from .windows import Pieces, Windows
 

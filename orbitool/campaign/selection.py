@@ -10,10 +10,10 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..chemistry.presets import load_preset
 from ..errors import InputError
+from ..notices import Notice, counted, some
 from ..readers.scans import ScanIndex, ScanKind
 from .catalogue import Entry
 from .clock import Clock
-from .notices import Notice, counted, some
 from .recipe import Recipe, ScanSettings
 
 _RANGE_TOLERANCE_MZ = 0.06  # a range is typed with one decimal at best

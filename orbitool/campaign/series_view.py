@@ -17,7 +17,8 @@ from .group_edits import nearest_row
 from .masslist import SAME_PPM, MassList, from_rows, merged, shifted
 from .preview import Scope
 from .results import Results
-from .series import Trace, not_measured, trace_series
+from .series import not_measured
+from .traces import Trace, trace_series
 from .windows import Windows
 
 _NEIGHBOURS = 64  # ions that are read together, as a user steps from one to the next

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
-from ..errors import InputError
 from .options import setting, text_option
 from .report import progress_bar, say, show_notices, show_run
 
@@ -127,9 +126,7 @@ def watch(
     from ..campaign import live
     from ..campaign.options import recipe_with
     from ..campaign.project import Campaign
-    from ..export.sidecar import write_sidecar
     from ..jobs import Monitor
-    from ..quantities.quantity import HEIGHT_UNIT
     from ..readers.files import NoFiles, find_inputs
     from ..watching import Watch
 
@@ -150,11 +147,7 @@ def watch(
         follower, told = Watch(campaign, live.Acquisition(inputs), process, csv), set[object]()
         say(f"Following {', '.join(inputs)}. Stop with Ctrl+C.")
         while True:
-            status = follower.round()
-            if csv and status.is_new and status.results:
-                with suppress(InputError):  # a folder that cannot be written to is reported for the CSV
-                    write_sidecar(csv, "timeseries", {"ions": HEIGHT_UNIT}, status.results.recipe, value="height")
-            told = _show_status(status, told)
+            told = _show_status(follower.round(), told)
             time.sleep(live.POLL_S)
 
 

@@ -89,9 +89,9 @@ def formula(
 
 
 def _search(mz: float, preset_name: str, tolerance_ppm: float | None) -> None:
-    from ..campaign.notices import counted
     from ..chemistry.library import build_library, find_formulas
     from ..chemistry.presets import load_preset
+    from ..notices import counted
 
     preset = load_preset(preset_name)
     tolerance_ppm = preset.rules.tolerance_ppm if tolerance_ppm is None else tolerance_ppm

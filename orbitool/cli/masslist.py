@@ -22,11 +22,11 @@ def masslist(
 ) -> None:
     """Merge mass lists, or shift one by a group."""
     from ..campaign.masslist import MassList, from_rows, merged, read_rows, shifted
-    from ..campaign.notices import counted
     from ..export import orbitool2
     from ..export.peaks import mass_list_table
     from ..export.sidecar import write_sidecar
     from ..export.table import write_csv
+    from ..notices import counted
 
     ions = MassList.of([], [])
     for file in files:

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..campaign.notices import Notice
     from ..campaign.results import Results
+    from ..notices import Notice
 
 STEP_TITLES = {
     "compiling": "Compiling the numerical code, once per installation (about a minute)",
@@ -64,7 +64,7 @@ def show_notices(notices: Iterable["Notice"]) -> None:
 
 
 def show_run(results: "Results") -> None:
-    from ..campaign.notices import counted
+    from ..notices import counted
 
     show_notices(results.notices)
     ions, windows = results.mass_list, results.windows

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..campaign.free_fit import measure_shape
 from ..campaign.identify import listed_ions
-from ..campaign.results import Results, measure_shape
-from ..campaign.series import Trace
+from ..campaign.results import Results
+from ..campaign.traces import Trace
 from ..errors import InputError
 from ..jobs import Monitor
 from . import overview, peaks, spectra

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..campaign.options import as_time, mz_range
 from ..campaign.project import Campaign
-from ..campaign.series import Trace
+from ..campaign.traces import Trace
 from ..jobs import Monitor
 from ..quantities.source import source_of
 from ..store.hdf5 import Damaged

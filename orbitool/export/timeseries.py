@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..campaign.results import Results
-from ..campaign.series import Trace, trace_series
+from ..campaign.traces import Trace, trace_series
 from ..errors import InputError
 from ..jobs import Monitor, Workers
 from ..spectra.listed import Heights

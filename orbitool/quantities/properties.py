@@ -50,9 +50,9 @@ class Properties:
 
 
 def oxidation_state(neutral: Formula) -> float:
-    """Kroll's 2 O/C - H/C. Like him, it takes no account of other elements, or of peroxide groups."""
-    carbon = neutral.count("C")
-    return (2 * neutral.count("O") - neutral.count("H")) / carbon if carbon else nan
+    """Kroll's 2 O/C - H/C. It takes no account of N, S or peroxide groups, and with further elements is NaN."""
+    carbon, is_plain = neutral.count("C"), {atom for atom, _ in neutral.light.atoms} <= set("CHONS")
+    return (2 * neutral.count("O") - neutral.count("H")) / carbon if carbon and is_plain else nan
 
 
 def log_saturation(neutral: Formula) -> float:

@@ -11,7 +11,7 @@ from . import raw
 from .access import reading, unreadable
 from .indexing import COPY_AGAIN
 from .mzml import MzmlSource
-from .scans import ReaderChoice, ScanSource
+from .scans import ReaderChoice, ScanIndex, ScanSource
 from .text_spectrum import TextSource
 from .thermo import ThermoSource, thermo_problem
 
@@ -25,12 +25,19 @@ class NoFiles(InputError):
     """A folder or a pattern holds no instrument file."""
 
 
-def open_scans(path: str | Path, reader: ReaderChoice = "auto", thermo_dir: Path | None = None) -> ScanSource:
-    """Open a RAW file, an mzML file or a spectrum as text. `reader` and `thermo_dir` matter for RAW files only."""
+def open_scans(
+    path: str | Path, reader: ReaderChoice = "auto", thermo_dir: Path | None = None, known: ScanIndex | None = None
+) -> ScanSource:
+    """Open a RAW file, an mzML file or a spectrum as text. `reader` and `thermo_dir` matter for RAW files only.
+
+    `known` is the index of this very file, which then need not be built again.
+    """
     path = Path(path).absolute()
     with reading(path) as file:
         head = file.read(1024)
         if head.startswith(raw.SIGNATURE):
+            if known and known.reader == "open":
+                return raw.OpenSource(path, known)
             return _open_raw(path, reader, thermo_dir)
         if head.startswith(b"\x1f\x8b"):
             raise InputError(path, "the file is compressed with gzip", "Unpack it first.")

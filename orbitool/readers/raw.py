@@ -12,7 +12,7 @@ import opentfraw
 from ..arrays import Floats
 from ..errors import InputError
 from . import indexing
-from .indexing import COPY_AGAIN, NO_START, NO_START_NOTE, POLARITIES, LastFile, Run, Scan
+from .indexing import COPY_AGAIN, NO_START, NO_START_NOTE, POLARITIES, Run, Scan
 from .scans import ScanIndex, ScanKind, ScanSource
 
 SIGNATURE = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
@@ -21,8 +21,6 @@ _CHECKSUM = slice(148, 152)  # in the header; zero until the instrument closes t
 _CHECKED_BYTES = 10 << 20  # the checksum is an Adler-32 of the file's beginning, from zero and without itself
 _QUARTER_HOUR_S = 900  # every time zone is a multiple of this
 _MAX_OFFSET_S = 14 * 3600
-
-_last_index: LastFile[ScanIndex] = LastFile()
 
 
 class Undecodable(InputError):
@@ -90,12 +88,12 @@ def describe_run(path: Path, reader: str, instrument: str, created_s: float | No
 class OpenSource(ScanSource):
     """A RAW file, read by opentfraw."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, index: ScanIndex | None = None) -> None:
         self._path = path
         try:
             with _panics_as_errors():
                 self._raw: Any = opentfraw.RawFile(str(path))
-                self.index = _last_index.get(path, self._read_index)
+                self.index = index or self._read_index()
         except InputError:
             self.close()
             raise

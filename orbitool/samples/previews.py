@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, Polarity
 from ..calibration.difference_spectrum import DifferenceSpectrum, difference_spectrum
-from ..errors import InputError
+from ..errors import Cancelled, InputError
 from ..notices import Notice
 from . import statistics
 from .analysis import SpectrumFacts
@@ -29,10 +29,13 @@ class Scope:
     key: str  # of the candidates
     recipe: StudyRecipe
     samples: tuple[str, ...] = ()  # none stands for all
+    is_writer: bool = False  # whoever asks holds the lock
 
     def outcome(self) -> Outcome:
         study = _opened(self.path)
         if (last := study.last_run()) and last[0] != self.key:
+            if self.is_writer:  # its own run has just ended, so it is about to ask again
+                raise Cancelled
             raise InputError(self.path, "another run has replaced these results", "Open the study again.")
         return study.outcome(self.recipe)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .resampling import deposit, drain, rescaled, stretch_tops
+from .resampling import deposit, deposit_aligned, drain, rescaled, scan_bins, stretch_tops
 from .spectrum import ICR, ORBITRAP, Grid, Spectrum
 
 MAX_BINS = 60_000_000  # resolution 1,000,000 over m/z 40-6,000 needs a third of this
@@ -70,8 +70,10 @@ class Sum:
 
     def add_scan(self, mz: Floats, intensity: Floats, native: Grid) -> None:
         """Add one scan, whose points are as far apart as the bins of `native`."""
-        x, spacing = self.grid.to_bin(mz), native.step / self.grid.step
-        self._add(x, intensity, _NO_HITS, spacing, 1.0)
+        x = scan_bins(np.ascontiguousarray(mz), -1 / self.grid.step, self.grid.exponent == ORBITRAP)
+        spacing = native.step / self.grid.step
+        deposit(x, np.ascontiguousarray(intensity), _NO_HITS, spacing, 1.0, self._first, self._cells)
+        self._note(len(x), spacing, 1.0, (-math.inf, math.inf))  # a scan's axis may step back
         if len(self._thresholds) < _THRESHOLD_SCANS and len(tops := stretch_tops(x, intensity, spacing)):
             self._thresholds.append((float(np.partition(tops, len(tops) // 50)[len(tops) // 50]), 1.0))
         self._n_scans += 1
@@ -80,23 +82,23 @@ class Sum:
         """Add an average. `curve` gives the ppm error that its axis has at some ascending m/z."""
         spacing = spectrum.grid.step / self.grid.step
         mz, ppm = curve or (np.ones(1), np.zeros(1))
-        scale = spacing * (1 + 1e-6 * ppm) ** self.grid.exponent
-        x = rescaled(spectrum.bins, spectrum.grid.to_bin(mz * (1 + 1e-6 * ppm)), scale)
-        self._add(x, spectrum.intensity, spectrum.hits, spacing, weight)
+        if spacing == 1 and not ppm.any():
+            x: Floats | Ints = spectrum.bins
+            deposit_aligned(spectrum.bins, spectrum.intensity, spectrum.hits, float(weight), self._first, self._cells)
+        else:
+            scale = spacing * (1 + 1e-6 * ppm) ** self.grid.exponent
+            x = rescaled(spectrum.bins, spectrum.grid.to_bin(mz * (1 + 1e-6 * ppm)), scale)
+            deposit(x, spectrum.intensity, spectrum.hits, spacing, float(weight), self._first, self._cells)
+        self._note(len(x), spacing, weight, (x[0] - spacing, x[-1] + spacing) if len(x) else (math.inf, -math.inf))
         self._n_scans += spectrum.n_scans
         self._scatter += weight**2 * np.array(spectrum.scatter)
         self._uncounted |= not spectrum.n_scans and len(spectrum.bins) > 0
         self._thresholds.append((spectrum.threshold, weight))
 
-    def _add(self, x: Floats, intensity: Floats, hits: Ints, spacing: float, weight: float) -> None:
-        deposit(x, np.ascontiguousarray(intensity), hits, spacing, float(weight), self._first, self._cells)
+    def _note(self, points: int, spacing: float, weight: float, reach: tuple[float, float]) -> None:
         self._weight += weight
-        self._most_filled += len(x) * math.ceil(2 * spacing + 1e-6)
-        if len(x):
-            ends = (
-                (x[0] - spacing, x[-1] + spacing) if len(hits) else (-math.inf, math.inf)
-            )  # a scan's axis may step back
-            self._touched = min(self._touched[0], ends[0] - self._first), max(self._touched[1], ends[1] - self._first)
+        self._most_filled += points * math.ceil(2 * spacing + 1e-6)
+        self._touched = min(self._touched[0], reach[0] - self._first), max(self._touched[1], reach[1] - self._first)
 
     def take(self) -> Spectrum:
         factor, most_hits = 1 / (self._weight or 1), max(self._n_scans, 1)

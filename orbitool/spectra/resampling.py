@@ -55,6 +55,25 @@ def deposit(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, ori
                     cells[first_bin[i] + more, 1] += scans * f4(abs(t) < _OWN)
 
 
+@njit(cache=True, nogil=True)
+def deposit_aligned(bins: Ints, y: Floats, hits: Ints, weight: float, origin: int, cells: Floats) -> None:
+    """Add points that lie on the cells' own bins."""
+    for i in range(len(bins)):
+        k = bins[i] - origin
+        if 0 <= k < len(cells):
+            cells[k, 0] += f4(weight * y[i])
+            cells[k, 1] += f4(hits[i])
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def scan_bins(mz: Floats, scale: float, is_orbitrap: bool) -> Floats:
+    """`Grid.to_bin` in one pass, for the many points of scans."""
+    x = np.empty(len(mz))
+    for i in range(len(mz)):
+        x[i] = scale / (math.sqrt(mz[i]) if is_orbitrap else mz[i])
+    return x
+
+
 @njit(cache=True, nogil=True, fastmath=_FAST, inline="always")
 def _interpolated(y: Floats, linked: Floats, i: int, t: np.float32) -> np.float32:
     """Stirling's polynomial through the seven points from `i`, at `t` spacings from the middle one.

@@ -23,7 +23,7 @@ def share(opened, tmp_path, monkeypatch):
     opened.window.workers.scout.submit(Job(exec, ("from orbitool.campaign import live; live.SETTLED_S = 0", {})))
     (tmp_path / "share").mkdir()
     opened.answer_files(tmp_path / "share")
-    opened.choose(opened.workspace, "New project that follows a folder…")
+    opened.choose(opened.window, "New project that follows a folder…")
     assert opened.workspace.path == tmp_path / "share project"
     return tmp_path / "share"
 

@@ -8,17 +8,17 @@ from typing import Any
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QFormLayout, QLayout, QWidget
 
-from orbitool.campaign.notices import Notice, counted
-from orbitool.campaign.series import Trace
+from orbitool.campaign.traces import Trace
 from orbitool.errors import InputError
 from orbitool.export.catalogue import EXPORTS, VALUE_TITLES
 from orbitool.export.files import Written
 from orbitool.export.orbitool2 import STYLE
 from orbitool.export.times import TIME_FORMATS
+from orbitool.notices import Notice, counted
 from orbitool.quantities.quantity import QUANTITIES
 from orbitool.quantities.statistics import GROUPINGS
 
-from ..feedback import feedback
+from ..feedback import feedback, reworded
 from ..jobs import Job
 from ..qt import sure
 from ..serving import Problem
@@ -31,7 +31,6 @@ from .model import CampaignModel
 from .page import Page
 from .reference import ReferencePicker
 from .spectra import spectrum_name
-from .wording import reworded
 
 _FORMATS = {".csv": "CSV", ".xlsx": "Excel workbook", ".h5": "HDF5", ".ict": "ICARTT", ".html": "HTML"}
 _TIMES = {"matlab": "MATLAB", "utc": "UTC"}

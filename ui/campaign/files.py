@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from PyQt6.QtCore import QPointF
 
-from orbitool.campaign.notices import counted
 from orbitool.campaign.options import period_changes
 from orbitool.campaign.recipe import MAX_PERIODS
 from orbitool.campaign.timeline import Scans, Timeline, scans_of, timeline
 from orbitool.chemistry.presets import load_preset, preset_names
 from orbitool.errors import InputError
+from orbitool.notices import counted
 from orbitool.readers.lists import read_periods
 
 from ..feedback import guarded, reworded

@@ -9,7 +9,7 @@ from PyQt6.QtCore import QObject, QSettings, QTimer
 
 from orbitool.campaign import live
 from orbitool.campaign.health import Check
-from orbitool.campaign.notices import Notice
+from orbitool.notices import Notice
 from orbitool.watching import RETRY_ROUNDS
 
 from ..feedback import feedback

@@ -7,22 +7,21 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QLabel, QScrollArea, QSizePolicy
 
 from orbitool.campaign.health import Check, Trends
-from orbitool.campaign.notices import some
 from orbitool.export.catalogue import VALUE_TITLES
+from orbitool.notices import some
 from orbitool.quantities.quantity import QUANTITIES
 
+from ..feedback import reworded
 from ..plots.layers import Curve, Dots
 from ..plots.plot import Plot
 from ..qt import sure
 from ..widgets.basics import Choice, Line, button, check, column, label, panel, tip
-from ..widgets.dialogs import ask_folder, ask_save
+from ..widgets.dialogs import ASK_LIVE_FOLDER, ask_folder, ask_save
 from . import tasks
 from .live import Live
-from .live_start import ASK_FOLDER
 from .model import CampaignModel
 from .page import NOT_RUN, Page
 from .time_zoom import TimeZoom
-from .wording import reworded
 
 _OFF = "Each file is processed once the instrument has closed it, with the settings of the last run."
 _MOST_MARKERS = 100
@@ -120,7 +119,7 @@ class LiveDock(Page):
             self._show_status()
 
     def _ask_folder(self) -> Path | None:
-        if folder := ask_folder(self, ASK_FOLDER):
+        if folder := ask_folder(self, ASK_LIVE_FOLDER):
             self.live.choose(folder, self.live.csv, self.live.value)
         return folder
 

@@ -8,11 +8,11 @@ from orbitool.arrays import Floats
 from orbitool.campaign.edits import AddIons, RemoveIons
 from orbitool.campaign.fit_view import matching
 from orbitool.campaign.masslist import MassList, Row, from_rows, read_rows
-from orbitool.campaign.notices import counted
 from orbitool.campaign.series_view import list_view, shift_edits
 from orbitool.errors import InputError
 from orbitool.export.peaks import mass_list_table
 from orbitool.export.table import write_csv
+from orbitool.notices import counted
 from orbitool.readers.numerals import is_number
 
 from ..feedback import feedback, guarded

@@ -10,23 +10,22 @@ import numpy as np
 from PyQt6.QtCore import QObject, QTimer
 
 from orbitool.campaign.edits import Edit
-from orbitool.campaign.notices import Notice, counted
 from orbitool.campaign.preview import Scope, spectra_key
 from orbitool.campaign.project import Campaign, Writer
 from orbitool.campaign.recipe import Recipe
 from orbitool.campaign.results import Results
 from orbitool.campaign.staleness import changes_since, stale_steps
 from orbitool.errors import InputError
+from orbitool.notices import Notice, counted
 from orbitool.quantities.source import import_notices, import_origin
 
-from ..feedback import feedback, guarded
+from ..feedback import feedback, guarded, reworded
 from ..history import DEPTH, History
 from ..jobs import Job, Query, Workers
 from ..qt import Signal
 from ..serving import Problem
 from ..widgets.steps import State
 from . import tasks
-from .wording import reworded
 
 _QUIET_MS = 400  # after the last edit, the time series follow by themselves
 # A run goes through phases, each of which makes some of the steps that a user sees.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from PyQt6.QtWidgets import QWidget
 
-from orbitool.campaign.notices import Notice, counted
+from orbitool.notices import Notice, counted
 
+from ..feedback import reworded
 from ..widgets.dialogs import show_text
 from ..widgets.status import Banner
-from .wording import reworded
 
 
 def list_notices(parent: QWidget, title: str, notices: Sequence[Notice]) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from orbitool.campaign.notices import counted
+from orbitool.notices import counted
 from orbitool.quantities.view import DailyView, RankingView, ResultView, daily_view, ranking_view, series_view
 
 from ..keys import action

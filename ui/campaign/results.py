@@ -10,6 +10,7 @@ from orbitool.quantities.quantity import QUANTITIES
 from orbitool.readers.lists import read_calibrants
 from orbitool.readers.series import read_factors, read_marks, read_transmission
 
+from ..feedback import reworded
 from ..widgets.basics import Choice, column, label, panel, row, split
 from ..widgets.form import Setting
 from .ion_list import IonList
@@ -19,7 +20,6 @@ from .result_groups import PropertiesTab, SumsTab
 from .result_series import SeriesTab
 from .result_statistics import CorrelationTab, DailyTab
 from .result_tab import ResultTab
-from .wording import reworded
 
 _DIVISORS = {"reagent ions": "reagent", "total ion current": "tic", "nothing": "none"}
 _FLAG = re.compile(r" They have the flag \d+\.")  # here, hovering over a point names its flags

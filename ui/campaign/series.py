@@ -2,8 +2,8 @@
 
 from functools import partial, reduce
 
-from orbitool.campaign.series import Trace
 from orbitool.campaign.series_view import SeriesView, traced_series
+from orbitool.campaign.traces import Trace
 from orbitool.errors import InputError
 from orbitool.quantities.view import heights_view
 from orbitool.readers.numerals import is_number

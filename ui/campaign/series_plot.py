@@ -6,8 +6,8 @@ import numpy as np
 from PyQt6.QtCore import QPointF
 
 from orbitool.arrays import Floats
-from orbitool.campaign.notices import some
 from orbitool.campaign.series_view import SeriesView, flag_words
+from orbitool.notices import some
 from orbitool.spectra.listed import Flag
 
 from ..plots.layers import Band, Curve, Dots, Layer, Spans

@@ -7,9 +7,9 @@ import numpy as np
 from PyQt6.QtCore import QAbstractListModel, QModelIndex, Qt
 from PyQt6.QtWidgets import QListView, QWidget
 
-from orbitool.campaign.notices import counted
 from orbitool.campaign.results import Results
 from orbitool.campaign.windows import Windows
+from orbitool.notices import counted
 
 from ..keys import action
 from ..widgets.basics import Choice, button, column, icon_button, label, row

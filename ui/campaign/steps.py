@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
-from orbitool.campaign.notices import counted
 from orbitool.campaign.recipe import ResultSettings
 from orbitool.campaign.results import Results
+from orbitool.notices import counted
 
 from .model import CampaignModel
 from .page import Page

@@ -8,7 +8,6 @@ from typing import Any
 
 from orbitool.campaign.health import Check, Trends, trends
 from orbitool.campaign.live import Acquisition
-from orbitool.campaign.notices import Notice
 from orbitool.campaign.preview import Scope
 from orbitool.campaign.project import Campaign, Writer
 from orbitool.campaign.recipe import Recipe
@@ -18,6 +17,7 @@ from orbitool.export.files import Written, write_export
 from orbitool.export.joined import write_joined
 from orbitool.export.kinds import Request
 from orbitool.jobs import Monitor
+from orbitool.notices import Notice
 from orbitool.quantities.source import imported_source, source_of
 from orbitool.quantities.view import column_at, columns_at
 from orbitool.readers.files import find_inputs

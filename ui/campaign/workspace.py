@@ -10,11 +10,11 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QDockWidget, QPushButton, QSizePolicy, QStackedWidget, QWidget
 
 from orbitool.atomic import write_text
-from orbitool.campaign.notices import counted
 from orbitool.campaign.preview import SECTIONS
 from orbitool.campaign.recipe_file import read_recipe, recipe_text
 from orbitool.campaign.staleness import stale_steps
 from orbitool.campaign.step_views import files_to_check
+from orbitool.notices import counted
 
 from ..feedback import feedback
 from ..jobs import Workers
@@ -29,7 +29,6 @@ from .calculator import Calculator
 from .export import ExportDialog, join_files
 from .live import Live
 from .live_dock import LiveDock
-from .live_start import follow_new_folder
 from .mass_list import MassListDock
 from .model import CampaignModel
 from .notices import NoticeBanner, first_of, list_notices
@@ -120,7 +119,6 @@ class CampaignWorkspace(Workspace):
             "Run": [
                 self.run_action,
                 self.rebuild_action,
-                action(self, "New project that follows a folder…", lambda: follow_new_folder(self.window())),
                 None,
                 action(self, _OF_THE_RUN, self._show_notices),
             ],

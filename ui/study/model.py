@@ -103,7 +103,7 @@ class StudyModel(QObject):
     @property
     def scope(self) -> Scope:
         recipe = self.trial or self.recipe
-        return Scope(self.path, self.key, recipe.searching_as(self._searched or recipe), self.shown)
+        return Scope(self.path, self.key, recipe.searching_as(self._searched or recipe), self.shown, not self.read_only)
 
     def query(self, show: Callable[[Any], object], clear: Callable[[str], object]) -> Query:
         """`clear` takes away what is shown, when what should replace it cannot be had."""

@@ -12,6 +12,7 @@ from ..qt import sure
 from .basics import Part, button, column, row
 
 TABLES = "Tables (*.csv *.txt *.tsv *.xlsx);;All files (*)"
+ASK_LIVE_FOLDER = "The folder that the instrument writes to"
 SPECTRA = "Instrument files (*.raw *.RAW *.mzML *.mzml);;Spectra as text (*.csv *.txt *.tsv);;All files (*)"
 
 

@@ -10,9 +10,9 @@ from PyQt6.QtWidgets import QWidget
 from orbitool.campaign import group_edits
 from orbitool.campaign.edits import Edit, RemoveIons, SetGroup
 from orbitool.campaign.fit_view import FitView
-from orbitool.campaign.notices import counted, some
 from orbitool.campaign.review import DONE, FAIL
 from orbitool.campaign.series_view import ions_lost
+from orbitool.notices import counted, some
 from orbitool.spectra.peaks import MOST_COMPONENTS
 
 from ...feedback import feedback

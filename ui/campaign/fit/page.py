@@ -9,8 +9,8 @@ from PyQt6.QtWidgets import QBoxLayout, QLineEdit, QSpinBox
 from orbitool.campaign import group_edits
 from orbitool.campaign.chemistry_view import follow_series
 from orbitool.campaign.fit_view import KINDS, FitView, first_to_show, next_nominal
-from orbitool.campaign.notices import counted
 from orbitool.campaign.review import DONE
+from orbitool.notices import counted
 from orbitool.spectra.peaks import MOST_COMPONENTS
 
 from ...feedback import feedback, guarded
