@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from multiprocessing import get_context
 from queue import SimpleQueue
@@ -59,6 +59,12 @@ def tune_process() -> None:
     """Settings for a process that is ours alone. Call it before numpy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny: further threads would only spin
     gc.set_threshold(100_000)  # at the default, a fifth of start-up goes into collecting nothing
+    if sys.platform == "linux":  # glibc would hand every large array back to the system, and fault it in again
+        import ctypes
+
+        with suppress(AttributeError):
+            for setting, size in ((-1, 64 << 20), (-3, 32 << 20)):  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD
+                ctypes.CDLL(None).mallopt(setting, size)
 
 
 class Lane:

@@ -129,6 +129,9 @@ class Merger:
             self._last = key, StoredSpectra(self._folder, key)
         return self._last[1]
 
+    def new_sum(self, grid: Grid) -> Sum:
+        return Sum(grid, *self._range)
+
     def merge(
         self, pieces: Sequence[Piece], grid: Grid | None = None, between: tuple[float, float] | None = None
     ) -> Spectrum:
@@ -136,7 +139,7 @@ class Merger:
         grid = grid or finest_grid(pieces)
         total, self._sum = self._sum, None  # a sum that an error interrupts is not used again
         if total is None or total.grid != grid:
-            total = Sum(grid, *self._range)
+            total = self.new_sum(grid)
         for piece in pieces:
             checkpoint()
             spectrum = self.stored(piece.key)[piece.slot]
@@ -148,7 +151,7 @@ class Merger:
 
     def combine(self, parts: Iterable[tuple[Spectrum, float]], grid: Grid) -> Spectrum:
         """Merge calibrated spectra, each with its seconds."""
-        total = Sum(grid, *self._range)
+        total = self.new_sum(grid)
         for spectrum, seconds in parts:
             total.add_spectrum(spectrum, seconds)
         return total.take()

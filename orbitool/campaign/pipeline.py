@@ -32,12 +32,13 @@ from .pieces import average_batch, averaging_task
 from .recipe import Recipe
 from .results import Files, Results
 from .selection import Selection, select_scans
-from .series import fit_block, series_tasks
+from .series import SeriesTask, fit_block, series_tasks
+from .whole import campaign_spectrum
 from .windows import Plan, plan_windows
 
 METHOD = 1  # part of the keys from calibration to the campaign spectrum: raise it when those change
 _SCANS_FOR_PROCESSES = 2500  # fewer are averaged before a process has started
-_FILES_PER_FIT_TASK = 8
+_FILES_PER_FIT_TASK = 32
 _OTHER_RESOLUTION = 0.15
 
 
@@ -225,11 +226,19 @@ class Run:
 
     def _campaign_spectrum(self, layout: Layout) -> str:
         curves = [(fit.curve.mz, fit.curve.ppm) for fit in layout.fits]
-        key = key_of("spectrum", METHOD, layout.batch_keys, layout.pieces.seconds, curves)
+        key = key_of("spectrum", METHOD, layout.batch_keys, layout.pieces.seconds, layout.pieces.window, curves)
         if not self.folder.has(key):
-            self.workers.monitor.report("spectrum", 0, 1)
-            write_spectra(self.folder, key, [layout.spectrum(np.arange(len(layout.pieces)), self.workers)])
+            write_spectra(self.folder, key, [campaign_spectrum(layout, self._foreseen_series(layout), self.workers)])
         return key
+
+    def _foreseen_series(self, layout: Layout) -> list[SeriesTask]:
+        """The user's own list is known before the campaign spectrum. A wrong guess costs only time, as keys tell."""
+        shape = layout.fits[0].shape
+        if self._builds_list or not shape or not all(fit.shape for fit in layout.fits):
+            return []
+        polarity = layout.method.preset.polarity
+        ions = edited_list(from_rows(self.recipe.mass_list.ions, polarity)[0], self.edits, shape, polarity)
+        return series_tasks(layout, shape, ions, self._earlier_series())
 
     def _free_fit(self, layout: Layout, spectrum_key: str, basis: Results | None) -> FreeFit:
         if basis and basis.meta["spectrum"] == spectrum_key and self.folder.has(basis.meta["peaks"]):

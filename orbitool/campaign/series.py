@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..spectra.averaging import Sum
 from ..spectra.components import GROUP_GAP
 from ..spectra.listed import Flag, Heights, fit_listed
 from ..spectra.lobes import LOBE_REACH
@@ -52,8 +53,11 @@ def not_measured(*size: int) -> Heights:
     return Heights(height, uncertainty, ppm, np.zeros(size, np.uint8), np.ones(size, np.float32))
 
 
-def fit_block(task: SeriesTask) -> None:
-    """Store some windows' heights. Given an earlier fit of them, only the ions around a change are fitted anew."""
+def fit_block(task: SeriesTask, total: Sum | None = None) -> None:
+    """Store some windows' heights. Given an earlier fit of them, only the ions around a change are fitted anew.
+
+    Otherwise each window's spectrum is also added to `total`.
+    """
     block, table = task.block, not_measured(len(task.block.windows), len(task.mz))
     columns: Ints = np.flatnonzero(task.measurable)
     noises = None
@@ -69,6 +73,8 @@ def fit_block(task: SeriesTask) -> None:
                 denoised = denoise(part, block.method.noise, noise=noise)
             else:
                 denoised = block.method.denoise(merger.merge(pieces))
+                if total:
+                    total.add_spectrum(denoised.spectrum, sum(piece.seconds for piece in pieces))
             heights, noise = fit_listed(denoised, shape, mz)[0], denoised.noise
             for name, column in table.columns().items():
                 column[row, columns] = getattr(heights, name)

@@ -1,0 +1,43 @@
+"""The campaign spectrum: the mean of all windows. Time series that are due can be fitted in the same pass."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..jobs import Workers
+from ..spectra.shape import PeakShape
+from ..spectra.spectrum import Grid, Spectrum
+from .layout import Layout, WindowBlock
+from .pieces import Merger
+from .series import SeriesTask, fit_block
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    block: WindowBlock
+    grid: Grid
+    series: SeriesTask | None
+
+
+def campaign_spectrum(layout: Layout, series: Sequence[SeriesTask], workers: Workers) -> Spectrum:
+    """`series` is empty, or holds a task for every block of windows."""
+    grid = min((layout.fits[file].grid for file in np.unique(layout.pieces.file)), key=lambda grid: grid.step)
+    any_shape = PeakShape(1.0)  # a mean needs none
+    blocks = [task.block for task in series] or layout.blocks(any_shape, np.arange(len(layout.windows)))
+    due = [None if task.earlier or layout.folder.has(task.key) else task for task in series] or [None] * len(blocks)
+    tasks = [_Task(block, grid, task) for block, task in zip(blocks, due, strict=True) if any(block.pieces)]
+    seconds = [sum(piece.seconds for pieces in task.block.pieces for piece in pieces) for task in tasks]
+    parts = workers.results("series" if any(due) else "spectrum", _mean, tasks, layout.is_large and any(due))
+    return Merger(layout.folder, layout.method.kind).combine(zip(parts, seconds, strict=True), grid)
+
+
+def _mean(task: _Task) -> Spectrum:
+    merger = Merger(task.block.folder, task.block.method.kind)
+    total = merger.new_sum(task.grid)
+    if task.series:
+        fit_block(task.series, total)
+    else:
+        for pieces in filter(None, task.block.pieces):
+            total.add_spectrum(merger.merge(pieces), sum(piece.seconds for piece in pieces))
+    return total.take()
