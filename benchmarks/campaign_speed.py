@@ -7,6 +7,7 @@ import argparse
 import shutil
 import tempfile
 import time
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from orbitool.readers.files import open_scans
 from orbitool.readers.thermo import ThermoSource
 
 WINDOW_S = 1800
+ROUNDS = 3
 
 
 def average_scans_cpu_s(files: list[Path]) -> float:
@@ -53,37 +55,31 @@ def with_list(folder: Path) -> tuple[object, ...]:
     return "--window", "30min", "--preset", "nitrate", "--mass-list", folder / "truth" / "negative_ions.csv"
 
 
-def first_runs(report: Report, folder: Path, scratch: Path, name: str, rounds: int) -> Cost:
-    """Run with one worker and with two in turn, and return the best cost with two."""
-    costs: dict[int, list[Cost]] = {1: [], 2: []}
-    for workers in (1, 2) * rounds:
+def one_round(day: Path, single: Path, tenth: Path, scratch: Path) -> dict[str, Cost]:
+    def first(folder: Path, workers: int) -> Cost:
         project = scratch / f"{folder.name}-{workers}"
         shutil.rmtree(project, ignore_errors=True)
-        costs[workers].append(orbitool("run", folder, "-o", project, "--workers", workers, *with_list(folder)))
-        orbitool("export", project, "timeseries", "-o", scratch / f"{workers}.csv")
-    one, two = (min(costs[workers], key=lambda cost: cost.wall_s) for workers in (1, 2))
-    report.show(f"{name}: seconds with two workers", two.wall_s)
-    report.show(f"{name}: speed of two workers / one", one.wall_s / two.wall_s, least=1.7)
-    report.show(
-        f"{name}: their exports differ", (scratch / "1.csv").read_bytes() != (scratch / "2.csv").read_bytes(), most=0
-    )
-    return two
+        return orbitool("run", folder, "-o", project, "--workers", workers, *with_list(folder))
 
-
-def reruns(report: Report, folder: Path, project: Path, first: Cost, scratch: Path) -> None:
-    lines = (folder / "truth" / "negative_ions.csv").read_text(encoding="utf-8").splitlines()
+    costs = {f"{folder.name} {workers}": first(folder, workers) for folder in (single, day) for workers in (1, 2)}
+    lines = (day / "truth" / "negative_ions.csv").read_text(encoding="utf-8").splitlines()
     (scratch / "half.csv").write_text("\n".join(lines[::2]), encoding="utf-8")
-    changes = {  # each there and back; as for a first run, the better of the two counts
-        "noise setting": [("--set", f"noise.sigmas={sigmas}") for sigmas in (4, 3)],
-        "calibration setting": [("--set", f"calibration.degree={degree}") for degree in (3, 2)],
-        "half of the mass list": [
-            ("--mass-list", path) for path in (scratch / "half.csv", folder / "truth" / "negative_ions.csv")
-        ],
+    shutil.rmtree(scratch / "again", ignore_errors=True)
+    again = shutil.copytree(scratch / "day-2", scratch / "again")
+    changes = {
+        "nothing": (),
+        "a noise setting": ("--set", "noise.sigmas=4"),
+        "a calibration setting": ("--set", "calibration.degree=3"),
+        "half of the mass list": ("--mass-list", scratch / "half.csv"),
     }
-    for name, both in changes.items():
-        cpu_s = min(orbitool("run", "-o", project, *change).cpu_s for change in both)
-        report.show(f"Rerun / first run, CPU time: {name}", cpu_s / first.cpu_s, most=0.1)
-    report.show("The same with nothing changed, which is start-up", orbitool("run", "-o", project).cpu_s / first.cpu_s)
+    costs |= {f"rerun {name}": orbitool("run", "-o", again, *change) for name, change in changes.items()}
+    return costs | {"tenth": first(tenth, 2), "help": orbitool("--help")}
+
+
+def exports_differ(scratch: Path, name: str) -> bool:
+    for workers in (1, 2):
+        orbitool("export", scratch / f"{name}-{workers}", "timeseries", "-o", scratch / f"{workers}.csv")
+    return (scratch / "1.csv").read_bytes() != (scratch / "2.csv").read_bytes()
 
 
 def edit_seconds(project: Path) -> float:
@@ -113,15 +109,24 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         orbitool("run", tenth, "-o", scratch / "compiled")
-        report.show("orbitool --help, seconds", min(orbitool("--help").wall_s for _ in range(3)), most=0.3)
-        short = orbitool("run", tenth, "-o", scratch / "tenth", "--workers", 2, *with_list(tenth))
-        first, project = first_runs(report, day, scratch, "A day", 2), scratch / "day-2"
-        first_runs(report, single, scratch, "A day in one file", 1)
+        # Other work on a machine only ever adds time, so each figure is the least of a few rounds.
+        rounds = [one_round(day, single, tenth, scratch) for _ in range(ROUNDS)]
+        best = {key: Cost(*np.min([astuple(costs[key]) for costs in rounds], axis=0)) for key in rounds[0]}
+        first, short, project = best["day 2"], best["tenth"], scratch / "day-2"
+        report.show("orbitool --help, seconds", best["help"].wall_s, most=0.3)
+        report.show("A day with two workers, seconds", first.wall_s)
+        report.show("A day with two workers, CPU seconds", first.cpu_s)
+        for key, title in (("day", "A day"), ("single", "A day in one file")):
+            report.show(
+                f"{title}: speed of two workers / one", best[f"{key} 1"].wall_s / best[f"{key} 2"].wall_s, least=1.7
+            )
+            report.show(f"{title}: their exports differ", exports_differ(scratch, key), most=0)
         report.show("Project / RAW files, bytes", size_of(project, "*") / size_of(day, "*.raw"), most=0.05)
         report.show("Ten times the length: time", first.wall_s / short.wall_s, most=11)
         report.show("Ten times the length: peak memory", first.peak_mb / short.peak_mb, most=1.25)
         report.show("Peak memory of the largest process, MB", first.peak_mb, most=1000)
-        reruns(report, day, project, first, scratch)
+        for key in (key for key in best if key.startswith("rerun")):
+            report.show(f"Rerun / first run, CPU time, changing{key[5:]}", best[key].cpu_s / first.cpu_s, most=0.1)
         report.show("An edit reaches its time series, seconds", edit_seconds(project), most=1)
     files = sorted(day.glob("*.raw"))
     thermo, (reading, decoding) = average_scans_cpu_s(files), floors_cpu_s(files)
