@@ -31,7 +31,8 @@ def cells(rows, names):
 def assert_as_stored(rows, path):
     """Later versions may add columns."""
     then = read_csv(path)
-    assert cells(rows, then[0]) == pytest.approx(cells(then, then[0]), rel=1e-5, abs=2e-3)
+    expected = [pytest.approx(c, rel=1e-5, abs=2e-5) if isinstance(c, float) else c for c in cells(then, then[0])]
+    assert cells(rows, then[0]) == expected
 
 
 @pytest.mark.parametrize("kind", ["timeseries", "masslist", "peaks", "calibration", "windows", "long"])
