@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Floats, Ints, Polarity
 from ..chemistry.elements import ELECTRON_MASS, atom_mass, dbe_step, element_of, isotopes_of
 from ..chemistry.formula import Formula
-from .differences import LATTICE, LATTICE_MASS, WORST_AXIS_PPM, weighted_median
+from ..robust import weighted_median
+from .differences import LATTICE, LATTICE_MASS, WORST_AXIS_PPM
 from .series import Series
 
 DECISIVE = 3.0  # odds of 20 to 1 over every other formula

@@ -8,6 +8,7 @@ from ..arrays import Floats, Ints
 from ..chemistry.elements import atom_mass
 from ..chemistry.enumeration import spread
 from ..records import Columns
+from ..robust import MAD_TO_SD, TUKEY, weighted_median
 
 LATTICE = ("C", "H", "O")
 LATTICE_MASS = np.array([atom_mass(atom) for atom in LATTICE])
@@ -18,7 +19,6 @@ BLOCKS = np.array(
         (1, 2, 1), (0, 0, 2), (2, 2, 1), (3, 6, 0), (1, 0, 2), (2, 4, 1),
     ]
 )  # fmt: skip
-MAD_TO_SD = 1.4826
 WORST_AXIS_PPM = 30.0  # the largest error of an axis that is looked for
 LEAST_SCATTER_PPM = 0.03  # no instrument is better, and lists are often rounded to this
 _PAIR_SCATTER_PPM = 3.0  # of a peak's m/z: how far a pair may be from its block, beyond the axis's own error
@@ -26,7 +26,6 @@ _STRONGEST = 0.25
 _FEWEST_PAIRS = 30
 _DECOYS_DA = (-0.0173, -0.0079, 0.0067, 0.0151)  # no common exchange of atoms has these masses
 _OVER_CHANCE = 3.0
-_TUKEY = 4.685
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +77,8 @@ def robust_fit(basis: Floats, values: Floats, weight: Floats) -> tuple[Floats, f
         if step < 5:  # least absolute deviations first: a start that outliers cannot pull
             trust = 1 / np.maximum(residual, scatter / 4)
         else:
-            trust = np.maximum(1 - (residual / (_TUKEY * scatter)) ** 2, 0) ** 2
+            trust = np.maximum(1 - (residual / (TUKEY * scatter)) ** 2, 0) ** 2
     return terms, scatter
-
-
-def weighted_median(values: Floats, weight: Floats) -> float:
-    order = np.argsort(values)
-    return float(values[order[np.searchsorted(np.cumsum(weight[order]), weight.sum() / 2)]])
 
 
 def fit_globally(mz: Floats, height: Floats) -> GlobalFit | None:

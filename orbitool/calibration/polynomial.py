@@ -8,12 +8,12 @@ from pydantic import Field, field_validator
 
 from ..arrays import Floats
 from ..records import Settings
+from ..robust import MAD_TO_SD, TUKEY
 from .curve import Curve
 
 MAX_DEGREE = 6
 _NODES = 48  # per segment; a polynomial of these degrees is then followed to a hundredth of a ppm
 _LEAST_SCATTER_PPM = 0.25  # good calibrants disagree this much, so no smaller error makes one an outlier
-_TUKEY = 4.685
 
 
 class CalibrationSettings(Settings):
@@ -68,11 +68,11 @@ def fit_polynomial(mz: Floats, ppm: Floats, weight: Floats, degree: int) -> Curv
         root = np.sqrt(weight * trust)
         terms = np.linalg.lstsq(basis * root[:, None], ppm * root, rcond=None)[0]
         residual = abs(ppm - basis @ terms)
-        scale = max(1.4826 * float(np.median(residual)), _LEAST_SCATTER_PPM)
+        scale = max(MAD_TO_SD * float(np.median(residual)), _LEAST_SCATTER_PPM)
         if step < 6:  # least absolute deviations first: a start that outliers cannot pull
             trust = 1 / np.maximum(residual, _LEAST_SCATTER_PPM)
         else:
-            trust = np.maximum(1 - (residual / (_TUKEY * scale)) ** 2, 0) ** 2
+            trust = np.maximum(1 - (residual / (TUKEY * scale)) ** 2, 0) ** 2
     trusted = mz[trust > 0]
     nodes = np.unique(np.linspace(trusted.min(), trusted.max(), _NODES if degree else 2))
     return Curve(nodes, chebyshev.chebval(2 * (nodes - low) / (high - low or 1) - 1, terms))

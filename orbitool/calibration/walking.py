@@ -45,7 +45,6 @@ class Walked:
     exact_mz: Floats  # of the members
     coverage: float  # of the range of the strong peaks
     median_before_ppm: float
-    median_global_ppm: float  # after the global stage alone
     median_after_ppm: float
     rms_after_ppm: float
     warnings: tuple[str, ...]
@@ -138,7 +137,6 @@ def _follow(
         exact_mz=exact,
         coverage=coverage(measured),
         median_before_ppm=float(np.median(abs(ppm))),
-        median_global_ppm=float(np.median(1e6 * abs(fit.apply(measured) / exact - 1))),
         median_after_ppm=float(np.median(abs(after))),
         rms_after_ppm=float(np.sqrt(np.mean(after**2))),
         warnings=_warnings(lowest, best.isotopes, coverage(measured), measured),

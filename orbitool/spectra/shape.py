@@ -7,11 +7,11 @@ from pydantic import Field
 
 from ..arrays import Bools, Floats
 from ..records import Settings
+from ..robust import MAD_TO_SD, weighted_median
 from .lobes import MARGIN, envelope
 from .maxima import FWHM_PER_SIGMA, Tops
 from .spectrum import ORBITRAP, Grid
 
-MAD_TO_SD = 1.4826
 _EXCLUDED_PPM = 10.0  # an exclusion still finds its peak on an axis that is not calibrated
 
 
@@ -81,16 +81,11 @@ def fit_shape(tops: Tops, exponent: float, settings: ShapeSettings) -> ShapeFit 
 
     # Weak peaks are cut short by the instrument's threshold, so where heights differ much the tall ones decide.
     weight = np.sqrt(np.minimum(tops.height, np.percentile(tops.height, 90))) * offered
-    departure = resolution / _weighted_median(resolution, weight) - 1
-    scatter = MAD_TO_SD * _weighted_median(abs(departure), weight)
+    departure = resolution / weighted_median(resolution, weight) - 1
+    scatter = MAD_TO_SD * weighted_median(abs(departure), weight)
     used = offered & (abs(departure) <= max(3 * scatter, 0.002))
     measured = float(np.average(resolution[used], weights=weight[used]))
     misfit = float(np.hypot(np.median(tops.misfit[used]), scatter / 2))
     return ShapeFit(
         PeakShape(settings.resolution_at_200 or measured, exponent, misfit), tops, resolution, used, excluded
     )
-
-
-def _weighted_median(values: Floats, weights: Floats) -> float:
-    order = np.argsort(values)
-    return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
