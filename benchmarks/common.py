@@ -53,7 +53,7 @@ class Report:
         self.missed = 0
 
     def show(self, name: str, value: float, *, most: float | None = None, least: float | None = None) -> None:
-        is_missed = (most is not None and value > most) or (least is not None and value < least)
+        is_missed = bool((most is not None and not value <= most) or (least is not None and not value >= least))
         target = f"at most {most:g}" if most is not None else f"at least {least:g}" if least is not None else ""
         print(f"{name:<62}{value:>9.3f}  {target}{'  MISSED' * is_missed}", flush=True)
         self.missed += is_missed
