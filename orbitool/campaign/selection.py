@@ -113,7 +113,7 @@ def _checked(entry: Entry, settings: ScanSettings) -> Entry:
         remedy = "Use full scans, or set ms_level under [scans] in the recipe."
     elif any(kind.analyser == "FTMS" for kind in at_level) or not any(kind.is_profile for kind in at_level):
         cause = "it holds centroid data only, and peak fitting needs profile data"
-        remedy = "Acquire in profile mode, or convert without peak picking."
+        remedy = "Acquire in profile mode, or convert without peak picking. A direct-infusion study takes centroids."
     else:
         cause, remedy = f"its scans are {at_level[0].analyser}, not Orbitrap (FTMS) scans", "Use Orbitrap data."
     return replace(entry, cause=cause, remedy=remedy)

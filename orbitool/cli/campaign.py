@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
+from ..errors import InputError
 from .options import setting, text_option
 from .report import progress_bar, say, show_notices, show_run
 
@@ -90,8 +91,14 @@ def run(
     from .. import api
     from ..campaign.project import Campaign
 
-    if not inputs and not Campaign(output).folder.is_project:
+    if Campaign(output).folder.is_project:
+        Campaign.open(output)  # a study is refused as such, before its recipe is misread
+    elif not inputs:
         raise typer.BadParameter("name the files or the folder to process.", param_hint="INPUT")
+    for given in inputs or []:
+        if given.lower().endswith(".orbitool") and Path(given).is_file():
+            remedy = f'Import it first: orbitool import "{given}" -o "{output}"'
+            raise InputError(given, "this is a workspace of Orbitool 2", remedy)
     with progress_bar() as progress:
         project = api.run(inputs or [], output, progress=progress, **_options(context))
     show_run(project._campaign.results())
@@ -126,6 +133,7 @@ def watch(
     from ..campaign import live
     from ..campaign.options import recipe_with
     from ..campaign.project import Campaign
+    from ..export.table import check_suffix
     from ..jobs import Monitor
     from ..readers.files import NoFiles, find_inputs
     from ..watching import Watch
@@ -133,11 +141,12 @@ def watch(
     for given in inputs:
         with suppress(NoFiles):  # an empty folder is waited on, but a mistyped one is an error
             find_inputs([given])
-    campaign = Campaign(output)
+    campaign = Campaign.open(output) if Campaign(output).folder.is_project else Campaign(output)
     wanted = recipe_with(campaign, _options(context))
     with campaign.created_if_successful(), campaign.writing() as writer, suppress(KeyboardInterrupt):
         if csv:
             campaign.refuse_overwriting(csv)
+            check_suffix(csv)
         writer.save_recipe(wanted)
 
         def process(paths: list[Path]) -> None:

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from typer import Argument, BadParameter, Context, Option
 
-from .options import text_option
+from ..errors import InputError
+from .options import number_option, text_option
 from .report import progress_bar, say, show_notices
 
 Style = Annotated[
@@ -28,9 +29,9 @@ def export(
     ] = "height",
     time: Times = None,
     mz: Annotated[
-        list[float] | None, text_option("The series of the peak at this m/z, instead of the list's.", "MZ")
+        list[float] | None, number_option("The series of the peak at this m/z, instead of the list's.", "MZ", 1, 2e4)
     ] = None,
-    ppm: Annotated[float, Option(min=0.001, max=1e4, metavar="X", help="The tolerance of an m/z.")] = 2.0,
+    ppm: Annotated[float, number_option("The tolerance of an m/z.", "X", 0.001, 1e4)] = 2.0,
     ranges: Annotated[
         list[str] | None, Option("--range", metavar="LOW-HIGH", help="The sum of all peaks there.")
     ] = None,
@@ -64,6 +65,10 @@ def export(
     if Folder(project).manifest().get("kind") == "study":
         from .samples import export_study
 
+        for option in context.command.params:
+            given = context.params.get(option.name or "")
+            if option.name not in ("project", "kind", "output") and given and given != option.default:
+                raise InputError(f"Export {kind}", f"{option.opts[0]} is only for campaigns", "Leave it out.")
         export_study(project, kind, output)
         return
     with progress_bar() as progress:

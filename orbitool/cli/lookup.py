@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Exit, Option
 
 from ..errors import InputError
+from .options import number_option
 from .report import say
 
 
@@ -72,7 +73,7 @@ def formula(
     polarity: Annotated[
         Literal["negative", "positive"] | None, Option(case_sensitive=False, help="Search plain electrospray ions.")
     ] = None,
-    ppm: Annotated[float | None, Option(metavar="X", help="The tolerance; default: the preset's.")] = None,
+    ppm: Annotated[float | None, number_option("The tolerance; default: the preset's.", "X", 0, 1e3)] = None,
 ) -> None:
     """Find the formulas of an m/z, or the m/z and isotope pattern of a formula."""
     if re.fullmatch(r"\s*\d{1,9}([.,]\d*)?\s*", query):

@@ -6,15 +6,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .export import Style
+from .options import number_option
 from .report import say, show_notices
 
 
 def masslist(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Mass lists; where they disagree, the first wins.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The mass list to write.")],
-    ppm: Annotated[
-        float, Option(min=0, max=1e3, metavar="X", help="An m/z this close to another ion is that ion.")
-    ] = 1.0,
+    ppm: Annotated[float, number_option("An m/z this close to another ion is that ion.", "X", 0, 1e3)] = 1.0,
     add: Annotated[str | None, Option(metavar="GROUP", help="Add a group, such as HNO3, to every ion.")] = None,
     subtract: Annotated[str | None, Option(metavar="GROUP", help="Take a group off every ion.")] = None,
     elements: Annotated[bool, Option("--elements", help="Add a column for each element's count.")] = False,
@@ -25,9 +24,10 @@ def masslist(
     from ..export import orbitool2
     from ..export.peaks import mass_list_table
     from ..export.sidecar import write_sidecar
-    from ..export.table import write_csv
+    from ..export.table import check_suffix, write_csv
     from ..notices import counted
 
+    check_suffix(output)
     ions = MassList.of([], [])
     for file in files:
         more, notices = from_rows(read_rows(file), None)

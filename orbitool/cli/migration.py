@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from .campaign import Output
 from .export import Style, Times
+from .options import number_option
 from .report import say, show_notices
 
 
@@ -27,9 +28,7 @@ def import_(
 def join(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Time series; where they disagree, the first wins.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The CSV file to write.")],
-    ppm: Annotated[
-        float, Option(min=0, max=1e3, metavar="X", help="An m/z this close to another ion is that ion.")
-    ] = 2.0,
+    ppm: Annotated[float, number_option("An m/z this close to another ion is that ion.", "X", 0, 1e3)] = 2.0,
     time: Times = None,
     style: Style = None,
     excel_dates: Annotated[

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -65,12 +66,15 @@ def show_notices(notices: Iterable["Notice"]) -> None:
 
 def show_run(results: "Results") -> None:
     from ..notices import counted
+    from ..readers.files import INSTRUMENT_SUFFIXES
 
     show_notices(results.notices)
     ions, windows = results.mass_list, results.windows
-    scans = f"{counted(int(windows.n_scans.sum()), 'scan')} ({results.kind})"
-    say(f"{counted(len(results.files), 'file')}, {scans}, {counted(len(windows), 'window')}.")
+    files, named = results.files, int((ions.formulas != "").sum())
+    is_text = files.n_scans.max() == 1 and all(Path(p).suffix.lower() not in INSTRUMENT_SUFFIXES for p in files.path)
+    scans = " of text" if is_text else f", {counted(int(windows.n_scans.sum()), 'scan')}"
+    say(f"{counted(len(files), 'file')}{scans} ({results.kind}), {counted(len(windows), 'window')}.")
     say(f"Preset {results.meta['preset']}; resolution {results.shape.resolution_at_200:,.0f} at m/z 200.")
-    say(f"{counted(len(ions), 'ion')} in the mass list, {int((ions.formulas != '').sum()):,} with a formula.")
-    if (chance := results.meta["chance"]) is not None:
+    say(f"{counted(len(ions), 'ion')} in the mass list, {named:,} with a formula.")
+    if named and (chance := results.meta["chance"]) is not None:
         say(f"On an axis shifted by several ppm, {chance:.1%} of the peaks would get a formula by chance.")

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ..errors import InputError
-from .options import setting, text_option
+from .options import number_option, setting, text_option
 from .report import progress_bar, say, show_notices
 
 if TYPE_CHECKING:
@@ -22,13 +22,15 @@ _Polarity = Annotated[
 def samples(
     output: Annotated[Path, Option("--output", "-o", metavar="STUDY", help="The study's folder.")],
     inputs: Annotated[
-        list[str] | None, Argument(metavar="TABLE...", help="Peak lists, RAW or mzML files, or patterns.")
+        list[str] | None, Argument(metavar="TABLE...", help="Peak lists, RAW or mzML files, folders or patterns.")
     ] = None,
     scheme: Annotated[
         Literal["ume", "dimasp"] | None, Option(case_sensitive=False, help="UltraMassExplorer (default) or DIMaSP.")
     ] = None,
     polarity: _Polarity = None,
-    ppm: Annotated[float | None, text_option("The largest mass error. Default: 1 for ume, 6 for dimasp.", "X")] = None,
+    ppm: Annotated[
+        float | None, number_option("The largest mass error. Default: 1 for ume, 6 for dimasp.", "X", 0, 1e3)
+    ] = None,
     blank: Annotated[
         list[str] | None, text_option("A sample or file that is a blank; repeat for more.", "NAME")
     ] = None,
@@ -48,13 +50,14 @@ def samples(
     then writes: candidates, formulas, stages, spectra, averages, similarity, differences, report or vankrevelen.
     """
     from .. import study_api
+    from ..samples.places import study_inputs
     from ..store.folder import Folder
 
     if not inputs and not Folder(output).is_project:
         raise typer.BadParameter("name the peak lists or files to process.", param_hint="TABLE")
     with progress_bar() as progress:
         study = study_api.run_study(
-            inputs or [],
+            study_inputs(inputs or []),
             output,
             scheme=scheme,
             polarity=polarity,

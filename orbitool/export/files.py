@@ -26,7 +26,7 @@ from .icartt import write_icartt
 from .kinds import Request, campaign_table
 from .report import report_page
 from .sidecar import write_sidecar
-from .table import Table, write_csv
+from .table import Table, check_suffix, write_csv
 from .times import clock_name, time_columns
 
 _IMPORTED = EXPORTS["imported"].values
@@ -46,6 +46,7 @@ def write_export(campaign: Campaign, kind: str, path: Path, request: Request | N
     if not path.name:
         raise InputError(path, "this is a folder", "Name a file.")
     campaign.refuse_overwriting(path)
+    check_suffix(path, EXPORTS[kind].suffix, ", or export the kind xlsx or hdf5" * (kind in ("timeseries", "long")))
     if isinstance(request.reference, Path) and request.reference.resolve() == path.resolve():
         raise InputError(path, "the export would replace the series to correlate with", "Choose another name.")
     return _Job(campaign, kind, path, request).write()

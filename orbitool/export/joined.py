@@ -10,7 +10,7 @@ from ..notices import Notice, counted
 from ..readers.files import INSTRUMENT_SUFFIXES
 from .orbitool2 import STYLE, TIMES, check_style, series_name
 from .sidecar import read_sidecar, write_sidecar
-from .table import Table, write_csv
+from .table import Table, check_suffix, write_csv
 from .times import iso_times, time_columns
 
 
@@ -26,6 +26,7 @@ def write_joined(
     check_style(style)
     if path.suffix.lower() in INSTRUMENT_SUFFIXES or path.resolve() in {file.resolve() for file in files}:
         raise InputError(path, "the result would replace measured data or one of the inputs", "Choose another name.")
+    check_suffix(path)
     about = {file: said for file in files if isinstance((said := read_sidecar(file)).get("units"), dict)}
     units = {file: str(said["units"]["ions"]) for file, said in about.items() if "ions" in said["units"]}
     values = {file: f"{about[file].get('value')} in {unit}" for file, unit in units.items()}

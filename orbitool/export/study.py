@@ -14,7 +14,7 @@ from ..version import __version__
 from .sidecar import write_sidecar
 from .study_page import van_krevelen_page
 from .study_rows import write_assignments
-from .table import Table, significant, table_of, write_csv
+from .table import Table, check_suffix, significant, table_of, write_csv
 
 
 def stages_table(outcome: Outcome) -> Table:
@@ -123,6 +123,7 @@ def write_export(study: StudyFolder, kind: str, path: Path) -> None:
         raise InputError(f'Export "{kind}"', "a study has none such", f"Choose from: {', '.join(KINDS)}.")
     outcome = study.outcome()
     study.refuse_overwriting(path)
+    check_suffix(path, {"report": ".toml", "vankrevelen": ".html"}.get(kind, ".csv"))
     if kind in ("candidates", "formulas"):
         write_assignments(path, outcome, outcome.candidates if kind == "candidates" else outcome.formulas)
     elif kind == "report":

@@ -11,8 +11,18 @@ from typing import Any
 
 from ..arrays import Floats
 from ..atomic import writing
+from ..errors import InputError
 
 BOM = b"\xef\xbb\xbf"
+_FORMATS = {
+    "CSV": (".csv",),
+    "an Excel workbook": (".xlsx",),
+    "HDF5": (".h5", ".hdf5", ".nc"),
+    "ICARTT": (".ict",),
+    "a web page": (".html", ".htm"),
+    "TOML": (".toml",),
+    "never written": (".xls", ".pdf", ".raw", ".mzml", ".orbitool"),
+}
 _STARTS_FORMULA = re.compile(r"\s*[=+\-@]")
 
 
@@ -40,6 +50,13 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
     return "" if value is None else str(value)
+
+
+def check_suffix(path: Path, suffix: str = ".csv", advice: str = "") -> None:
+    """Refuse a name that promises another format than `suffix` does, as no program would open that file."""
+    formats = {each: name for name, suffixes in _FORMATS.items() for each in suffixes}
+    if formats.get(path.suffix.lower(), formats[suffix]) != formats[suffix]:
+        raise InputError(path, f"this is written as {formats[suffix]}", f"Give a name that ends in {suffix}{advice}.")
 
 
 def write_csv(path: Path, table: Table) -> None:

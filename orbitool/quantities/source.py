@@ -14,6 +14,7 @@ from ..campaign.results import Results
 from ..campaign.windows import Windows
 from ..chemistry.formula import Formula
 from ..chemistry.presets import Preset, detect_preset, load_preset
+from ..chemistry.rules import adduct_change
 from ..errors import InputError
 from ..notices import Notice
 from ..readers.numerals import is_number
@@ -54,8 +55,17 @@ class Source:
         elif found is None:
             found = self.column_of(Formula.parse(name))
         if found is None:
-            raise InputError(f'"{name}"', "no such ion has a time series", "Add it to the mass list, and run again.")
+            raise InputError(f'"{name}"', "no such ion has a time series", self._remedy(name))
         return found
+
+    def _remedy(self, name: str) -> str:
+        """A neutral molecule is often typed where its ion is meant."""
+        if not is_number(name) and not (neutral := Formula.parse(name)).charge:
+            sign = 1 if self.preset.ion_charge > 0 else -1
+            ions = filter(None, (neutral.changed(adduct_change(adduct), sign) for adduct in self.preset.rules.adducts))
+            if listed := [self.ions.name[k] for k in map(self.column_of, ions) if k is not None]:
+                return f"If this is the neutral, name its ion: {' or '.join(listed)}."
+        return "Add it to the mass list, and run again."
 
 
 def of_results(results: Results) -> Source:

@@ -17,14 +17,16 @@ _TABLES = ("csv", "tsv", "txt", "xlsx")
 _TRIED_FILES = 5
 
 
-def study_inputs(paths: Sequence[Path]) -> list[Path]:
+def study_inputs(paths: Sequence[str | Path]) -> list[Path]:
     """A folder stands for its instrument files; if it has none, for its tables."""
     found = []
     for path in paths:
         try:
             found += find_inputs([path])
         except NoFiles:
-            tables = [each for each in path.glob("[!.~]*") if each.suffix[1:].lower() in _TABLES and each.is_file()]
+            tables = [
+                each for each in Path(path).glob("[!.~]*") if each.suffix[1:].lower() in _TABLES and each.is_file()
+            ]
             if not tables:
                 raise
             found += find_inputs(tables)

@@ -64,7 +64,7 @@ class Folder:
         path = self.path / MANIFEST
         if not self.is_project:
             cause = "this is not a project" if os.path.lexists(self.path) else "there is no such project"
-            raise InputError(self.path, cause, "Name the folder that `orbitool run` wrote.")
+            raise InputError(self.path, cause, "Name the folder that `orbitool run` or `samples` wrote.")
         manifest = read_json(path, "Restore it from a backup, or copy recipe.toml and edits.json to a new project.")
         if not isinstance(manifest, dict) or not isinstance(manifest.get("format"), int):
             raise InputError(path, "this is not the manifest of an orbitool project", "Name another folder.")
@@ -87,7 +87,7 @@ class Folder:
         try:
             lock.acquire(timeout=0.3)
         except Timeout:
-            remedy = "Wait for it to finish, or stop it, and try again."
+            remedy = "Close the window that has it open, or let the other run end, and try again."
             raise InputError(self.path, "another orbitool is writing to this project", remedy) from None
         except OSError as error:
             raise unwritable(self.path / _LOCK, error) from error

@@ -52,7 +52,9 @@ def read_items(path: Path, file: BinaryIO, names: Sequence[str]) -> dict[str, It
     except InputError:
         raise
     except Exception as error:  # h5py raises many kinds for a damaged file
-        raise InputError(path, "this is not an HDF5 file, or it is damaged or cut short", _COPY_AGAIN) from error
+        raise InputError(
+            path, "this is not a workspace (an HDF5 file), or it is damaged or cut short", _COPY_AGAIN
+        ) from error
     return items
 
 

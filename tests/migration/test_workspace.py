@@ -98,7 +98,7 @@ def test_an_imported_project_runs_once_its_files_are_there_and_keeps_the_old_ser
         assert project.export(kind, tmp_path / kind).stat().st_size
     for kind in ("peaks", "pmf", "report"):
         with pytest.raises(InputError, match="needs a run"):
-            exported(project, kind)
+            project.export(kind, tmp_path / kind)
 
     write_file(tmp_path / "found" / "a.mzML")
     orbitool.run(tmp_path / "found", project.path)
