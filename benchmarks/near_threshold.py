@@ -64,9 +64,9 @@ def real_isotopes(scratch: Path) -> None:
     rows = [*found.mass_list.rows(), *((0, str(heavy)) for _, heavy, _, _ in pairs)]
     project = orbitool.run(REAL_FILE, scratch / "real-listed", window="all", settings={"mass_list.ions": rows})
     mz = source_of(Campaign.open(project.path)).ions.mz
-    light, heavy = ([abs(mz - pair[k].mz).argmin() for pair in pairs] for k in (0, 1))
+    lights, heavies = np.array([[abs(mz - ion.mz).argmin() for ion in pair[:2]] for pair in pairs]).T
     natural, level = np.array([pair[2:] for pair in pairs]).T
-    ratios = [values.value[0, heavy] / values.value[0, light] / natural for values in raw_and_corrected(project)]
+    ratios = [values.value[0, heavies] / values.value[0, lights] / natural for values in raw_and_corrected(project)]
     print(f"{REAL_FILE.name}: median 13C ratio over the natural one, by expected height over the threshold")
     for low, high in ((0.25, 0.5), (0.5, 1), (1, 1.5), (1.5, 3), (3, np.inf)):
         if (chosen := (level * natural >= low) & (level * natural < high)).any():

@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -95,13 +96,13 @@ def main(folder: Path) -> int:
     step = len(found) // REFILTERED
     thinned = whole.analysis.candidates[np.flatnonzero(whole.analysis.candidates.formula % step == 0)]
     part = replace(whole.analysis, candidates=thinned)
-    chains = {
+    chains: dict[str, dict[str, object]] = {
         "ume": {"confirmation.c13": True, "ranges.limits": {"dbe_o": [-10, 10]}, "occurrence.least_samples": 2},
         "dimasp": {"noise.rule": "none"},
     }
     for scheme, changes in chains.items():
         recipe = checked_recipe({"scheme": scheme}).changed(changes | {"samples.blanks": ["s0_a"]})
-        seconds = timed(lambda recipe=recipe: refilter(part, recipe))[1]
+        seconds = timed(partial(refilter, part, recipe))[1]
         report.show(f"refilter {len(thinned):,} formulas by {scheme} (s)", seconds, most=0.2)
     seconds = timed(lambda: views.van_krevelen(refilter(part, checked_recipe({})).formulas))[1]
     report.show("refilter, keep them all, and combine van Krevelen points (s)", seconds, most=0.2)

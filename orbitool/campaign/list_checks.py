@@ -7,6 +7,7 @@ from ..spectra.components import RESOLVED
 from ..spectra.listed import distance_to_nearest
 from ..spectra.peaks import Peaks
 from ..spectra.shape import PeakShape
+from .hidden import NOTABLE, find_hidden
 from .identify import Method
 from .masslist import MassList
 from .series import measurable
@@ -31,4 +32,13 @@ def list_notices(ions: MassList, method: Method, shape: PeakShape, peaks: Peaks)
     if names := ions.name[missed].tolist():
         text = f"{counted(len(names), 'listed ion')} with no peak of its own, but an unlisted one just beside it"
         notices.append(Notice(f"{text}: {some(names)}. Check the calibration and these formulas."))
+    if len(seen):
+        tall = peaks.height[~peaks.is_noise & ~peaks.is_lobe][np.searchsorted((seen[1:] + seen[:-1]) / 2, widths)]
+        height = tall * (distance_to_nearest(widths, seen) < _OWN_PEAK)
+        is_parent = np.array([not (ion and ion.is_isotopologue) for ion in ions.ions()])  # the others are only flagged
+        if names := ions.name[
+            (find_hidden(ions, shape).inside(height) > NOTABLE * height) & (height > 0) & is_parent
+        ].tolist():
+            text = f"{counted(len(names), 'listed ion')} may read high, lying on another ion's isotopologue"
+            notices.append(Notice(f"{text}: {some(names)}. The flags and the uncertainties allow for it."))
     return notices

@@ -13,7 +13,7 @@ from ..readers.numerals import doubtful_mark, is_number, parse_number
 from ..readers.series import read_factors, read_marks, read_transmission
 from ..readers.times import parse_time
 from .masslist import read_rows
-from .project import Campaign
+from .project import KIND, Campaign
 from .recipe import Recipe
 from .recipe_file import read_recipe
 
@@ -46,6 +46,8 @@ def period_changes(periods: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
 
 def recipe_with(campaign: Campaign, options: Mapping[str, Any]) -> Recipe:
     """Return the project's recipe, or the one that the options name, with the other options applied."""
+    if campaign.folder.is_project:
+        campaign.folder.manifest(KIND)  # a study's recipe would give a misleading error
     changes = recipe_changes(options)
     base = read_recipe(Path(options["recipe"])) if options.get("recipe") else campaign.recipe()
     return base.changed(changes, "Options") if changes else base

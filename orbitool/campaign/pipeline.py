@@ -180,7 +180,11 @@ class Run:
 
     def _preset(self, kind: ScanKind, surveys: list[str], basis: Results | None) -> tuple[Preset, str]:
         if self.recipe.preset != "auto":
-            return load_preset(self.recipe.preset), ""
+            named, seen = load_preset(self.recipe.preset), file_fits.choose_preset(self.folder, surveys, kind.polarity)
+            if seen[0].reagent_ions and named.reagent_ions and seen[0].name != named.name:
+                text = f"The preset is {named.name}, but the data look like {seen[0].name}: {seen[1]}."
+                self.notices.append(Notice(f"{text} With the wrong preset, the formulas are wrong."))
+            return named, ""
         if basis:
             preset, reason = load_preset(basis.meta["preset"]), basis.meta["preset_reason"]
         else:

@@ -27,6 +27,7 @@ from .clock import Clock
 from .edits import Edit, edited_peaks
 from .file_fits import FileFit, lend_curves, load_fits
 from .free_fit import load_free_fit
+from .hidden import Hidden, find_hidden
 from .identify import Method, PeakTable
 from .layout import Layout
 from .masslist import MassList
@@ -154,13 +155,17 @@ class Results:
             peaks = self.method.analyse(denoised, shape)
         return Analysis(denoised, shape, edited_peaks(peaks, self.edits if edits is None else edits, denoised, shape))
 
+    @cached_property
+    def _hidden(self) -> Hidden:
+        return find_hidden(self.mass_list, self.shape)
+
     def series_blocks(self, from_window: int = 0) -> Iterator[tuple[slice, Heights]]:
         """Yield the time series a few windows at a time, so that memory does not grow with the campaign."""
         first = 0
         for key, count, _ in self.meta["series"]:
             windows = slice(first, first := first + count)
             if first > from_window:
-                yield windows, from_arrays(Heights, "series", self.folder.read(key)[0])
+                yield windows, self._hidden.marked(from_arrays(Heights, "series", self.folder.read(key)[0]))
 
     def series(self, ions: Sequence[int] | None = None) -> Heights:
         """Return a row per window, and a column for each of these entries of the mass list, or for all."""

@@ -64,11 +64,10 @@ PARAMETERS = (
     | {name: title for name, (title, _) in INDICES.items()}
     | AFTER_FILTERS
 )
-TEXTS = ("sample", "formula", "ion", "adduct", "family", "heteroatom_class")
 
 
 class Assigned:
-    """`table["dbe"]` is a column of `PARAMETERS` or `TEXTS`. `table["row"]` survives `rows`, to link selections."""
+    """`table["dbe"]` is a column of `PARAMETERS`, or of text. `table["row"]` survives `rows`, to link selections."""
 
     def __init__(self, indices: Indices, columns: Mapping[str, NDArray[Any]], samples: Sequence[str] = ("",)) -> None:
         self.indices, self.samples = indices, tuple(samples)

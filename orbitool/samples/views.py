@@ -125,14 +125,6 @@ def colour_shares(values: Floats, log: bool = False) -> Floats:
     return (scaled - known.min()) / (np.ptp(known) or 1) if len(known) else scaled
 
 
-def measured_peaks(outcome: Outcome, sample: int) -> tuple[Floats, Floats]:
-    """All of a sample's peaks, with a formula or without: m/z and intensity."""
-    peaks = outcome.analysis.peaks
-    own = np.flatnonzero(outcome.design.sample_of[peaks.spectrum] == sample)
-    own = own[np.argsort(peaks.mz_calibrated[own], kind="stable")]
-    return peaks.mz_calibrated[own], peaks.intensity[own]
-
-
 def differences(outcome: Outcome, sample: int) -> DifferenceSpectrum:
     """Of the sample's scan range with the most signal, as an ion in two ranges would count twice."""
     analysis = outcome.analysis

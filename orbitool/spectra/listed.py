@@ -23,7 +23,7 @@ class Flag(IntFlag):
 
     BELOW_DISCRIMINATOR = 1
     UNRESOLVED = 2  # another listed ion is too close: only their sum is sure
-    UNLISTED_NEIGHBOUR = 4  # an ion that is not in the list overlaps this one, and was fitted too
+    UNLISTED_NEIGHBOUR = 4  # an ion that is not in the list overlaps this one
     ON_LOBES = 8  # a strong peak's side lobes may make a fifth of the height or more
     OFF_POSITION = 16
     UNCALIBRATED = 32  # a file of this window has no calibration of its own

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from made import column, exported, mz_of, read_csv, width, write_file
+from made import IONS, column, exported, mz_of, read_csv, width, write_file
 
 import orbitool
 
@@ -52,3 +52,21 @@ def test_a_list_shifts_by_a_group(tmp_path, cli):
     assert [row["formulas"] for row in rows] == ["NO3-", ""]
     assert np.allclose(column(rows, "position"), [61.988366, 300 - 62.995643], atol=2e-6, rtol=0)
     assert "1 ion without HNO3" in said
+
+
+@pytest.mark.parametrize("is_listed", [False, True])
+def test_an_isotopologue_hidden_under_a_listed_ion_is_flagged_and_in_its_uncertainty(tmp_path, is_listed):
+    ions = {**IONS, "C8H15N2O10-": 2e4, "C7C[13]H15N2O10-": 2e4 * 0.0865, "C9H18NO8S-": 3700}
+    file, listed = write_file(tmp_path / "a.mzML", ions), [(0, ion) for ion in ions if is_listed or "[" not in ion]
+    project = orbitool.run(file, tmp_path / "p", settings={"mass_list.ions": listed, "fit.shoulders": False})
+    height, sd, flags = (
+        column(exported(project, "timeseries", value=v), "C9H18NO8S-")[0] for v in ("height", "uncertainty", "flags")
+    )
+    assert (height > 4500, bool(int(flags) & 4)) == (not is_listed, not is_listed)
+    assert abs(height - 3700) < 2 * sd
+    assert any("may read high" in warning and "C9H18NO8S-" in warning for warning in project.warnings) != is_listed
+
+
+def test_a_preset_that_contradicts_the_reagent_ions_is_a_warning(tmp_path):
+    warnings = orbitool.run(write_file(tmp_path / "a.mzML"), tmp_path / "p", preset="iodide").warnings
+    assert any("look like nitrate" in warning for warning in warnings)

@@ -66,11 +66,9 @@ def test_a_worker_that_dies(project, before, tmp_path, monkeypatch):
     known, killed = set(psutil.Process().children()), []
 
     def kill_a_worker(step, done, total):
-        workers = [
-            child for child in set(psutil.Process().children()) - known if "spawn_main" in " ".join(child.cmdline())
-        ]
-        if step == "averaging" and workers and not killed:
-            killed.append(workers[0].kill())
+        if step == "averaging" and not killed:
+            new = set(psutil.Process().children()) - known
+            killed.extend(child.kill() for child in new if "spawn_main" in " ".join(child.cmdline()))
 
     monkeypatch.setattr("orbitool.campaign.catalogue._FILES_FOR_PROCESSES", 0)
     again = orbitool.run(tmp_path / "raw", tmp_path / "again", workers=2, progress=kill_a_worker)

@@ -7,7 +7,7 @@ from typing import Any
 
 from PyQt6.QtCore import QSettings, Qt, QTimer, QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QDockWidget, QPushButton, QSizePolicy, QStackedWidget, QWidget
+from PyQt6.QtWidgets import QDockWidget, QPushButton, QStackedWidget, QWidget
 
 from orbitool.atomic import write_text
 from orbitool.campaign.preview import SECTIONS
@@ -23,8 +23,7 @@ from ..qt import sure
 from ..widgets.basics import Line, action_help, button, column, label, panel, row, tip
 from ..widgets.dialogs import SPECTRA, ask_file, ask_files, ask_folder, ask_save
 from ..widgets.status import Banner
-from ..widgets.steps import StepButton
-from ..workspace import Workspace
+from ..workspace import Workspace, show_history, step_buttons
 from .calculator import Calculator
 from .export import ExportDialog, join_files
 from .live import Live
@@ -132,9 +131,7 @@ class CampaignWorkspace(Workspace):
             "Export…", self.export_action.trigger, "Write results as CSV, xlsx, HDF5 or ICARTT (Ctrl+E)."
         )
         self.notices = button("", self._show_notices, "What the last run had to say.", "link")
-        self.buttons = {step.key: StepButton(number, step.title) for number, step in enumerate(STEPS, 1)}
-        for key, step_button in self.buttons.items():
-            step_button.clicked.connect(lambda _, key=key: self.show_step(key))
+        self.buttons = step_buttons({step.key: step.title for step in STEPS}, self.show_step)
         self.dock_buttons: dict[str, QPushButton] = {}
         for title, toggle in self.dock_actions.items():
             self.dock_buttons[title] = button(title, toggle.trigger, action_help(toggle), "link")
@@ -172,12 +169,7 @@ class CampaignWorkspace(Workspace):
         self.step = step = next((step for step in STEPS if step.key == key), STEPS[0])
         if step.key not in self.pages:
             self.pages[step.key] = step.build(self.model)
-            self.restore_splitters(self.pages[step.key])
-            self.stack.addWidget(self.pages[step.key])
-        for other in self.pages.values():  # a hidden page must not make the window wider
-            policy = QSizePolicy.Policy.Preferred if other is self.pages[step.key] else QSizePolicy.Policy.Ignored
-            other.setSizePolicy(policy, policy)
-        self.stack.setCurrentWidget(self.pages[step.key])
+        self.bring_up(self.pages[step.key], self.stack)
         self.buttons[step.key].setChecked(True)
         self.title.setText(step.title)
         self.refresh()
@@ -206,13 +198,7 @@ class CampaignWorkspace(Workspace):
         warnings = sum(notice.is_warning for notice in model.notices)
         self.notices.setText(f"⚠ {counted(warnings, 'warning')}" if warnings else counted(len(model.notices), "note"))
         self.notices.setVisible(bool(model.notices))
-        history = model.history
-        for entry, word, names in (
-            (self.undo_action, "Undo", history.past),
-            (self.redo_action, "Redo", history.future),
-        ):
-            entry.setEnabled(bool(names) and not model.read_only)
-            entry.setText(f"{word} {names[-1][0]}".replace("&", "&&") if names else word)
+        show_history(self.undo_action, self.redo_action, model.history, not model.read_only)
         self.pages[self.step.key].refresh()
         for title, dock in self.docks.items():
             if dock.isVisible() and not dock.widget():

@@ -8,7 +8,7 @@ from typing import Any
 
 from PyQt6.QtCore import QSettings, QTimer, QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QSizePolicy, QStackedWidget, QWidget
+from PyQt6.QtWidgets import QStackedWidget, QWidget
 
 from orbitool.atomic import write_text
 from orbitool.errors import InputError
@@ -22,8 +22,8 @@ from ..keys import action
 from ..widgets.basics import Choice, Line, button, column, label, panel, row, tip
 from ..widgets.dialogs import ask_file, ask_files, ask_save, show_text
 from ..widgets.status import Banner
-from ..widgets.steps import State, StepButton
-from ..workspace import SAMPLES, Workspace
+from ..widgets.steps import State
+from ..workspace import SAMPLES, Workspace, show_history, step_buttons
 from .export import ExportDialog
 from .model import StudyModel
 from .page import Page
@@ -119,9 +119,7 @@ class StudyWorkspace(Workspace):
         self.run_button.setMinimumHeight(32)
         self.export_button = button("Export…", self.export_action.trigger, "Write results or the report (Ctrl+E).")
         self.notices = button("", self._show_notices, "What the search and the filters have to say.", "link")
-        self.buttons = {step.key: StepButton(number, step.title) for number, step in enumerate(STEPS, 1)}
-        for key, step_button in self.buttons.items():
-            step_button.clicked.connect(lambda _, key=key: self.show_step(key))
+        self.buttons = step_buttons({step.key: step.title for step in STEPS}, self.show_step)
         steps = column(*self.buttons.values(), spacing=2)
         rail = panel(
             column(self.run_button, steps, self.export_button, self.notices, None, margin=8, spacing=8), "rail"
@@ -133,12 +131,7 @@ class StudyWorkspace(Workspace):
         self.step = step = next((step for step in STEPS if step.key == key), STEPS[0])
         if step.key not in self.pages:
             self.pages[step.key] = step.build(self.model)
-            self.restore_splitters(self.pages[step.key])
-            self.stack.addWidget(self.pages[step.key])
-        for other in self.pages.values():  # a hidden page must not make the window wider
-            policy = QSizePolicy.Policy.Preferred if other is self.pages[step.key] else QSizePolicy.Policy.Ignored
-            other.setSizePolicy(policy, policy)
-        self.stack.setCurrentWidget(self.pages[step.key])
+        self.bring_up(self.pages[step.key], self.stack)
         self.buttons[step.key].setChecked(True)
         self.title.setText(step.title)
         self.hint.setText(step.hint)
@@ -168,12 +161,7 @@ class StudyWorkspace(Workspace):
         self.asked.tell("A peak list does not say its polarity. In which mode was it measured?" * model.lacks_polarity)
         if not model.trial:  # a banner that came and went would move the slider from under the mouse
             self._show_warnings()
-        for entry, word, names in (
-            (self.undo_action, "Undo", model.history.past),
-            (self.redo_action, "Redo", model.history.future),
-        ):
-            entry.setEnabled(bool(names) and not model.read_only)
-            entry.setText(f"{word} {names[-1][0]}".replace("&", "&&") if names else word)
+        show_history(self.undo_action, self.redo_action, model.history, not model.read_only)
         self.pages[self.step.key].refresh()
 
     def _state(self, key: str) -> State:

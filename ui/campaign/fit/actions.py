@@ -29,7 +29,7 @@ class PeakActions:
     def __init__(
         self, owner: QWidget, model: CampaignModel, view: Callable[[], FitView | None], rows: Callable[[], list[int]]
     ) -> None:
-        self._owner, self._model, self._view, self._rows = owner, model, view, rows
+        self._model, self._view, self._rows = model, view, rows
 
         def make(title: str, slot: Callable[[FitView, list[int]], object]) -> QAction:
             return action(
