@@ -50,7 +50,7 @@ def watched_start(project: Path) -> None:
             return False
 
     keep_apart(project.parent)
-    app.user_log_path = lambda *_, **__: project.parent
+    app.log_folder = lambda: project.parent
     qt, watcher = app.application(), Watcher()
     qt.installEventFilter(watcher)
     sys.argv = ["orbitool", "open", str(project)]

@@ -28,9 +28,15 @@ class Hidden(Columns):
         np.add.at(total.T, self.host, np.nan_to_num(height[..., self.parent] * self.share).T)
         return total
 
-    def marked(self, heights: Heights) -> Heights:
-        """The prediction rests on formulas and natural abundances, so it is flagged and not taken off."""
-        inside = self.inside(heights.height)
+    def marked(self, block: Heights, columns: Ints | None = None) -> Heights:
+        """Return these columns of a time series, or all, with the prediction in their flags and uncertainties.
+
+        It rests on formulas and natural abundances, so it is not taken off.
+        """
+        if columns is None:
+            heights, inside = block, self.inside(block.height)
+        else:
+            heights, inside = block[:, columns], self[np.isin(self.host, columns)].inside(block.height)[:, columns]
         flags = heights.flags | (inside > NOTABLE * heights.height) * (heights.height > 0) * np.uint8(
             Flag.UNLISTED_NEIGHBOUR
         )

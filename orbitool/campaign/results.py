@@ -159,18 +159,18 @@ class Results:
     def _hidden(self) -> Hidden:
         return find_hidden(self.mass_list, self.shape)
 
-    def series_blocks(self, from_window: int = 0) -> Iterator[tuple[slice, Heights]]:
+    def series_blocks(self, from_window: int = 0, ions: Ints | None = None) -> Iterator[tuple[slice, Heights]]:
         """Yield the time series a few windows at a time, so that memory does not grow with the campaign."""
         first = 0
         for key, count, _ in self.meta["series"]:
             windows = slice(first, first := first + count)
             if first > from_window:
-                yield windows, self._hidden.marked(from_arrays(Heights, "series", self.folder.read(key)[0]))
+                yield windows, self._hidden.marked(from_arrays(Heights, "series", self.folder.read(key)[0]), ions)
 
     def series(self, ions: Sequence[int] | None = None) -> Heights:
         """Return a row per window, and a column for each of these entries of the mass list, or for all."""
-        columns = slice(None) if ions is None else np.array(ions, int)
-        return Heights.joined([block[:, columns] for _, block in self.series_blocks()])
+        columns = None if ions is None else np.array(ions, int)
+        return Heights.joined([block for _, block in self.series_blocks(ions=columns)])
 
     def areas(self, windows: slice, heights: Floats) -> Floats:
         """Return the areas of peaks of these heights, at the mass list's positions in these windows."""
