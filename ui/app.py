@@ -38,7 +38,7 @@ def catch_exceptions() -> None:
 def main(project: Path | None = None) -> int:
     app, workers = application(), Workers()
     try:
-        workers.warm_up()  # the engine loads in its process while the window loads in this one
+        workers.warm_up(project)  # the engine loads in its process while the window loads in this one
         from .shell import MainWindow
 
         feedback.log_to(log_folder())

@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QObject, QTimer
@@ -186,8 +187,8 @@ class Workers:
     def is_busy(self) -> bool:
         return any(worker.is_busy for worker in self.both)
 
-    def warm_up(self) -> None:
-        self.viewer.submit(Job(load_engine, title="Starting"))
+    def warm_up(self, project: Path | None = None) -> None:
+        self.viewer.submit(Job(load_engine, (project,), title="Starting"))
 
     def drop_all(self) -> None:
         for worker in (*self.both, self.scout):

@@ -7,6 +7,7 @@ import threading
 import time
 import traceback
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from orbitool.errors import Cancelled, InputError
@@ -80,15 +81,18 @@ def _outcome(job: bytes, pipe: Any, cancel: threading.Event) -> bytes:
         return pickle.dumps(("failed", Problem.of(error)))
 
 
-def load_engine() -> None:
+def load_engine(project: Path | None = None) -> None:
     """Import the engine and start numba, so that the first real job need not."""
     import numpy as np
 
     import orbitool.campaign.fit_view  # noqa: F401
     from orbitool.campaign.kernels import load_quickly
+    from orbitool.campaign.preview import prefetch
     from orbitool.spectra.maxima import find_maxima
     from orbitool.spectra.spectrum import ORBITRAP, Grid, Spectrum
 
     load_quickly()
     bins = np.arange(-9, -6, dtype=np.int32)
     find_maxima(Spectrum(Grid(ORBITRAP, 1.0), bins, np.ones(3, np.float32), np.ones(3, np.int32), 1, 0.0))
+    if project:
+        prefetch(project)

@@ -1,6 +1,7 @@
 """One spectrum of a project under settings that may not have been run yet, by the functions of the batch."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -66,6 +67,12 @@ class Scope:
 @lru_cache(maxsize=1)
 def _campaign(path: Path) -> Campaign:
     return Campaign(path)
+
+
+def prefetch(path: Path) -> None:
+    """Have a campaign's free fit ready before it is asked for. Whatever is wrong is reported when it is."""
+    with suppress(InputError):
+        _ = _campaign(Campaign(path).path).results().unedited
 
 
 def spectra_key(results: Results) -> tuple[str, ...]:
