@@ -8,7 +8,7 @@ from ..arrays import Bools, Floats
 from ..jobs import Workers
 from ..records import Columns
 from ..spectra.components import RESOLVED, fit_components
-from ..spectra.listed import distance_to_nearest, fit_listed
+from ..spectra.listed import distance_to_nearest, fit_listed, nearest
 from ..spectra.lobes import MARGIN, envelope
 from ..spectra.peaks import Denoised, Peaks
 from ..spectra.shape import PeakShape
@@ -62,7 +62,7 @@ def first_pass(
     widths, event_widths = shape.widths(peaks.mz), shape.widths(events.mz)
     is_trace = distance_to_nearest(widths, event_widths) < _SAME_EVENT
     if len(events):
-        is_trace &= _RISE * peaks.height < events.height[_nearest(widths, event_widths)]
+        is_trace &= _RISE * peaks.height < events.height[nearest(widths, event_widths)]
     events = events[distance_to_nearest(event_widths, widths[~is_trace]) > RESOLVED]
     untagged = np.zeros((3, len(events)), bool)
     brief = Peaks(events.mz, events.signal / layout.pieces.seconds.sum(), events.mz_sd_ppm, events.misfit, *untagged)
@@ -92,10 +92,6 @@ def _shared_out(denoised: Denoised, shape: PeakShape, peaks: Peaks, is_event: Bo
     return replace(peaks, mz=mz, height=np.where(taken, denoised.corrected(mz, parts.height), peaks.height))
 
 
-def _nearest(values: Floats, ascending: Floats) -> np.ndarray:
-    return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
-
-
 def _search(task: _Task) -> tuple[list[Floats], _Events]:
     block, rows, events = task.block, [], [_NO_EVENTS]
     merger = Merger(block.folder, block.method.kind)
@@ -123,7 +119,7 @@ def _standing_out(denoised: Denoised, shape: PeakShape, mz: Floats, height: Floa
     is_tall = extra.height > np.maximum(least, 2 * MARGIN * ringing[len(mz) :])
     distance = distance_to_nearest(widths[len(mz) :], widths[: len(mz)])
     if len(mz):
-        is_tall &= (distance > 2) | (extra.height > _FLANK * height[_nearest(widths[len(mz) :], widths[: len(mz)])])
+        is_tall &= (distance > 2) | (extra.height > _FLANK * height[nearest(widths[len(mz) :], widths[: len(mz)])])
     return extra[is_tall & (distance > RESOLVED)]
 
 

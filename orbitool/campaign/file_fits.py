@@ -98,7 +98,7 @@ class FitTask:
     plausible_mz: Floats
     calibration: CalibrationSettings
     shape: ShapeSettings
-    polarity: Polarity = "negative"
+    polarity: Polarity
 
 
 def fit_files(task: FitTask) -> list[FileFit]:

@@ -8,7 +8,7 @@ from ..arrays import Floats, Ints
 from ..chemistry.elements import atom_mass, isotopes_of
 from ..chemistry.library import SAME_ION_MZ
 from ..records import Columns
-from ..spectra.listed import Flag, Heights
+from ..spectra.listed import Flag, Heights, nearest
 from ..spectra.shape import PeakShape
 from .masslist import MassList
 
@@ -62,7 +62,7 @@ def find_hidden(ions: MassList, shape: PeakShape) -> Hidden:
     exact = np.array([ion.mz if ion else np.nan for ion in formulas])
     for step, share in forms:
         mz = exact[parents] + step / charge
-        host = np.searchsorted((widths[1:] + widths[:-1]) / 2, shape.widths(mz))
+        host = nearest(shape.widths(mz), widths)
         distance = abs(widths[host] - shape.widths(mz))
         # A host without a formula may be this very isotopologue.
         near = (distance < _REACH) & (share > 0) & (abs(exact[host] - mz) > SAME_ION_MZ)

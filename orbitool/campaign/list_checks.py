@@ -4,7 +4,7 @@ import numpy as np
 
 from ..notices import Notice, counted, some
 from ..spectra.components import RESOLVED
-from ..spectra.listed import distance_to_nearest
+from ..spectra.listed import distance_to_nearest, nearest
 from ..spectra.peaks import Peaks
 from ..spectra.shape import PeakShape
 from .hidden import NOTABLE, find_hidden
@@ -26,14 +26,15 @@ def list_notices(ions: MassList, method: Method, shape: PeakShape, peaks: Peaks)
     if pairs := [f"{a} and {b}" for a, b in zip(ions.name[:-1][close], ions.name[1:][close], strict=True)]:
         text = f"{counted(len(pairs), 'pair')} of listed ions cannot be told apart, so only their sums are sure"
         notices.append(Notice(f"{text}: {some(pairs)}. The export --value flags marks them."))
-    seen = shape.widths(peaks.mz[~peaks.is_noise & ~peaks.is_lobe])
+    real = peaks[~peaks.is_noise & ~peaks.is_lobe]
+    seen = shape.widths(real.mz)
     unlisted = seen[distance_to_nearest(seen, widths) > _OWN_PEAK]
     missed = (distance_to_nearest(widths, seen) > _OWN_PEAK) & (distance_to_nearest(widths, unlisted) < 1)
     if names := ions.name[missed].tolist():
         text = f"{counted(len(names), 'listed ion')} with no peak of its own, but an unlisted one just beside it"
         notices.append(Notice(f"{text}: {some(names)}. Check the calibration and these formulas."))
     if len(seen):
-        tall = peaks.height[~peaks.is_noise & ~peaks.is_lobe][np.searchsorted((seen[1:] + seen[:-1]) / 2, widths)]
+        tall = real.height[nearest(widths, seen)]
         height = tall * (distance_to_nearest(widths, seen) < _OWN_PEAK)
         is_parent = np.array([not (ion and ion.is_isotopologue) for ion in ions.ions()])  # the others are only flagged
         if names := ions.name[

@@ -53,9 +53,9 @@ Workers = Annotated[int | None, Option(min=1, metavar="N", help="Default: one pe
 Scheduler = Annotated[str | None, text_option("Do the work on this Dask cluster.", "ADDRESS")]
 
 
-def _options(context: typer.Context, *but: str) -> dict[str, Any]:
+def _options(context: typer.Context) -> dict[str, Any]:
     """The command's options, under the names that the Python API has for them too."""
-    given = {name: value for name, value in context.params.items() if name not in ("inputs", "output", *but)}
+    given = {name: value for name, value in context.params.items() if name not in ("inputs", "output")}
     return given | {"settings": dict(map(setting, given["settings"] or []))}
 
 
@@ -91,9 +91,7 @@ def run(
     from .. import api
     from ..campaign.project import Campaign
 
-    if Campaign(output).folder.is_project:
-        Campaign.open(output)  # a study is refused as such, before its recipe is misread
-    elif not inputs:
+    if not inputs and not Campaign(output).folder.is_project:
         raise typer.BadParameter("name the files or the folder to process.", param_hint="INPUT")
     for given in inputs or []:
         if given.lower().endswith(".orbitool") and Path(given).is_file():
@@ -141,7 +139,7 @@ def watch(
     for given in inputs:
         with suppress(NoFiles):  # an empty folder is waited on, but a mistyped one is an error
             find_inputs([given])
-    campaign = Campaign.open(output) if Campaign(output).folder.is_project else Campaign(output)
+    campaign = Campaign(output)
     wanted = recipe_with(campaign, _options(context))
     with campaign.created_if_successful(), campaign.writing() as writer, suppress(KeyboardInterrupt):
         if csv:

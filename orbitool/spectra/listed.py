@@ -86,6 +86,11 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     return Heights(denoised.corrected(mz, ours.height), uncertainty, ppm, flags, correction), extra
 
 
+def nearest(values: Floats, ascending: Floats) -> Ints:
+    """Return the index of the entry of `ascending` that is nearest to each value."""
+    return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
+
+
 def distance_to_nearest(values: Floats, ascending: Floats) -> Floats:
     padded = np.r_[-np.inf, ascending, np.inf]
     after = np.searchsorted(padded, values)
