@@ -63,7 +63,7 @@ def tune_process() -> None:
         import ctypes
 
         with suppress(AttributeError):
-            for setting, size in ((-1, 64 << 20), (-3, 32 << 20)):  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD
+            for setting, size in ((-1, 64 << 20), (-3, 32 << 20), (-8, 1)):  # trim and mmap thresholds; arenas
                 ctypes.CDLL(None).mallopt(setting, size)
 
 

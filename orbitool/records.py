@@ -27,6 +27,8 @@ class Columns:
         return len(getattr(self, fields(self)[0].name))
 
     def __getitem__(self, rows: Any) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == (len(self),):
+            rows = np.flatnonzero(rows)  # once, instead of for every column
         return type(self)(**{name: column[rows] for name, column in self.columns().items()})
 
     @classmethod

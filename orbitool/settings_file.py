@@ -13,6 +13,7 @@ from .errors import InputError
 from .readers.access import reading
 
 MAX_RECIPE_BYTES = 30_000_000  # the longest mass list and period list together
+_as_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -49,10 +50,12 @@ def setting_line(name: str, value: Any) -> str:
 
 def _value(value: Any) -> str:
     """tomlkit would take seconds over a long mass list; TOML's strings and numbers are JSON's."""
+    if type(value) is float:
+        return repr(value)
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_value(key)} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, datetime):
         return value.isoformat()
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return _as_json(value).replace("\x7f", "\\u007f")

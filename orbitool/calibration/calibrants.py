@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..robust import median
 from ..spectra.maxima import Tops
 from .curve import Curve
 from .polynomial import CalibrationSettings, fit_curve
@@ -42,8 +43,10 @@ def calibrate(
     errors, vote = 1e6 * (tops.mz[peak] / ion_mz - 1)[found], np.sqrt(tops.height[peak[found]])
     offset = errors[np.argmax((abs(errors - errors[:, None]) < _AGREE_PPM) @ vote + 1e-3 * vote)]
     curve = Curve.flat(offset)
-    for _ in range(2):  # the second round reaches the ions that a slope had put out of reach
-        peak = _dominant(tops, ion_mz, curve(ion_mz), _AGREE_PPM)
+    for is_second in (False, True):  # the second round reaches the ions that a slope had put out of reach
+        earlier, peak = peak, _dominant(tops, ion_mz, curve(ion_mz), _AGREE_PPM)
+        if is_second and (peak == earlier).all():
+            break
         found = peak >= 0
         if not found.any():
             return None
@@ -105,7 +108,7 @@ def _walk(measured: Floats, library: Floats, first: Curve) -> tuple[Floats, Floa
         agree = abs(left - best) < _MATCH_PPM
         by_chance = (~agree).sum() * _MATCH_PPM / 4
         if agree.sum() >= max(len(part) / 4, by_chance + 3 * np.sqrt(by_chance + 1)):
-            offset += float(np.median(left[agree]))
+            offset += median(left[agree])
             mz.append(true[agree])
             ppm.append(error[agree])
     return np.concatenate(mz), np.concatenate(ppm)

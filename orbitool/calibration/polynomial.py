@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from ..arrays import Floats
 from ..records import Settings
-from ..robust import MAD_TO_SD, TUKEY
+from ..robust import MAD_TO_SD, TUKEY, median
 from .curve import Curve
 
 MAX_DEGREE = 6
@@ -68,10 +68,10 @@ def fit_polynomial(mz: Floats, ppm: Floats, weight: Floats, degree: int) -> Curv
         root = np.sqrt(weight * trust)
         terms = np.linalg.lstsq(basis * root[:, None], ppm * root, rcond=None)[0]
         residual = abs(ppm - basis @ terms)
-        scale = max(MAD_TO_SD * float(np.median(residual)), _LEAST_SCATTER_PPM)
         if step < 6:  # least absolute deviations first: a start that outliers cannot pull
             trust = 1 / np.maximum(residual, _LEAST_SCATTER_PPM)
         else:
+            scale = max(MAD_TO_SD * median(residual), _LEAST_SCATTER_PPM)
             trust = np.maximum(1 - (residual / (TUKEY * scale)) ** 2, 0) ** 2
     trusted = mz[trust > 0]
     nodes = np.unique(np.linspace(trusted.min(), trusted.max(), _NODES if degree else 2))

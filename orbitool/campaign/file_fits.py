@@ -106,13 +106,14 @@ def fit_files(task: FitTask) -> list[FileFit]:
     for key, survey_key in task.files:
         tops, meta = load_tops(task.folder, survey_key)
         grid, own, notes = Grid(*meta["grid"]), None, list[str]()
-        if task.calibration.enabled and (common := fit_shape(tops, grid.exponent, ShapeSettings())):
+        common = fit_shape(tops, grid.exponent, ShapeSettings())
+        if task.calibration.enabled and common:
             single = abs(tops.fwhm / common.shape.fwhm(tops.mz) - 1) < _SINGLE
             if task.calibration.method == "ions":
                 own = calibrate(tops, single, task.ion_mz, task.plausible_mz, task.calibration)
             else:
                 own, notes = _by_differences(tops, single, task)
-        measured = fit_shape(tops, grid.exponent, task.shape)
+        measured = common if task.shape == ShapeSettings() else fit_shape(tops, grid.exponent, task.shape)
         shape = measured.shape if measured and measured.used.sum() >= _FEWEST_FOR_WIDTH else None
         fits.append(FileFit(key, grid, shape, own, meta["batches"], notes))
     return fits

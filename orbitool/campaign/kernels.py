@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numba
 import numpy as np
 
+from .. import compiled
 from ..folders import is_frozen
 from ..jobs import Monitor, ProcessLane, Workers
 from ..spectra import resampling
@@ -24,14 +25,18 @@ from ..store.folder import Folder, key_of
 
 def ensure_compiled(monitor: Monitor) -> None:
     """A mark beside numba's cache says for which sources, Python and numba it was filled."""
-    sources = [*Path(resampling.__file__).parent.glob("*.py"), Path(stored.__file__), Path(sys.executable)]
+    sources = [*Path(resampling.__file__).parent.glob("*.py"), Path(stored.__file__), Path(compiled.__file__)]
     # Each build of the installed program has a cache folder of its own, which its two executables share.
-    stamps = [] if is_frozen() else sorted(path.stat().st_mtime_ns for path in sources if path.exists())
-    stats = getattr(resampling.deposit, "stats", None)  # None where numba is switched off
-    mark = (
-        Path(stats.cache_path, key_of("", stamps, sys.version, numba.__version__)[1:] + ".compiled") if stats else None
-    )
+    stamps = [] if is_frozen() else [path.stat().st_mtime_ns for path in sorted(sources) if path.exists()]
+    python = sys.version, numba.__version__, is_frozen() or sys.executable
+    stats = getattr(resampling.resampled, "stats", None)  # None where numba is switched off
+    mark = Path(stats.cache_path, key_of("", stamps, python)[1:] + ".compiled") if stats else None
     if mark and not mark.exists():
+        # A kernel holds copies of those that it calls, but numba renews it only when its own file changes.
+        for index in mark.parent.glob("*.nbi"):
+            with suppress(OSError):
+                if index.stat().st_mtime_ns < max(stamps, default=0):
+                    index.unlink()
         with Workers(None, monitor, [ProcessLane(), ProcessLane()]) as workers:
             list(workers.map("compiling", _exercise, [True, False]))
         with suppress(OSError):
@@ -68,8 +73,11 @@ def _exercise(fitting_is_left_out: bool) -> None:
         averager.add(mz, height.astype(float))
         with TemporaryDirectory() as scratch:
             stored.write_spectra(Folder(Path(scratch)), "a/a", [averager.take()])
-            total.add_spectrum(stored.StoredSpectra(Folder(Path(scratch)), "a/a")[0], 1.0, (mz, np.ones(len(mz))))
-        total.add_spectrum(spectrum, 1.0)
+            piece = stored.StoredSpectra(Folder(Path(scratch)), "a/a")[0]
+        for curve in ((mz, np.ones(len(mz))), None):
+            total.add_spectrum(piece, 1.0, (mz, np.ones(len(mz))))
+            total.add_spectrum(spectrum, 1.0, curve)
+            total.take()
         denoised = denoise(spectrum, NoiseSettings())
         measure_tops(spectrum, denoised.maxima, 1)
         denoised.lobes(PeakShape(150_000))

@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass, field, replace
 import numpy as np
 
 from ..chemistry.formula import Formula
-from ..chemistry.library import build_library
+from ..chemistry.library import core_mz
 from ..chemistry.presets import Preset, load_preset
 from ..errors import InputError
 from ..jobs import WorkerDied, Workers
@@ -207,7 +207,7 @@ class Run:
                 known = {fit.key: fit for fit in self.previous.file_fits}
             stale = [pair for pair in zip(keys, surveys, strict=True) if pair[0] not in known]
             refines = calibration.enabled and calibration.refine
-            plausible = build_library(preset, kind.low_mz, kind.high_mz).core_mz if refines and stale else np.empty(0)
+            plausible = core_mz(preset, kind.low_mz, kind.high_mz) if refines and stale else np.empty(0)
             tasks = [
                 FitTask(
                     self.folder,

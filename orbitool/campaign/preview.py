@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..chemistry.formula import Formula
-from ..chemistry.library import build_library
+from ..chemistry.library import core_mz
 from ..chemistry.presets import Preset, load_preset
 from ..errors import InputError
 from ..jobs import Monitor, Workers
@@ -133,7 +133,7 @@ class Preview:
         results, settings = self.results, self.recipe.calibration
         if new := [file for file in files if file not in self._refitted]:
             kind, refines = results.kind, settings.enabled and settings.refine
-            plausible = build_library(self.preset, kind.low_mz, kind.high_mz).core_mz if refines else np.empty(0)
+            plausible = core_mz(self.preset, kind.low_mz, kind.high_mz) if refines else np.empty(0)
             surveys = [("", results.meta["surveys"][file]) for file in new]
             ion_mz = np.array([ion.mz for ion in self.calibrants])
             task = FitTask(

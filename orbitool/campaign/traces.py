@@ -64,7 +64,7 @@ def _trace_block(traces: list[Trace], block: WindowBlock) -> tuple[Heights, Floa
             inside = peaks[(peaks.mz >= trace.low_mz) & (peaks.mz <= trace.high_mz)]
             if trace.is_sum:
                 inside = inside[~inside.is_lobe & ~inside.is_noise]
-                sd = denoised.noise.sd(denoised.spectrum, inside.mz, inside.height)
+                sd = denoised.sd(inside.mz, inside.height)
                 total, (flicker, counting) = inside.height.sum(), denoised.spectrum.scatter
                 values = (total, np.sqrt((sd**2).sum() + (flicker * total + counting) * total), np.nan, 0, 1)
                 areas[row, column] = shape.area(inside.mz, inside.height).sum()

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
+from functools import cache
 
 from ..errors import InputError
 from .elements import SYMBOLS, atom_name
@@ -18,8 +20,8 @@ _KNOWN = SYMBOLS | {"D"}
 _PLAIN_SIGNS = str.maketrans("₀₁₂₃₄₅₆₇₈₉−–—‐‑－＋•∙⋅*（）", "0123456789------+····()")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _SUPERSCRIPT_RUN = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻]+")
-_SIMPLE = re.compile(r"((?:[A-Z][a-z]?[0-9]{0,4})+)([+-]?)")
-_SIMPLE_ATOM = re.compile(r"([A-Z][a-z]?)([0-9]*)")
+_SIMPLE = re.compile(r"((?:[A-Z][a-z]?(?:\[[0-9]{1,3}\])?[0-9]{0,4})+)([+-]?)")
+_SIMPLE_ATOM = re.compile(r"([A-Z][a-z]?)(?:\[([0-9]+)\])?([0-9]*)")
 _CHARGE = re.compile(r"(?:\^([0-9]*)([+-])|\^?([+-])([0-9]+)|(\++|-+))$")
 _BRACKETED_ION = re.compile(r"(\[[A-Za-z(](?:[^\[\]]|\[\w+\])*\])([0-9]+[+-])$")
 _TOKEN = re.compile(
@@ -34,7 +36,7 @@ class _Unreadable(Exception):
     """Carries the cause and, where there is a particular one, the remedy."""
 
 
-def read_formula(text: str) -> tuple[Counter[str], int]:
+def read_formula(text: str) -> tuple[Mapping[str, int], int]:
     """Return the atoms and the charge, or raise InputError."""
     try:
         if len(text) > MAX_LENGTH:
@@ -51,15 +53,16 @@ def read_formula(text: str) -> tuple[Counter[str], int]:
     return atoms, charge
 
 
-def _read_simple(text: str) -> tuple[Counter[str], int] | None:
-    """The short way for what fills mass lists: symbols, counts and at most a sign."""
+def _read_simple(text: str) -> tuple[Mapping[str, int], int] | None:
+    """The short way for what fills mass lists: symbols, isotopes, counts and at most a sign."""
     if not (match := _SIMPLE.fullmatch(text)):
         return None
-    atoms: Counter[str] = Counter()
-    for symbol, count in _SIMPLE_ATOM.findall(match[1]):
+    atoms: dict[str, int] = {}
+    for symbol, mass_number, count in _SIMPLE_ATOM.findall(match[1]):
         if symbol not in SYMBOLS:
             return None
-        atoms[symbol] += int(count or 1)
+        atom = _isotope(symbol, int(mass_number)) if mass_number else symbol
+        atoms[atom] = atoms.get(atom, 0) + int(count or 1)
     return atoms, int(match[2] + "1") if match[2] else 0
 
 
@@ -131,6 +134,7 @@ def _read_atoms(text: str) -> Counter[str]:
     return groups[0]
 
 
+@cache
 def _isotope(symbol: str, mass_number: int) -> str:
     if symbol not in SYMBOLS or not (name := atom_name(symbol, mass_number)):
         raise _Unreadable(f"{symbol} has no natural isotope of mass {mass_number}")

@@ -1,6 +1,6 @@
 """Every ion that a preset allows, in order of m/z, and searches in it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from math import exp, inf, isfinite
 
@@ -20,6 +20,7 @@ MAX_IONS = 12_000_000
 SAME_ION_MZ = 1e-9  # sums of the same atoms differ by rounding alone; other compositions by far more
 
 _CORE_COST = 2.0  # admits an ordinary compound with two nitrogens, or with one as the second adduct
+_PLAIN = ("C", "H", "O", "N")
 _PARENT_REACH_MZ = 6.1  # the library starts this far below its range, for the parents of isotopologues
 _SEARCHED_SHARE = 1e-3  # a search by mass alone leaves out rarer isotopologues
 
@@ -149,9 +150,16 @@ def build_library(preset: Preset, low_mz: float, high_mz: float) -> Library:
     return Library(preset, mz, weight, row[chosen].astype(np.int32), adduct[chosen], neutrals, known, core_mz)
 
 
+def core_mz(preset: Preset, low_mz: float, high_mz: float) -> Floats:
+    """A library's `core_mz`, without building the ions that could not belong to it."""
+    elements = {atom: limits for atom, limits in preset.rules.elements.items() if atom in _PLAIN or limits[0]}
+    rules = preset.rules.model_copy(update={"elements": elements, "nitrogen_rule": True})
+    return build_library(replace(preset, rules=rules), low_mz, high_mz).core_mz
+
+
 def _is_plain(neutrals: FormulaTable) -> Bools:
     """Closed-shell, and of nothing but C, H, O and N."""
-    others = [index for index, atom in enumerate(neutrals.atoms) if atom not in ("C", "H", "O", "N")]
+    others = [index for index, atom in enumerate(neutrals.atoms) if atom not in _PLAIN]
     return ~neutrals.counts[:, others].any(axis=1) & ~np.asarray(is_radical(by_element(neutrals.columns)))
 
 

@@ -1,19 +1,23 @@
 """Average scans, and merge averages, by interpolating them onto one grid."""
 
 import math
+from functools import cached_property, reduce
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .resampling import deposit, deposit_aligned, drain, rescaled, scan_bins, stretch_tops
+from .resampling import resampled, rescaled, scan_bins, stretch_tops
 from .spectrum import ICR, ORBITRAP, Grid, Spectrum
+from .summing import Points, ascends, deposit, drain, interleaved, scaled
 
 MAX_BINS = 60_000_000  # resolution 1,000,000 over m/z 40-6,000 needs a third of this
 EDGE_MARGIN = 1.001  # a grid reaches beyond the scan range, so that a peak at the very edge stays whole
 _STEPS_PER_OCTAVE = 8  # grid steps come from a ladder, so that files of one method share a grid
 _EVEN = 0.02  # neighbouring points count as evenly spaced within this fraction
 _THRESHOLD_SCANS = 5  # the threshold is steady, so a few scans tell it
+_MOST_INTERLEAVED = 4  # sets of points; more are added sooner in cells
 _NO_HITS = np.empty(0, np.int32)
+_NO_POINTS = (_NO_HITS, np.empty(0, np.float32), _NO_HITS)
 
 
 def native_grid(mz: Floats, intensity: Floats) -> Grid | None:
@@ -54,6 +58,43 @@ def made_even(mz: Floats, intensity: Floats) -> tuple[Floats, Floats, Grid]:
     return np.concatenate(even) ** -2.0, np.concatenate(values), Grid(ORBITRAP, step)
 
 
+class _Adder:
+    """Adds up points within one range of bins. A few sets stay sparse, as a pass over every bin costs more."""
+
+    def __init__(self, low_bin: float, high_bin: float) -> None:
+        self.first = math.floor(low_bin)
+        self._size = (math.ceil(high_bin) - self.first) // 8 * 8 + 8
+        self.last = self.first + self._size - 1
+        self._sparse: list[Points] = []
+        self._in_cells, self._low, self._high = 0, self._size, 0
+
+    @cached_property
+    def _cells(self) -> Floats:
+        return np.zeros((self._size, 2), np.float32)
+
+    def hold(self, points: Points) -> None:
+        """Add points that are weighted and in range."""
+        if self._in_cells or len(self._sparse) == _MOST_INTERLEAVED or not ascends(points[0]):
+            self.add(points, 1.0)
+        else:
+            self._sparse.append(points)
+
+    def add(self, points: Points, weight: float) -> None:
+        held, self._sparse = self._sparse, []
+        for part, factor in (*((part, 1.0) for part in held), (points, weight)):
+            low, high = deposit(part, factor, self.first, self._cells)
+            self._low, self._high = min(self._low, low), max(self._high, high)
+            self._in_cells += len(part[0])
+
+    def take(self, factor: float, most_hits: int) -> Points:
+        held, filled, self._sparse, self._in_cells = self._sparse, self._in_cells, [], 0
+        if filled:
+            low, stop = max(self._low, 0) // 8 * 8, self._high // 8 * 8 + 8
+            self._low, self._high = self._size, 0
+            return drain(self._cells[low:stop], self.first + low, factor, most_hits, filled)
+        return scaled(reduce(interleaved, held), factor, most_hits) if held else _NO_POINTS
+
+
 class Sum:
     """A running sum over one m/z range. `take` gives the mean and leaves it empty for the next one."""
 
@@ -61,10 +102,8 @@ class Sum:
         low, high = grid.to_bin(np.array([low_mz, high_mz]))
         if high - low > MAX_BINS:
             raise ValueError(f"m/z {low_mz:g}-{high_mz:g} at this resolution needs more than {MAX_BINS:,} points")
-        self.grid, self._first = grid, math.floor(low)
-        self._cells = np.zeros(((math.ceil(high) - self._first) // 8 * 8 + 8, 2), np.float32)  # intensity and hits
+        self.grid, self._adder = grid, _Adder(low, high)
         self._weight, self._n_scans, self._uncounted = 0.0, 0, False
-        self._most_filled, self._touched = 0, (math.inf, -math.inf)
         self._scatter = np.zeros(2)
         self._thresholds: list[tuple[float, float]] = []
 
@@ -72,10 +111,10 @@ class Sum:
         """Add one scan, whose points are as far apart as the bins of `native`."""
         x = scan_bins(np.ascontiguousarray(mz), -1 / self.grid.step, self.grid.exponent == ORBITRAP)
         spacing = native.step / self.grid.step
-        deposit(x, np.ascontiguousarray(intensity), _NO_HITS, spacing, 1.0, self._first, self._cells)
-        self._note(len(x), spacing, 1.0, (-math.inf, math.inf))  # a scan's axis may step back
+        self._resample(x, np.ascontiguousarray(intensity), _NO_HITS, spacing, 1.0)
         if len(self._thresholds) < _THRESHOLD_SCANS and len(tops := stretch_tops(x, intensity, spacing)):
             self._thresholds.append((float(np.partition(tops, len(tops) // 50)[len(tops) // 50]), 1.0))
+        self._weight += 1
         self._n_scans += 1
 
     def add_spectrum(self, spectrum: Spectrum, weight: float, curve: tuple[Floats, Floats] | None = None) -> None:
@@ -83,36 +122,28 @@ class Sum:
         spacing = spectrum.grid.step / self.grid.step
         mz, ppm = curve or (np.ones(1), np.zeros(1))
         if spacing == 1 and not ppm.any():
-            x: Floats | Ints = spectrum.bins
-            deposit_aligned(spectrum.bins, spectrum.intensity, spectrum.hits, float(weight), self._first, self._cells)
+            self._adder.add((spectrum.bins, spectrum.intensity, spectrum.hits), float(weight))
         else:
             scale = spacing * (1 + 1e-6 * ppm) ** self.grid.exponent
             x = rescaled(spectrum.bins, spectrum.grid.to_bin(mz * (1 + 1e-6 * ppm)), scale)
-            deposit(x, spectrum.intensity, spectrum.hits, spacing, float(weight), self._first, self._cells)
-        self._note(len(x), spacing, weight, (x[0] - spacing, x[-1] + spacing) if len(x) else (math.inf, -math.inf))
+            self._resample(x, spectrum.intensity, spectrum.hits, spacing, float(weight))
+        self._weight += weight
         self._n_scans += spectrum.n_scans
         self._scatter += weight**2 * np.array(spectrum.scatter)
         self._uncounted |= not spectrum.n_scans and len(spectrum.bins) > 0
         self._thresholds.append((spectrum.threshold, weight))
 
-    def _note(self, points: int, spacing: float, weight: float, reach: tuple[float, float]) -> None:
-        self._weight += weight
-        self._most_filled += points * math.ceil(2 * spacing + 1e-6)
-        self._touched = min(self._touched[0], reach[0] - self._first), max(self._touched[1], reach[1] - self._first)
+    def _resample(self, x: Floats, y: Floats, hits: Ints, spacing: float, weight: float) -> None:
+        self._adder.hold(resampled(x, y, hits, spacing, weight, self._adder.first, self._adder.last))
 
     def take(self) -> Spectrum:
-        factor, most_hits = 1 / (self._weight or 1), max(self._n_scans, 1)
-        low, high = (int(edge) // 8 * 8 for edge in np.clip(self._touched, 0, len(self._cells)))
-        cells = self._cells[low : high + 16]
-        bins, intensity, hits = drain(cells, self._first + low, factor, most_hits, self._most_filled)
+        factor = 1 / (self._weight or 1)
+        points = self._adder.take(factor, max(self._n_scans, 1))
         threshold = sum(t * w for t, w in self._thresholds) / (sum(w for _, w in self._thresholds) or 1)
         scatter = tuple((self._scatter * factor**2).tolist())
-        spectrum = Spectrum(
-            self.grid, bins, intensity, hits, 0 if self._uncounted else self._n_scans, threshold, scatter
-        )
+        spectrum = Spectrum(self.grid, *points, 0 if self._uncounted else self._n_scans, threshold, scatter)
         self._scatter = np.zeros(2)
         self._weight, self._n_scans, self._uncounted, self._thresholds = 0.0, 0, False, []
-        self._most_filled, self._touched = 0, (math.inf, -math.inf)
         return spectrum
 
 

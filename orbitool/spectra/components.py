@@ -2,18 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints
+from ..compiled import inner
 from ..records import Columns
 from .maxima import FWHM_PER_SIGMA
 from .shape import PeakShape
-from .solver import fit
-from .spectrum import Spectrum
+from .solver import HEIGHT, HEIGHT_VARIANCE, POSITION, ROWS, SHIFT_VARIANCE, SLACK, Workspace, fit_table, workspace
+from .spectrum import Spectrum, first_from
 
 # Distances are in peak widths (FWHM).
 GROUP_GAP = 3.2  # peaks further apart are fitted apart: halfway, a Gaussian is down to 0.08%
@@ -26,6 +25,11 @@ _SHOULDER_MISFITS = 4.0  # a shoulder leaves this many times the residual that s
 _SHOULDER_GAIN = 3.0  # and fitting it cuts the squared residual around it by this factor
 _MOST_SHOULDERS = 4
 _POINTS_AS_ONE = 0.87  # noise is as smooth as a peak, so this many widths of points count as one
+
+_START, _SEED, _ROWS = ROWS, ROWS + 1, ROWS + 2  # further rows of the solver's table
+_Seeds = tuple[
+    Floats, Bools, Floats, Bools
+]  # position in bins, listed, floor and shoulders, as `fit_components` has them
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +67,24 @@ def fit_components(
 def _fit_all(
     bins: Ints, y: Floats, fwhm: float, x: Floats, listed: Bools, floor: Floats, shoulders: Bools, least_share: float
 ) -> Floats:
-    rows = np.empty((7, (1 + _MOST_SHOULDERS) * len(x)))
-    n = first = group = point = 0
+    stops, edges = np.empty(len(x), np.int64), np.empty((len(x), 2), np.int64)
+    groups, most, longest = _cut_groups(bins, y, fwhm, x, stops, edges)
+    tables, work = (
+        np.empty((2, _ROWS, most + _MOST_SHOULDERS)),
+        workspace(most + _MOST_SHOULDERS, fwhm / FWHM_PER_SIGMA),
+    )
+    points, rows = np.empty((4, longest)), np.empty((7, (1 + _MOST_SHOULDERS) * len(x)))
+    seeds, stretches = (x, listed, floor, shoulders), (stops[:groups], edges)
+    return rows[:, : _fit_groups(bins, y, fwhm, seeds, least_share, stretches, tables, points, work, rows)].copy()
+
+
+@inner
+def _cut_groups(bins: Ints, y: Floats, fwhm: float, x: Floats, stops: Ints, edges: Ints) -> tuple[int, int, int]:
+    """Write where each group's seeds stop, and its first bin and number of points.
+
+    Return the number of groups, and the most seeds and points that one has.
+    """
+    first = groups = most = longest = 0
     high = -np.inf
     while first < len(x):
         stop = _group_end(bins, y, fwhm, x, first)
@@ -72,30 +92,54 @@ def _fit_all(
         high = x[stop - 1] + GROUP_GAP / 2 * fwhm
         if stop < len(x) and x[stop] - x[stop - 1] < GROUP_GAP * fwhm:
             high = _valley(bins, y, x[stop - 1], x[stop])[0]
-        origin = math.ceil(low)
-        signal = np.zeros(max(math.ceil(high) - origin, 1))
-        while point < len(bins) and bins[point] < origin:
-            point += 1
-        while point < len(bins) and bins[point] - origin < len(signal):
+        length = max(math.ceil(high) - math.ceil(low), 1)
+        stops[groups], edges[groups, 0], edges[groups, 1] = stop, math.ceil(low), length
+        most, longest = max(most, stop - first), max(longest, length)
+        first, groups = stop, groups + 1
+    return groups, most, longest
+
+
+@inner
+def _fit_groups(
+    bins: Ints,
+    y: Floats,
+    fwhm: float,
+    seeds: _Seeds,
+    least_share: float,
+    stretches: tuple[Ints, Ints],
+    tables: Floats,
+    points: Floats,
+    work: Workspace,
+    rows: Floats,
+) -> int:
+    """Write a column of `rows` for each component, and return their number."""
+    (stops, edges), table = stretches, tables[0]
+    done = first = point = 0
+    for group, stop in enumerate(stops):
+        origin, length = edges[group, 0], edges[group, 1]
+        signal, residual = points[0, :length], points[1, :length]
+        signal[:] = 0.0
+        point = first_from(bins, origin, point)
+        while point < len(bins) and bins[point] - origin < length:
             signal[bins[point] - origin] = y[point]
             point += 1
-        position, seeds, height, residual, variance = _fit_group(
-            signal, fwhm, x[first:stop] - origin, np.arange(first, stop), listed, floor, shoulders, least_share
-        )
-        for j in range(len(position)):
-            rows[0, n], rows[1, n], rows[2, n], rows[3, n] = position[j] + origin, height[j], seeds[j], group
-            rows[4, n] = math.sqrt(_mean_square(residual, position[j], 0.7 * fwhm))
-            rows[5, n], rows[6, n] = variance[0, j], variance[1, j]
-            n += 1
-        first, group = stop, group + 1
-    return rows[:, :n].copy()
+        for j in range(stop - first):
+            table[_START, j], table[_SEED, j] = seeds[0][first + j] - origin, first + j
+        for j in range(_fit_group(points, length, fwhm, stop - first, seeds, least_share, tables, work)):
+            rows[0, done], rows[1, done] = table[POSITION, j] + origin, table[HEIGHT, j]
+            rows[2, done], rows[3, done] = table[_SEED, j], group
+            rows[4, done] = math.sqrt(_mean_square(residual, table[POSITION, j], 0.7 * fwhm))
+            rows[5, done], rows[6, done] = table[HEIGHT_VARIANCE, j], table[SHIFT_VARIANCE, j]
+            done += 1
+        first = stop
+    return done
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _valley(bins: Ints, y: Floats, left: float, right: float) -> tuple[float, float]:
     """Return the bin and height of the lowest point between two positions."""
     where, lowest = (left + right) / 2, np.inf
-    i = np.searchsorted(bins, math.ceil(left))
+    i = first_from(bins, math.ceil(left), 0)
     for k in range(math.ceil(left), math.ceil(right)):
         stored = i < len(bins) and bins[i] == k
         value = y[i] if stored else 0.0
@@ -105,7 +149,7 @@ def _valley(bins: Ints, y: Floats, left: float, right: float) -> tuple[float, fl
     return where, lowest
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _group_end(bins: Ints, y: Floats, fwhm: float, x: Floats, first: int) -> int:
     stop = first + 1
     while stop < len(x) and x[stop] - x[stop - 1] < GROUP_GAP * fwhm and stop - first <= 3 * _LONG_GROUP:
@@ -126,7 +170,7 @@ def _group_end(bins: Ints, y: Floats, fwhm: float, x: Floats, first: int) -> int
     return best if best >= 0 else len(x)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def _mean_square(residual: Floats, centre: float, reach: float) -> float:
     total, count = 0.0, 0
     for i in range(max(math.ceil(centre - reach), 0), min(math.floor(centre + reach) + 1, len(residual))):
@@ -135,55 +179,66 @@ def _mean_square(residual: Floats, centre: float, reach: float) -> float:
     return total / max(count, 1)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def _fit_group(
-    signal: Floats,
-    fwhm: float,
-    start: Floats,
-    seeds: Ints,
-    listed: Bools,
-    floor: Floats,
-    shoulders: Bools,
-    least_share: float,
-) -> tuple[Floats, Ints, Floats, Floats, Floats]:
-    sigma, position = fwhm / FWHM_PER_SIGMA, start.copy()
-    slack, least = np.zeros(len(start)), np.inf
-    for j, seed in enumerate(seeds):
-        slack[j] = _slack(signal, fwhm, start, j, floor[seed]) if listed[seed] else fwhm
-        least = min(least, floor[seed])
-    height, residual, variance = fit(signal, sigma, position, slack)
+    points: Floats, length: int, fwhm: float, n: int, seeds: _Seeds, least_share: float, tables: Floats, work: Workspace
+) -> int:
+    """Fit the first row of `points` from the `n` seeds in the first table, and return the number of components.
 
-    tried = np.zeros(len(signal), np.bool_)
+    The second row gets the residual. The other rows and the second table serve to try shoulders.
+    """
+    signal, residual, tried = points[0, :length], points[1, :length], points[3, :length]
+    (_, listed, floor, _), table, trial = seeds, tables[0], tables[1]
+    sigma, least, trial_residual = fwhm / FWHM_PER_SIGMA, np.inf, points[2, :length]
+    for j in range(n):
+        seed = int(table[_SEED, j])
+        table[POSITION, j] = table[_START, j]
+        table[SLACK, j] = _slack(signal, fwhm, table[_START, :n], j, floor[seed]) if listed[seed] else fwhm
+        least = min(least, floor[seed])
+    fit_table(signal, sigma, table, n, residual, work)
+
+    tried[:] = 0.0
     for _ in range(_MOST_SHOULDERS):
-        at, local_floor = _shoulder(
-            residual, tried, fwhm, position, height, seeds, floor, shoulders, least_share, least
-        )
+        at, local_floor = _shoulder(residual, tried, fwhm, table, n, seeds, least_share, least)
         if at < 0:
             break
-        tried[max(at - int(fwhm), 0) : at + int(fwhm) + 1] = True
-        slot = int(np.searchsorted(start, at))
-        new_start, new_seeds = _inserted(start, slot, at), _inserted(seeds, slot, -1)
-        new_position, new_slack = _inserted(position, slot, at), _inserted(slack, slot, fwhm)
-        for j, seed in enumerate(new_seeds):
-            if seed >= 0 and listed[seed]:  # beside a shoulder a listed ion is back where the list has it
-                new_position[j] = new_start[j]
-                new_slack[j] *= abs(new_start[j] - at) > 2 * fwhm
-        new_height, new_residual, new_variance = fit(signal, sigma, new_position, new_slack)
+        tried[max(at - int(fwhm), 0) : at + int(fwhm) + 1] = 1.0
+        slot = _with_shoulder(table, n, at, fwhm, listed, trial)
+        fit_table(signal, sigma, trial, n + 1, trial_residual, work)
         # Close to a neighbour, a component's height is unsure: a peak that is a little wide would pass for two.
-        unsureness = max(0.5 * math.sqrt(_POINTS_AS_ONE * fwhm * new_variance[0, slot]), 1.0)
-        accepted = new_height[slot] > local_floor * unsureness and _SHOULDER_GAIN * _mean_square(
-            new_residual, at, 1.5 * fwhm
-        ) < _mean_square(residual, at, 1.5 * fwhm)
-        for j in range(len(new_position)):
-            accepted &= j == slot or abs(new_position[j] - new_position[slot]) > RESOLVED * fwhm
+        unsureness = max(0.5 * math.sqrt(_POINTS_AS_ONE * fwhm * trial[HEIGHT_VARIANCE, slot]), 1.0)
+        before, after = _mean_square(residual, at, 1.5 * fwhm), _mean_square(trial_residual, at, 1.5 * fwhm)
+        accepted = trial[HEIGHT, slot] > local_floor * unsureness and _SHOULDER_GAIN * after < before
+        for j in range(n + 1):
+            accepted &= j == slot or abs(trial[POSITION, j] - trial[POSITION, slot]) > RESOLVED * fwhm
         if accepted:
-            start, seeds, position, slack = new_start, new_seeds, new_position, new_slack
-            height, residual, variance = new_height, new_residual, new_variance
-            tried[:] = False
-    return position, seeds, height, residual, variance
+            n += 1
+            for row in range(_ROWS):
+                for j in range(n):
+                    table[row, j] = trial[row, j]
+            for i in range(length):
+                residual[i], tried[i] = trial_residual[i], 0.0
+    return n
 
 
-@njit(cache=True, nogil=True)
+@inner
+def _with_shoulder(table: Floats, n: int, at: int, fwhm: float, listed: Bools, trial: Floats) -> int:
+    """Copy the components to `trial` with a new one `at` a point, and return its place."""
+    slot = 0
+    while slot < n and table[_START, slot] < at:
+        slot += 1
+    trial[_START, slot], trial[_SEED, slot], trial[POSITION, slot], trial[SLACK, slot] = at, -1, at, fwhm
+    for j in range(n):
+        k, seed = j + (j >= slot), int(table[_SEED, j])
+        for row in range(_ROWS):
+            trial[row, k] = table[row, j]
+        if seed >= 0 and listed[seed]:  # beside a shoulder a listed ion is back where the list has it
+            trial[POSITION, k] = trial[_START, k]
+            trial[SLACK, k] *= abs(trial[_START, k] - at) > 2 * fwhm
+    return slot
+
+
+@inner
 def _slack(signal: Floats, fwhm: float, start: Floats, j: int, floor: float) -> float:
     """Return how far a listed ion may move: not at all if it is weak or has a rival."""
     own = signal[min(max(round(start[j]), 0), len(signal) - 1)]
@@ -198,39 +253,24 @@ def _slack(signal: Floats, fwhm: float, start: Floats, j: int, floor: float) -> 
     return _LISTED_SLACK * fwhm
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def _shoulder(
-    residual: Floats,
-    tried: Bools,
-    fwhm: float,
-    position: Floats,
-    height: Floats,
-    seeds: Ints,
-    floor: Floats,
-    shoulders: Bools,
-    least_share: float,
-    least_floor: float,
+    residual: Floats, tried: Floats, fwhm: float, table: Floats, n: int, seeds: _Seeds, least_share: float, least: float
 ) -> tuple[int, float]:
-    """Return the point of the largest residual that neither noise nor a tall peak's misfit explains."""
-    best, best_floor = -1, 0.0
+    """Return the point of the largest residual that neither noise nor a tall peak's misfit explains.
+
+    `least` is the lowest floor in the group.
+    """
+    (_, _, floor, shoulders), best, best_floor = seeds, -1, 0.0
     for i in range(len(residual)):
-        if tried[i] or residual[i] <= 0.5 * least_floor or (best >= 0 and residual[i] <= residual[best]):
+        if residual[i] <= 0.5 * least or tried[i] or (best >= 0 and residual[i] <= residual[best]):
             continue
         misfit, local_floor = 0.0, -1.0
-        for j in range(len(position)):
-            distance = abs(position[j] - i) / fwhm
-            misfit += least_share * height[j] / max(distance / 1.5, 1.0) ** 3
-            if distance < 1.8 and seeds[j] >= 0 and shoulders[seeds[j]]:
-                local_floor = max(local_floor, floor[seeds[j]])
+        for j in range(n):
+            distance, seed = abs(table[POSITION, j] - i) / fwhm, int(table[_SEED, j])
+            misfit += least_share * table[HEIGHT, j] / max(distance / 1.5, 1.0) ** 3
+            if distance < 1.8 and seed >= 0 and shoulders[seed]:
+                local_floor = max(local_floor, floor[seed])
         if local_floor >= 0 and residual[i] > max(misfit, 0.5 * local_floor):
             best, best_floor = i, max(local_floor, misfit)
     return best, best_floor
-
-
-@njit(cache=True, nogil=True)
-def _inserted(values: NDArray[Any], slot: int, value: float) -> NDArray[Any]:
-    longer = np.empty(len(values) + 1, values.dtype)
-    for i in range(len(values)):
-        longer[i + (i >= slot)] = values[i]
-    longer[slot] = value
-    return longer

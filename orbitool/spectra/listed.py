@@ -50,7 +50,7 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     signal_widths = shape.widths(signal.mz)
     distance = distance_to_nearest(signal_widths, widths)
     others = signal[(distance > _OWN_MAXIMUM) & (distance <= reach)]
-    seeds = np.r_[mz, others.mz]
+    seeds = np.concatenate((mz, others.mz))
     order = np.argsort(seeds, kind="stable")
     seeds, listed = seeds[order], order < len(mz)
     rough: Any = np.interp(seeds, denoised.maxima.mz, denoised.maxima.height) if len(denoised.maxima) else 0 * seeds
@@ -61,7 +61,7 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     hits, (_, discriminator) = spectrum.hits_at(mz), noise.at(mz)
     # Near the threshold it is chance which scans store the ion.
     counting = noise.blip**2 * np.maximum(hits, 1) * (1 - hits / spectrum.n_scans) if spectrum.n_scans else 0
-    sd = np.maximum(noise.sd(spectrum, mz, ours.height), ours.residual)
+    sd = np.maximum(noise.sd(spectrum.n_scans, hits, ours.height), ours.residual)
     scatter = ((spectrum.scatter[0] + _RESAMPLING**2) * ours.height + spectrum.scatter[1]) * ours.height
     uncertainty = np.sqrt((ours.height_gain * sd) ** 2 + counting + scatter)
     ppm = np.where(np.isnan(ours.mz_gain) | (ours.height <= 0), np.nan, 1e6 * (ours.mz / mz - 1))
@@ -79,8 +79,8 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     }
     flags = np.zeros(len(mz), np.uint8)
     for flag, holds in conditions.items():
-        flags[holds] |= np.uint8(flag)
-    correction = np.where(too_rare, 1.0, noise.threshold.correction(spectrum, mz, ours.height))
+        flags |= holds * np.uint8(flag)
+    correction = np.where(too_rare, 1.0, noise.threshold.correction(spectrum.n_scans, hits, mz, ours.height))
     untagged = np.zeros(len(unlisted), bool)
     extra = as_peaks(denoised, unlisted, untagged, untagged, unlisted.seed < 0)
     return Heights(denoised.corrected(mz, ours.height), uncertainty, ppm, flags, correction), extra
@@ -92,13 +92,13 @@ def nearest(values: Floats, ascending: Floats) -> Ints:
 
 
 def distance_to_nearest(values: Floats, ascending: Floats) -> Floats:
-    padded = np.r_[-np.inf, ascending, np.inf]
+    padded = np.concatenate(([-np.inf], ascending, [np.inf]))
     after = np.searchsorted(padded, values)
     return np.minimum(values - padded[after - 1], padded[after] - values)
 
 
 def _ringing(widths: Floats, parent_widths: Floats, parent_height: Floats, floor: float) -> Floats:
-    everything = np.r_[widths, parent_widths]
+    everything = np.concatenate((widths, parent_widths))
     order = np.argsort(everything, kind="stable")
-    height = np.r_[np.zeros(len(widths)), parent_height][order]
+    height = np.concatenate((np.zeros(len(widths)), parent_height))[order]
     return envelope(everything[order], height, 10 * floor)[0][order < len(widths)]

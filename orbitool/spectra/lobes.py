@@ -3,7 +3,9 @@
 import numpy as np
 from numba import njit
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
+from ..compiled import inner
+from .spectrum import first_from
 
 # In averaged nitrate spectra the first lobe is 0.5% of its parent and lies 3.3 widths out; later ones fall
 # off a little slower than the square of the distance.
@@ -11,13 +13,14 @@ _FIRST_SHARE, _FIRST_WIDTHS, _FALL = 0.005, 3.3, 1.8
 _NEAREST_WIDTHS = 1.3  # anything closer is part of the peak, or its shoulder
 LOBE_REACH = 2000.0  # in widths; there the envelope is down to a twenty-millionth of its parent
 MARGIN = 2.5  # lobes of other instruments, and of few scans, reach this multiple of the envelope
+_MIRROR_PARENTS = 10  # the tallest peaks, which may have satellites
 _MIRROR_WIDTHS = 300  # single pairs of satellites occur this far out
 _MIRROR_SHARE = 0.002  # and are at most this share of their parent
 _FAINT_SHARE = 1e-4  # below this share only one of the pair may reach the instrument's threshold
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def envelope(widths: Floats, height: Floats, floor: float) -> tuple[Floats, Floats]:
+def envelope(widths: Floats, height: Floats, floor: float) -> tuple[Floats, Ints]:
     """Return, at each peak, the height that other peaks' lobes have there, and the index of the main source.
 
     `widths` is the ascending position in units of the peak width. Lobes below `floor` are passed over.
@@ -28,7 +31,7 @@ def envelope(widths: Floats, height: Floats, floor: float) -> tuple[Floats, Floa
         if not first > floor > 0:
             continue
         reach = min(_FIRST_WIDTHS * (first / floor) ** (1 / _FALL), LOBE_REACH)
-        for i in range(np.searchsorted(widths, widths[parent] - reach), len(widths)):
+        for i in range(first_from(widths, widths[parent] - reach, 0), len(widths)):
             distance = abs(widths[i] - widths[parent])
             if distance > reach and i > parent:
                 break
@@ -49,35 +52,36 @@ def find_lobes(widths: Floats, height: Floats, floor: float, threshold: float) -
     if not len(height):
         return np.zeros(0, bool)
     expected, source = envelope(widths, height, max(floor, float(height.min()), 1e-9 * float(height.max())) / 12)
-    return _lobes(widths, height, expected, source, threshold)
+    tallest = np.argpartition(-height, min(_MIRROR_PARENTS, len(height)) - 1)[:_MIRROR_PARENTS]
+    return _lobes(widths, height, expected, source, threshold, tallest)
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _tallest_near(widths: Floats, height: Floats, centre: float, reach: float) -> float:
-    first, stop = np.searchsorted(widths, centre - reach), np.searchsorted(widths, centre + reach)
-    return height[first:stop].max() if stop > first else 0.0
+    i, tallest = first_from(widths, centre - reach, 0), 0.0
+    while i < len(widths) and widths[i] < centre + reach:
+        i, tallest = i + 1, max(tallest, height[i])
+    return tallest
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _lobes(widths: Floats, height: Floats, expected: Floats, source: Floats, threshold: float) -> Bools:
+def _lobes(widths: Floats, height: Floats, expected: Floats, source: Ints, threshold: float, tallest: Ints) -> Bools:
     is_lobe = np.zeros(len(widths), np.bool_)
     for i in range(len(widths)):
-        if source[i] < 0 or height[i] > 12 * expected[i]:
+        is_lobe[i] = height[i] < expected[i]
+        if is_lobe[i] or source[i] < 0 or height[i] > 12 * expected[i]:
             continue
         opposite = _tallest_near(widths, height, 2 * widths[source[i]] - widths[i], 1.6)
-        before, after = (
-            _tallest_near(widths, height, widths[i] - 2, 1.5),
-            _tallest_near(widths, height, widths[i] + 2, 1.5),
-        )
-        is_lobe[i] = (
-            height[i] < expected[i]
-            or (height[i] < MARGIN * expected[i] and height[i] < 4 * max(opposite, threshold))
+        is_lobe[i] = (height[i] < MARGIN * expected[i] and height[i] < 4 * max(opposite, threshold)) or (
             # Far out the ringing flattens into an unbroken ripple, still as tall on both sides.
-            or (abs(widths[i] - widths[source[i]]) > 10 and height[i] < 3 * min(opposite, before, after))
+            abs(widths[i] - widths[source[i]]) > 10
+            and height[i] < 3 * opposite
+            and height[i] < 3 * _tallest_near(widths, height, widths[i] - 2, 1.5)
+            and height[i] < 3 * _tallest_near(widths, height, widths[i] + 2, 1.5)
         )
-    for parent in np.argsort(-height)[:10]:
-        first, stop = np.searchsorted(widths, widths[parent] + np.array([-_MIRROR_WIDTHS, _MIRROR_WIDTHS]))
-        for i in range(first, stop):
+    for parent in tallest:
+        first = first_from(widths, widths[parent] - _MIRROR_WIDTHS, 0)
+        for i in range(first, first_from(widths, widths[parent] + _MIRROR_WIDTHS, first)):
             own = _tallest_near(widths, height, widths[i], 1.2)  # a satellite can be broad, with several maxima
             if own < _MIRROR_SHARE * height[parent]:
                 twin = _tallest_near(widths, height, 2 * widths[parent] - widths[i], 1.4)

@@ -49,23 +49,30 @@ def measure_tops(spectrum: Spectrum, maxima: Maxima, limit: int) -> Tops:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _maxima(bins: Ints, y: Floats) -> tuple[Ints, Floats, Floats]:
-    n, point = 0, np.empty(len(y) + 1, np.int32)
-    for i in range(len(y)):
-        left = y[i - 1] * (bins[i - 1] == bins[i] - 1) if i else 0.0
-        right = y[i + 1] * (bins[i + 1] == bins[i] + 1) if i + 1 < len(y) else 0.0
+    """The loops are kept apart and free of branches, so that most run on many points at once."""
+    size = len(y)
+    is_top, point, n = np.empty(size, np.uint8), np.empty(size + 1, np.uint32), np.uint64(0)
+    for i in range(size - 2):
+        above_left = (y[i + 1] > y[i]) | (bins[i + 1] - bins[i] != 1)
+        is_top[i + 1] = above_left & ((y[i + 1] >= y[i + 2]) | (bins[i + 2] - bins[i + 1] != 1)) & (y[i + 1] > 0)
+    for i in (0, size - 1):
+        if size:
+            before = y[i - 1] if i and bins[i - 1] == bins[i] - 1 else 0.0
+            is_top[i] = y[i] > before and y[i] >= (y[i + 1] if i + 1 < size and bins[i + 1] == bins[i] + 1 else 0.0)
+    for i in range(size):
         point[n] = i
-        n += (y[i] > left) & (y[i] >= right)
+        n += is_top[i]
     x, height = np.empty(n), np.empty(n)
     for j in range(n):
         i = point[j]
         x[j], height[j] = bins[i], y[i]
-        if 0 < i < len(y) - 1 and bins[i + 1] - bins[i - 1] == 2:
+        if 0 < i < size - 1 and bins[i + 1] - bins[i - 1] == 2:
             # The parabola through the roots of three points is close to a Gaussian's top, and cheap.
             left, top, right = math.sqrt(y[i - 1]), math.sqrt(y[i]), math.sqrt(y[i + 1])
             shift = 0.5 * (left - right) / min(left - 2 * top + right, -1e-30)
             x[j] += shift
             height[j] = (top - 0.25 * (left - right) * shift) ** 2
-    return point[:n].copy(), x, height
+    return point[:n].astype(np.int64), x, height
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..records import Settings
+from ..robust import median
 from .maxima import Maxima
 from .spectrum import Spectrum
 from .threshold import USUAL_IN_SD, Threshold, estimate_threshold
@@ -82,10 +83,10 @@ class Noise:
         least_hits = self.least_hits if settings.use_recurrence else 0
         return tall & (maxima.hits >= least_hits) & (maxima.height >= _COINCIDING * least_hits * self.blip)
 
-    def sd(self, spectrum: Spectrum, mz: Floats, height: Floats) -> Floats:
+    def sd(self, n_scans: int, hits: Ints, height: Floats) -> Floats:
         """Return the noise on a peak's points: only the scans that stored the peak add any."""
-        hits = spectrum.hits_at(mz) if spectrum.n_scans else np.minimum(height / (self.blip or 1), _UNKNOWN_SCANS)
-        return self.blip / USUAL_IN_SD * np.sqrt(np.maximum(hits, 1))
+        scans = hits if n_scans else np.minimum(height / (self.blip or 1), _UNKNOWN_SCANS)
+        return self.blip / USUAL_IN_SD * np.sqrt(np.maximum(scans, 1))
 
 
 def estimate_noise(
@@ -97,7 +98,9 @@ def estimate_noise(
     band = maxima[in_band]
     from_band = len(band) >= _FEWEST
     hump_mz = _crowded_bands(spectrum, band) if from_band else np.empty(0)
-    sample = band[~np.isin(np.floor(band.mz), hump_mz)] if from_band else maxima
+    sample = band if from_band else maxima
+    if len(hump_mz):
+        sample = band[~np.isin(np.floor(band.mz), hump_mz)]
     least_hits = _least_hits(spectrum, sample, BAND[1] - BAND[0] if from_band else 1.0)
     if spectrum.n_scans > 1:
         # Halogen clusters can fill the band, and without a band most maxima may be ions. Blips do not recur.
@@ -133,10 +136,16 @@ def estimate_noise(
 
 def _crowded_bands(spectrum: Spectrum, band: Maxima) -> Floats:
     """Return the nominal masses whose band holds far more, or far taller, maxima than the others'."""
-    nominal, first, counts = np.unique(np.floor(band.mz), return_index=True, return_counts=True)
+    nominal, first, counts = _runs(np.floor(band.mz))
     density = counts / (spectrum.grid.to_bin(nominal + BAND[1]) - spectrum.grid.to_bin(nominal + BAND[0]))
-    tall = np.add.reduceat(band.height > _HUMP_MARGIN * np.median(band.height), first, dtype=int) > counts / 2
-    return nominal[(counts >= _FEWEST) & (density > _CROWDED) & (tall | (density > 3 * np.median(density)))]
+    tall = np.add.reduceat(band.height > _HUMP_MARGIN * median(band.height), first, dtype=int) > counts / 2
+    return nominal[(counts >= _FEWEST) & (density > _CROWDED) & (tall | (density > 3 * median(density)))]
+
+
+def _runs(ascending: Floats | Ints) -> tuple[Any, Ints, Ints]:
+    """Return each value once, with the place of its first occurrence and its count."""
+    edges = np.flatnonzero(np.concatenate(([True], ascending[1:] != ascending[:-1], [True])))
+    return ascending[edges[:-1]], edges[:-1], edges[1:] - edges[:-1]
 
 
 def _paper_levels(heights: Floats, settings: NoiseSettings) -> tuple[float, float]:
@@ -155,13 +164,13 @@ def _least_hits(spectrum: Spectrum, sample: Maxima, share_of_axis: float) -> int
     cover = 5 * len(sample) / share_of_axis / span  # a blip covers about five bins, and makes one maximum
     rate = cover * (1 + cover)
     if cover > 0.3:  # they have begun to overlap, so count the hits themselves, short of those that only ions reach
-        typical = float(np.median(sample.hits))
+        typical = median(sample.hits)
         ordinary = spectrum.hits[::7] <= typical + 4 * math.sqrt(typical)
         rate = max(rate, 7 * float(spectrum.hits[::7][ordinary].sum()) / (span - 7 * int((~ordinary).sum())))
     count, allowed = math.floor(rate) + 1, _STRAY_BLIPS / (span / 2)
     while count * math.log(rate) - rate - math.lgamma(count + 1) - math.log1p(-rate / (count + 1)) > math.log(allowed):
         count += 1
-    return int(np.clip(count, 2, max(2, spectrum.n_scans // 2)))
+    return max(min(count, spectrum.n_scans // 2), 2)
 
 
 def _humps(
@@ -170,23 +179,22 @@ def _humps(
     """Return levels for crowded stretches. Ions crowd too, so only those near a crowded band or a named ion count."""
     grid = spectrum.grid
     reaches = [(mz - 0.7, mz + 2) for mz in hump_mz] + [(mz - _LOCAL_REACH, mz + _LOCAL_REACH) for mz in local_mz]
-    cell = spectrum.bins[maxima.point] // _HUMP_BINS
-    cells, first, counts = np.unique(cell, return_index=True, return_counts=True)
+    cells, first, counts = _runs(spectrum.bins.take(maxima.point) // _HUMP_BINS)
     near = np.zeros(len(cells), bool)
-    for reach in reaches:
-        near[slice(*np.searchsorted(maxima.mz[first], reach))] = True
-    crowded = near & (counts > max(_CROWDED * _HUMP_BINS, 2.5 * np.median(counts) * (len(hump_mz) == 0)))
+    for low, high in np.searchsorted(maxima.mz[first], reaches).tolist():
+        near[low:high] = True
+    crowded = near & (counts > max(_CROWDED * _HUMP_BINS, 2.5 * median(counts) * (len(hump_mz) == 0)))
     crowded |= near & (counts > 4 * _CROWDED * _HUMP_BINS)
     medians = {
         k: float(np.partition(maxima.height[i : i + n], n // 2)[n // 2])
         for k, i, n in zip(cells[crowded].tolist(), first[crowded].tolist(), counts[crowded].tolist(), strict=True)
     }
-    humps = []
+    humps, least = [], float(noise.discriminator.max())
     for k in sorted({k + step for k in medians for step in (-1, 0, 1)}):  # a hump can end abruptly within a step
-        level = max(medians.get(k + step, 0) for step in (-1, 0, 1))
-        low, high = grid.to_mz(np.array([k, k + 1]) * _HUMP_BINS)
-        if _HUMP_MARGIN * level > noise.discriminator.max():
-            humps.append((float(low), float(high), level, _HUMP_MARGIN * level))
+        level = max(medians.get(k - 1, 0), medians.get(k, 0), medians.get(k + 1, 0))
+        if _HUMP_MARGIN * level > least:
+            low, high = grid.to_mz(np.array([k, k + 1]) * _HUMP_BINS).tolist()
+            humps.append((low, high, level, _HUMP_MARGIN * level))
     return humps
 
 

@@ -55,11 +55,15 @@ class Denoised:
     is_signal: Bools
     settings: NoiseSettings
 
+    def sd(self, mz: Floats, height: Floats) -> Floats:
+        """Return the noise on these peaks' points."""
+        return self.noise.sd(self.spectrum.n_scans, self.spectrum.hits_at(mz), height)
+
     def floor(self, mz: Floats, height: Floats) -> Floats:
         """Return the height below which a feature on or beside these peaks is not significant."""
-        noise = self.noise
-        random = np.maximum(noise.at(mz)[1], SIGNIFICANT_SD * noise.sd(self.spectrum, mz, height))
-        return np.maximum(random, noise.blip * np.maximum(noise.least_hits, _CUT_FOOT * self.spectrum.hits_at(mz)))
+        noise, hits = self.noise, self.spectrum.hits_at(mz)
+        random = np.maximum(noise.at(mz)[1], SIGNIFICANT_SD * noise.sd(self.spectrum.n_scans, hits, height))
+        return np.maximum(random, noise.blip * np.maximum(noise.least_hits, _CUT_FOOT * hits))
 
     def lobes(self, shape: PeakShape) -> Bools:
         """Return which maxima are side lobes. Noise is looked at too, as a lobe's mirror image may count as such."""
@@ -159,7 +163,7 @@ def _stretch(spectrum: Spectrum, shape: PeakShape, low_mz: float, high_mz: float
 
 
 def as_peaks(denoised: Denoised, parts: Components, is_noise: Bools, is_lobe: Bools, is_shoulder: Bools) -> Peaks:
-    sd, height = denoised.noise.sd(denoised.spectrum, parts.mz, parts.height), np.maximum(parts.height, 1e-30)
+    sd, height = denoised.sd(parts.mz, parts.height), np.maximum(parts.height, 1e-30)
     # A symmetric misfit moves no position, so only a part of the residual counts.
     mz_sd_ppm = np.minimum(1e6 * parts.mz_gain * np.hypot(sd, parts.residual / 4) / height / parts.mz, 1e3)
     misfit = np.minimum(np.sqrt(np.maximum(parts.residual**2 - sd**2, 0)) / height, 1e3)

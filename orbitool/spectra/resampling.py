@@ -1,4 +1,4 @@
-"""The kernels of averaging: add points to the cells of a grid, and take the filled cells out."""
+"""The kernels that interpolate points onto the whole-numbered bins of a grid."""
 
 import math
 
@@ -6,6 +6,8 @@ import numpy as np
 from numba import njit
 
 from ..arrays import Floats, Ints
+from .spectrum import first_from
+from .summing import Points
 
 _CHUNK = 1024  # points at a time, so that the scratch arrays stay in the processor's cache
 _HALO = 3  # neighbours on each side that the interpolation uses
@@ -15,54 +17,56 @@ f4 = np.float32
 
 
 @njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
-def deposit(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, origin: int, cells: Floats) -> None:
-    """Add points at fractional bins `x`, `spacing` apart, to `cells`: a row of intensity and hits per bin.
+def resampled(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, lowest: int, last: int) -> Points:
+    """Turn points at fractional bins `x`, `spacing` apart, into points on the bins from `lowest` to `last`.
 
     Each point fills the bins that are nearer to it than to its neighbours. A stretch ends at a zero, at a gap,
     or where the axis steps back, and falls to zero within one spacing. With no `hits`, each point is one.
     """
-    size = _CHUNK + 2 * _HALO
+    room, size = len(x) * math.ceil(2 * spacing + 1e-6) + 2, _CHUNK + 2 * _HALO
+    bins, values, counted, done = np.empty(room, np.int32), np.empty(room, f4), np.empty(room, np.int32), np.uint64(0)
     at, signal, linked = np.empty(size + 1), np.empty(size + 1, f4), np.empty(size, f4)
-    first_bin, count = np.empty(_CHUNK, np.int32), np.empty(_CHUNK, np.int32)
-    offset, value, step, last = np.empty(_CHUNK, f4), np.empty(_CHUNK, f4), f4(1 / spacing), len(cells) - 1.0
+    first_bin, count, scans = np.empty(_CHUNK, np.int32), np.empty(_CHUNK, np.uint32), np.ones(_CHUNK, np.int32)
+    offset, value, next_value = np.empty(_CHUNK, f4), np.empty(_CHUNK, f4), np.empty(_CHUNK, f4)
+    own, next_own, step = np.empty(_CHUNK, np.int32), np.empty(_CHUNK, np.int32), f4(1 / spacing)
     for begin in range(0, len(x), _CHUNK):
         n, before = min(_CHUNK, len(x) - begin), min(begin, _HALO)
         chunk_x, chunk_y = x[begin - before : begin + n + _HALO], y[begin - before : begin + n + _HALO]
-        at[:], signal[:] = 0, 0
+        if len(chunk_x) < size:
+            at[:], signal[:] = 0, 0
         own_at, own_signal = at[_HALO - before :], signal[_HALO - before :]
         for i in range(len(chunk_x)):
-            own_at[i], own_signal[i] = chunk_x[i] - origin, weight * chunk_y[i]
-        # These three loops have no branches, so the compiler runs them on many points at once.
-        for i in range(size):
+            own_at[i], own_signal[i] = chunk_x[i], weight * chunk_y[i]
+        chunk_hits, most = hits[begin : begin + n] if len(hits) else scans, np.uint32(0)
+        # These loops have no branches, so the compiler runs them on many points at once.
+        for i in range(size - 1):
             linked[i] = (signal[i] > 0) & (signal[i + 1] > 0) & (abs(at[i + 1] - at[i] - spacing) < 0.5 * spacing)
         for i in range(n):
             here = at[i + 3]
             low = 0.5 * (here + (at[i + 2] if linked[i + 2] else here - 2 * spacing))
             high = 0.5 * (here + (at[i + 4] if linked[i + 3] else here + 2 * spacing))
-            inside = (signal[i + 3] > 0) & (low >= 0) & (high < last)
+            inside = (signal[i + 3] > 0) & (low >= lowest) & (high < last)
             low, high = np.ceil(low) if inside else 0.0, np.ceil(high) if inside else 0.0
             first_bin[i], count[i], offset[i] = np.int32(low), np.int32(high - low), f4(low - here) * step
         for i in range(n):
-            value[i] = _interpolated(signal, linked, i, offset[i])
+            t = offset[i]
+            value[i], next_value[i] = _interpolated(signal, linked, i, t), _interpolated(signal, linked, i, t + step)
         for i in range(n):
-            if count[i]:
-                k, scans = np.uint64(first_bin[i]), f4(hits[begin + i] if len(hits) else 1)
-                cells[k, 0] += value[i]
-                cells[k, 1] += scans * f4(abs(offset[i]) < _OWN)
-                for more in range(1, count[i]):
-                    t = offset[i] + f4(more) * step
-                    cells[first_bin[i] + more, 0] += _interpolated(signal, linked, i, t)
-                    cells[first_bin[i] + more, 1] += scans * f4(abs(t) < _OWN)
-
-
-@njit(cache=True, nogil=True)
-def deposit_aligned(bins: Ints, y: Floats, hits: Ints, weight: float, origin: int, cells: Floats) -> None:
-    """Add points that lie on the cells' own bins."""
-    for i in range(len(bins)):
-        k = bins[i] - origin
-        if 0 <= k < len(cells):
-            cells[k, 0] += f4(weight * y[i])
-            cells[k, 1] += f4(hits[i])
+            t, most = offset[i], max(most, count[i])
+            own[i], next_own[i] = chunk_hits[i] * (abs(t) < _OWN), chunk_hits[i] * (abs(t + step) < _OWN)
+        start = done
+        for i in range(n):  # two bins are always written, as a branch on their number would be mispredicted
+            k, after, filled = first_bin[i], done + np.uint64(1), count[i]
+            bins[done], values[done], counted[done] = k, value[i], own[i]
+            bins[after], values[after], counted[after] = k + 1, next_value[i], next_own[i]
+            done += filled
+        for i in range(n if most > 2 else 0):
+            for more in range(2, count[i]):
+                t, place = offset[i] + f4(more) * step, start + np.uint64(more)
+                bins[place], values[place] = first_bin[i] + more, _interpolated(signal, linked, i, t)
+                counted[place] = chunk_hits[i] * (abs(t) < _OWN)
+            start += count[i]
+    return bins[:done], values[:done], counted[:done]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -100,39 +104,13 @@ def rescaled(bins: Ints, nodes: Floats, scale: Floats) -> Floats:
     x, first = np.empty(len(bins)), 0
     for node in range(len(nodes) + 1):
         end = min(node, len(nodes) - 1)
-        stop = max(np.searchsorted(bins, math.ceil(nodes[node])), first) if node == end else len(bins)
+        stop = first_from(bins, nodes[node], first) if node == end else len(bins)
         slope = (scale[end] - scale[end - 1]) / (nodes[end] - nodes[end - 1]) if 0 < node == end else 0.0
         part, out, base, anchor = bins[first:stop], x[first:stop], scale[end], nodes[end]
         for i in range(len(part)):
             out[i] = part[i] * (base + slope * (part[i] - anchor))
         first = stop
     return x
-
-
-@njit(cache=True, nogil=True)
-def drain(cells: Floats, origin: int, factor: float, most_hits: int, most_filled: int) -> tuple[Ints, Floats, Ints]:
-    """Return the bins with signal, their intensity times `factor` and their hits, and leave all cells empty.
-
-    The number of cells is a multiple of eight.
-    """
-    size = min(most_filled, len(cells)) + 1
-    bins, intensity, hits = np.empty(size, np.int32), np.empty(size, f4), np.empty(size, np.int32)
-    words, n = cells.reshape(-1).view(np.uint64).reshape(-1, 8), np.uint64(0)
-    for block in range(len(words)):
-        filled = np.uint64(0)
-        for j in range(8):
-            filled |= words[block, j]
-        if filled:
-            for j in range(8):  # without a branch, as signal and gaps alternate unpredictably
-                k = np.uint64(8 * block + j)
-                bins[n], intensity[n], hits[n] = (
-                    8 * block + j + origin,
-                    cells[k, 0] * factor,
-                    min(cells[k, 1], most_hits),
-                )
-                n += np.uint64(intensity[n] > 0)
-                words[block, j] = 0
-    return bins[:n], intensity[:n], hits[:n]
 
 
 @njit(cache=True, nogil=True)

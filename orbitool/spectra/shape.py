@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ..arrays import Bools, Floats
 from ..records import Settings
-from ..robust import MAD_TO_SD, weighted_median
+from ..robust import MAD_TO_SD, median, weighted_median
 from .lobes import MARGIN, envelope
 from .maxima import FWHM_PER_SIGMA, Tops
 from .spectrum import ORBITRAP, Grid
@@ -65,7 +65,7 @@ def fit_shape(tops: Tops, exponent: float, settings: ShapeSettings) -> ShapeFit 
     if not len(tops):
         return None
     resolution = tops.mz / tops.fwhm * (tops.mz / 200) ** exponent
-    rough = PeakShape(float(np.median(resolution[np.argsort(-tops.height)[:3]])), exponent)
+    rough = PeakShape(median(resolution[np.argsort(-tops.height)[:3]]), exponent)
     # Lobes are narrower than ions, and outnumber them around a lone strong peak.
     ringing = envelope(rough.widths(tops.mz), tops.height, float(tops.height.min()) / 20)[0]
     ions = np.flatnonzero(tops.height > 5 * MARGIN * ringing)
@@ -85,7 +85,7 @@ def fit_shape(tops: Tops, exponent: float, settings: ShapeSettings) -> ShapeFit 
     scatter = MAD_TO_SD * weighted_median(abs(departure), weight)
     used = offered & (abs(departure) <= max(3 * scatter, 0.002))
     measured = float(np.average(resolution[used], weights=weight[used]))
-    misfit = float(np.hypot(np.median(tops.misfit[used]), scatter / 2))
+    misfit = float(np.hypot(median(tops.misfit[used]), scatter / 2))
     return ShapeFit(
         PeakShape(settings.resolution_at_200 or measured, exponent, misfit), tops, resolution, used, excluded
     )

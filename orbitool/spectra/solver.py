@@ -1,12 +1,16 @@
-"""Least squares for a few overlapping Gaussians of one width. Positions are in bins from the first point."""
+"""Least squares for a few overlapping Gaussians of one width. Positions are in bins from the first point.
+
+A campaign needs millions of these small fits, so they allocate nothing: the caller brings a workspace.
+The unknowns are the heights, and then the shift of each free position times its height.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import njit
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
+from ..compiled import inner
 
 REACH_SIGMAS = 4.8  # beyond this a Gaussian is below a hundred-thousandth of its height
 _RIDGE = 1e-9  # keeps the equations solvable when two components coincide
@@ -14,167 +18,196 @@ _SETTLED_SIGMAS = 0.001
 _SETTLED_SHARE = 0.003  # a change of the squared residual by this share is far within the noise
 _MOST_STEPS = 30
 
+# The rows of a table of components. The variances are per unit variance of the points.
+POSITION, SLACK, HEIGHT, HEIGHT_VARIANCE, SHIFT_VARIANCE = range(5)
+ROWS = 5
 
-@njit(cache=True, nogil=True, error_model="numpy")
+Workspace = tuple[Floats, Floats, Floats, Ints]
+
+
 def fit(y: Floats, sigma: float, position: Floats, slack: Floats) -> tuple[Floats, Floats, Floats]:
     """Fit heights, and move each position by at most its `slack`, in place.
 
-    Return the heights, the residual, and the variance of height (row 0) and of height times position
-    (row 1) per unit variance of the points.
+    Return the heights, the residual, and the variance of height (row 0) and of height times position (row 1).
     """
-    n, width = len(position), int(2 * REACH_SIGMAS * sigma) + 2
-    free: Any = np.flatnonzero(slack > 0)
-    size = n + len(free)
-    columns, first = np.empty((size, width)), np.empty(size, np.int64)
-    normal, factor = np.empty((size, size)), np.empty((size, size))
-    right, solution, height, start, before = np.zeros((5, size))
-    active, residual = np.empty(size, np.bool_), np.empty(len(y))
-    start[:n] = position
+    table, residual = np.empty((ROWS, len(position))), np.empty(len(y))
+    table[POSITION], table[SLACK] = position, slack
+    fit_table(y, sigma, table, len(position), residual, workspace(len(position), sigma))
+    position[:] = table[POSITION]
+    return table[HEIGHT], residual, table[HEIGHT_VARIANCE:]
+
+
+@njit(cache=True, nogil=True)
+def workspace(most_components: int, sigma: float) -> Workspace:
+    size, width = 2 * most_components, int(2 * REACH_SIGMAS * sigma) + 2
+    return np.empty((size, width)), np.empty((2, size, size)), np.empty((5, size)), np.empty((3, size), np.int64)
+
+
+@inner
+def fit_table(y: Floats, sigma: float, table: Floats, n: int, residual: Floats, work: Workspace) -> None:
+    """As `fit`, for the first `n` components of a table."""
+    columns, matrices, vectors, indexes = work
+    normal, factor, first, owner, active = matrices[0], matrices[1], indexes[0], indexes[1], indexes[2]
+    right, forward, solution, start, before = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    position, slack, height, size = table[POSITION], table[SLACK], table[HEIGHT], n
+    for j in range(n):
+        owner[j], start[j] = j, position[j]
+        if slack[j] > 0:
+            owner[size] = j
+            size += 1
     least = np.inf
     for step in range(_MOST_STEPS):
-        _fill(position, free, sigma, len(y), columns, first)
-        _normal_equations(y, columns, first, normal, right)
-        _non_negative(normal, right, n, active, factor, solution, height)
-        residual[:] = y
-        for j in range(n):
-            for i in range(max(-first[j], 0), min(width, len(y) - first[j])):
-                residual[first[j] + i] -= height[j] * columns[j, i]
-        error = 0.0
-        for value in residual:
-            error += value * value
-        if not len(free) or step == _MOST_STEPS - 1 or abs(error - least) < _SETTLED_SHARE * error:
+        for j in range(size):
+            has_moved = step == 0 or slack[owner[j]] > 0
+            if has_moved:
+                first[j] = math.ceil(position[owner[j]] - REACH_SIGMAS * sigma)
+                if j < n:
+                    _gaussian(columns[j], first[j], position[j], sigma, len(y))
+                else:
+                    _derivative(columns[j], columns[owner[j]], first[j] - position[owner[j]], sigma)
+                right[j] = _product(columns[j], y, first[j])
+            for k in range(j + 1):
+                if has_moved or slack[owner[k]] > 0:
+                    normal[j, k] = normal[k, j] = _product(columns[j], columns[k], first[j] - first[k])
+        _non_negative(normal, right, n, active, factor, forward, solution, height)
+        error = _residual(y, columns, first, height[:n], residual)
+        if size == n or step == _MOST_STEPS - 1 or abs(error - least) < _SETTLED_SHARE * error:
             break
         if error > least:  # the last step overshot
-            for j in free:
+            for j in owner[n:size]:
                 position[j] = (position[j] + before[j]) / 2
             continue
-        least = error
-        for k, j in enumerate(free):
-            active[n + k] = active[j]
-        _solve(normal, right, active, factor, solution)
-        largest = 0.0
-        for k, j in enumerate(free):
-            shift = min(max(solution[n + k] / height[j], -0.6 * sigma), 0.6 * sigma) if height[j] > 0 else 0.0
+        least, largest = error, 0.0
+        for k in range(n, size):
+            active[k] = active[owner[k]]
+        _factorise(normal, right, active, n, size, factor, forward)
+        _substitute(factor, forward, n, size, solution)
+        for k in range(n, size):
+            j = owner[k]
+            shift = min(max(solution[k] / height[j], -0.6 * sigma), 0.6 * sigma) if height[j] > 0 else 0.0
             before[j] = position[j]
             position[j] = min(max(position[j] + shift, start[j] - slack[j]), start[j] + slack[j])
             largest = max(largest, abs(position[j] - before[j]))
         if largest < _SETTLED_SIGMAS * sigma:
             break
 
-    active[:n] = True
-    for k, j in enumerate(free):
-        active[n + k] = height[j] > 0
-    _factorise(normal, active, factor)
-    variance = np.full((2, n), np.nan)
-    for j in range(n):
-        variance[0, j] = _inverse_diagonal(factor, j, solution)
-    for k, j in enumerate(free):
-        variance[1, j] = _inverse_diagonal(factor, n + k, solution)
-    return height[:n], residual, variance
-
-
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _fill(position: Floats, free: Ints, sigma: float, points: int, columns: Floats, first: Ints) -> None:
-    """Write each Gaussian, then the derivative by position of each free one, starting at point `first`."""
-    n, scale = len(position), 1 / (sigma * sigma)
-    decay = math.exp(-scale)
-    for j in range(n):
-        first[j] = math.ceil(position[j] - REACH_SIGMAS * sigma)
-        d = first[j] - position[j]
-        value, ratio = math.exp(-0.5 * d * d * scale), math.exp(-(d + 0.5) * scale)
-        for i in range(columns.shape[1]):
-            columns[j, i] = value if 0 <= first[j] + i < points else 0.0
-            value *= ratio
-            ratio *= decay
-    for k, j in enumerate(free):
-        first[n + k] = first[j]
-        for i in range(columns.shape[1]):
-            columns[n + k, i] = columns[j, i] * (first[j] + i - position[j]) * scale
-
-
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, inline="always")
-def _normal_equations(y: Floats, columns: Floats, first: Ints, normal: Floats, right: Floats) -> None:
-    size, width = columns.shape
+    stale = n  # a height of zero has a variance too
     for j in range(size):
-        total = 0.0
-        for i in range(max(-first[j], 0), min(width, len(y) - first[j])):
-            total += columns[j, i] * y[first[j] + i]
-        right[j] = total
-        for k in range(j + 1):
-            offset, total = first[j] - first[k], 0.0
-            for i in range(max(-offset, 0), min(width, width - offset)):
-                total += columns[j, i] * columns[k, i + offset]
-            normal[j, k] = normal[k, j] = total
+        stale = stale if j >= n or active[j] else min(stale, j)
+        active[j] = j < n or height[owner[j]] > 0
+    _factorise(normal, right, active, stale, size, factor, forward)
+    for j in range(size):
+        table[SHIFT_VARIANCE, owner[j]] = np.nan
+        table[HEIGHT_VARIANCE if j < n else SHIFT_VARIANCE, owner[j]] = _inverse_diagonal(factor, j, size, solution)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _factorise(normal: Floats, active: Bools, factor: Floats) -> None:
-    """Cholesky; an inactive unknown gets the row of the identity."""
-    for j in range(len(active)):
-        for k in range(j + 1):
-            if not (active[j] and active[k]):
-                factor[j, k] = j == k
-                continue
-            total = normal[j, k]
-            for i in range(k):
-                total -= factor[j, i] * factor[k, i]
-            factor[j, k] = math.sqrt(max(total, 0.0) + _RIDGE) if j == k else total / factor[k, k]
+@inner
+def _gaussian(column: Floats, first: int, position: float, sigma: float, points: int) -> None:
+    """Write a Gaussian's values from point `first` on; zero where there is no point."""
+    d, scale = first - position, 1 / (sigma * sigma)
+    value, ratio, decay = math.exp(-0.5 * d * d * scale), math.exp(-(d + 0.5) * scale), math.exp(-scale)
+    for i in range(len(column)):
+        column[i] = value if 0 <= first + i < points else 0.0
+        value *= ratio
+        ratio *= decay
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _solve(normal: Floats, right: Floats, active: Bools, factor: Floats, solution: Floats) -> None:
-    _factorise(normal, active, factor)
-    for j in range(len(active)):
-        total = right[j] if active[j] else 0.0
-        for k in range(j):
-            total -= factor[j, k] * solution[k]
-        solution[j] = total / factor[j, j]
-    for j in range(len(active) - 1, -1, -1):
-        for k in range(j + 1, len(active)):
-            solution[j] -= factor[k, j] * solution[k]
-        solution[j] /= factor[j, j]
+@inner
+def _derivative(column: Floats, gaussian: Floats, first_distance: float, sigma: float) -> None:
+    scale = 1 / (sigma * sigma)
+    for i in range(len(column)):
+        column[i] = gaussian[i] * (first_distance + i) * scale
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _inverse_diagonal(factor: Floats, j: int, scratch: Floats) -> float:
+@inner
+def _product(a: Floats, b: Floats, offset: int) -> float:
+    """The dot product of two stretches, of which `a` starts `offset` points after `b`."""
     total = 0.0
-    for row in range(j, len(factor)):
+    for i in range(max(-offset, 0), min(len(a), len(b) - offset)):
+        total += a[np.uint64(i)] * b[np.uint64(i + offset)]
+    return total
+
+
+@inner
+def _residual(y: Floats, columns: Floats, first: Ints, height: Floats, residual: Floats) -> float:
+    """Write the residual, and return the sum of its squares."""
+    for i in range(len(y)):
+        residual[i] = y[i]
+    for j in range(len(height)):
+        column, offset, scale = columns[j], first[j], height[j]
+        for i in range(max(-offset, 0), min(len(column), len(y) - offset)):
+            residual[np.uint64(i + offset)] -= scale * column[np.uint64(i)]
+    return _product(residual, residual, 0)
+
+
+@inner
+def _factorise(
+    normal: Floats, right: Floats, active: Ints, begin: int, stop: int, factor: Floats, forward: Floats
+) -> None:
+    """Write these rows of Cholesky's factor, with the diagonal inverted, and of the forward substitution.
+
+    Earlier rows do not depend on them. An inactive unknown gets the row of the identity.
+    """
+    for j in range(begin, stop):
+        row, square, value = factor[j], normal[j, j], right[j]
+        for k in range(j):
+            total = 0.0
+            if active[j] and active[k]:
+                total = normal[j, k]
+                for i in range(k):
+                    total -= row[i] * factor[k, i]
+                total *= factor[k, k]
+            row[k] = total
+            square -= total * total
+            value -= total * forward[k]
+        row[j] = 1 / math.sqrt(max(square, 0.0) + _RIDGE) if active[j] else 1.0
+        forward[j] = value * row[j] if active[j] else 0.0
+
+
+@inner
+def _substitute(factor: Floats, forward: Floats, begin: int, stop: int, solution: Floats) -> None:
+    """Solve the first `stop` equations, for the unknowns from `begin` on."""
+    for j in range(stop - 1, begin - 1, -1):
+        total = forward[j]
+        for k in range(j + 1, stop):
+            total -= factor[k, j] * solution[k]
+        solution[j] = total * factor[j, j]
+
+
+@inner
+def _inverse_diagonal(factor: Floats, j: int, size: int, scratch: Floats) -> float:
+    total = 0.0
+    for row in range(j, size):
         value = 1.0 if row == j else 0.0
         for k in range(j, row):
             value -= factor[row, k] * scratch[k]
-        scratch[row] = value / factor[row, row]
+        scratch[row] = value * factor[row, row]
         total += scratch[row] ** 2
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def _non_negative(
-    normal: Floats, right: Floats, n: int, active: Bools, factor: Floats, trial: Floats, height: Floats
+    normal: Floats, right: Floats, n: int, active: Ints, factor: Floats, forward: Floats, trial: Floats, height: Floats
 ) -> None:
     """Lawson and Hanson's method on the first `n` unknowns, starting with all that see signal active."""
-    active[:] = False
-    height[:] = 0.0
     for j in range(n):
-        active[j] = right[j] > 0
+        active[j], height[j] = right[j] > 0, 0.0
+    _factorise(normal, right, active, 0, n, factor, forward)
     for _ in range(5 * n + 5):
-        _solve(normal, right, active[:n], factor, trial)
-        share, leaving = 1.0, -1
+        _substitute(factor, forward, 0, n, trial)
+        share, changed, steepest = 1.0, -1, 0.0
         for j in range(n):
             if active[j] and trial[j] <= 0 and height[j] <= share * (height[j] - trial[j]):
-                share, leaving = height[j] / max(height[j] - trial[j], 1e-300), j
+                share, changed = height[j] / max(height[j] - trial[j], 1e-300), j
         for j in range(n):
             height[j] += share * (trial[j] - height[j])
-        if leaving >= 0:
-            active[leaving], height[leaving] = False, 0.0
-            continue
-        steepest, entering = 0.0, -1
-        for j in range(n):
+        for j in range(n if changed < 0 else 0):  # none leaves, so one may enter
             if not active[j]:
-                slope = right[j] * (1 - 1e-7)
-                for k in range(n):
-                    slope -= normal[j, k] * height[k]
+                slope = right[j] * (1 - 1e-7) - _product(normal[j, :n], height, 0)
                 if slope > steepest:
-                    steepest, entering = slope, j
-        if entering < 0:
+                    steepest, changed = slope, j
+        if changed < 0:
             break
-        active[entering] = True
+        active[changed], height[changed] = not active[changed], 0.0
+        _factorise(normal, right, active, changed, n, factor, forward)

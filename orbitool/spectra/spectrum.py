@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from ..arrays import Floats, Ints
+from ..compiled import inner
 
 ORBITRAP, ICR = 0.5, 1.0  # frequency goes as m/z to minus this power
 
@@ -63,15 +64,24 @@ class Spectrum:
         return self.grid.to_mz(bins), np.insert(self.intensity, at, 0)
 
 
+@inner
+def first_from(ascending: Floats | Ints, wanted: float, start: int) -> int:
+    """Return the first place, from `start` on, that holds `wanted` or more. It is quickest if that is near."""
+    stride = 16
+    while start + stride <= len(ascending) and ascending[start + stride - 1] < wanted:
+        start += stride
+        stride *= 2
+    while stride > 1:
+        stride //= 2
+        start += stride * (start + stride <= len(ascending) and ascending[np.uint64(start + stride - 1)] < wanted)
+    return start
+
+
 @njit(cache=True, nogil=True)
 def _hits_at(bins: Ints, hits: Ints, wanted: Floats) -> Ints:
-    """Walk forward in strides, which is far quicker than bisection when `wanted` is dense and ascends."""
     found, i = np.zeros(len(wanted), np.int32), 0
     for j in range(len(wanted)):
-        i = 0 if j and not wanted[j] >= wanted[j - 1] else i
-        for stride in (4096, 64, 8, 1):
-            while i + stride < len(bins) and bins[i + stride] <= wanted[j]:
-                i += stride
-        if len(bins) and bins[i] == wanted[j]:
+        i = first_from(bins, wanted[j], i if j and wanted[j] >= wanted[j - 1] else 0)
+        if i < len(bins) and bins[i] == wanted[j]:
             found[j] = hits[i]
     return found

@@ -10,7 +10,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..robust import median
 from .maxima import Maxima
 from .spectrum import Spectrum
 
@@ -34,14 +35,16 @@ class Threshold:
     height: Floats
     in_sd: float
 
-    def correction(self, spectrum: Spectrum, mz: Floats, height: Floats) -> Floats:
+    def correction(self, n_scans: int, hits: Ints, mz: Floats, height: Floats) -> Floats:
         """Return the factor by which each of these heights reads low; 1 where the threshold is not the cause."""
-        if spectrum.n_scans < _FEWEST_SCANS:
+        if n_scans < _FEWEST_SCANS:
             return np.ones(len(mz))
-        share = np.maximum(spectrum.hits_at(mz), 0.5) / spectrum.n_scans
+        # All that follows from the share is worked out once for each count of scans.
+        share = np.maximum(np.arange(hits.max(initial=0) + 1), 0.5) / n_scans
         z, g = np.interp(share, _SHARE, _Z), np.interp(share, _SHARE, _G)
-        is_steady = height / share < _STEADY * np.interp(mz, self.mz, self.height) * (1 + g / self.in_sd)
-        return np.where(is_steady & (share < 1), np.maximum((self.in_sd + z) / (self.in_sd + g) / share, 1), 1.0)
+        factor = np.where(share < 1, np.maximum((self.in_sd + z) / (self.in_sd + g) / share, 1), 1.0)
+        is_steady = height / share[hits] < _STEADY * np.interp(mz, self.mz, self.height) * (1 + g / self.in_sd)[hits]
+        return np.where(is_steady, factor[hits], 1.0)
 
 
 def estimate_threshold(spectrum: Spectrum, maxima: Maxima) -> Threshold:
@@ -61,5 +64,5 @@ def estimate_threshold(spectrum: Spectrum, maxima: Maxima) -> Threshold:
     if len(telling) < _FEWEST_TELLING or not height.all():
         return Threshold(mz, height, USUAL_IN_SD)
     excess = maxima.height[telling] / share[telling] / np.interp(maxima.mz[telling], mz, height) - 1
-    sd_share = float(np.median(excess / np.interp(share[telling], _SHARE, _G)))
-    return Threshold(mz, height, 1 / float(np.clip(sd_share, 1 / 6, 1 / 3)))
+    sd_share = median(excess / np.interp(share[telling], _SHARE, _G))
+    return Threshold(mz, height, 1 / min(max(sd_share, 1 / 6), 1 / 3))

@@ -70,13 +70,18 @@ def _pack(bins: Ints, bits: Ints, hits: Ints) -> tuple[Ints, Ints, Ints, Ints]:
 @njit(cache=True, nogil=True)
 def _unpack(first: Ints, length: Ints, point: Ints, many: Ints) -> tuple[Ints, Ints, Ints]:
     bins, bits, hits = np.empty(len(point), np.int32), np.empty(len(point), np.uint32), np.empty(len(point), np.int32)
-    i = large = 0
+    bins[:] = 1  # first the step from each bin to the next, as a loop per run would be mispredicted
+    i = last = large = 0
     for run in range(len(first)):
-        for step in range(length[run]):
-            bins[i + step] = first[run] + step
-        i += length[run]
+        bins[i] = first[run] - last
+        i, last = i + length[run], first[run] + length[run] - 1
+    total = 0
+    for i in range(len(point)):
+        total += bins[i]
+        bins[i] = total
     for i in range(len(point)):
         bits[i], hits[i] = point[i] & 0xFFFFFF00, point[i] & 0xFF
+    for i in range(len(point) if len(many) else 0):
         if hits[i] == _MANY_HITS:
             hits[i] = many[large]
             large += 1
