@@ -72,7 +72,9 @@ def one_round(day: Path, single: Path, tenth: Path, scratch: Path) -> dict[str, 
         "a calibration setting": ("--set", "calibration.degree=3"),
         "half of the mass list": ("--mass-list", scratch / "half.csv"),
     }
-    costs |= {f"rerun {name}": orbitool("run", "-o", again, *change) for name, change in changes.items()}
+    costs |= {
+        f"rerun {name}": orbitool("run", "-o", again, "--workers", 2, *change) for name, change in changes.items()
+    }
     return costs | {"tenth": first(tenth, 2), "help": orbitool("--help")}
 
 
@@ -92,6 +94,17 @@ def edit_seconds(project: Path) -> float:
             writer.save_edits([*campaign.edits(), group])
             results = writer.run(verify=False)
             results.series([int(np.searchsorted(results.mass_list.mz, mz))])
+            seconds.append(time.perf_counter() - start)
+    return max(seconds[1:])
+
+
+def rerun_seconds(project: Path) -> float:
+    """The longest rerun after a new noise or calibration setting, in a program that is running, as the window is."""
+    campaign, seconds = Campaign.open(project), []
+    with campaign.writing() as writer:
+        for change in ({"noise.sigmas": 5}, {"noise.sigmas": 4}, {"calibration.degree": 3}):
+            start = time.perf_counter()
+            writer.run(recipe=campaign.recipe().changed(change, "Benchmark"), workers=2)
             seconds.append(time.perf_counter() - start)
     return max(seconds[1:])
 
@@ -127,6 +140,8 @@ def main() -> int:
         report.show("Peak memory of the largest process, MB", first.peak_mb, most=1000)
         for key in (key for key in best if key.startswith("rerun")):
             report.show(f"Rerun / first run, CPU time, changing{key[5:]}", best[key].cpu_s / first.cpu_s, most=0.1)
+            report.show("  the same in elapsed time, with two workers", best[key].wall_s / first.wall_s)
+        report.show("Rerun in a running program / first run, elapsed", rerun_seconds(project) / first.wall_s, most=0.1)
         report.show("An edit reaches its time series, seconds", edit_seconds(project), most=1)
     files = sorted(day.glob("*.raw"))
     thermo, (reading, decoding) = average_scans_cpu_s(files), floors_cpu_s(files)

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from . import api
+from .campaign.kernels import cache_path
 from .campaign.project import Campaign
 from .chemistry.formula import Formula
 from .errors import Cancelled
@@ -18,7 +19,6 @@ from .folders import cache_folder, is_frozen, log_folder, program_folder, thermo
 from .jobs import Monitor, ProcessLane, Workers, default_workers
 from .readers.thermo import library_folder, thermo_problem
 from .simulation.campaign import simulate_campaign
-from .spectra.resampling import resampled
 from .version import __version__
 
 _PACKAGES = (
@@ -61,7 +61,7 @@ def report(monitor: Monitor) -> Report:
         },
         "Folders": {
             "Program": str(program_folder()),
-            "Compiled code": str(resampled.stats.cache_path),
+            "Compiled code": str(cache_path()),
             "Cache": str(cache_folder()),
             "Thermo's DLLs": str(library_folder(None) or thermo_folder()),
             "Log": str(log_folder()),

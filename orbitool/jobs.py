@@ -11,6 +11,7 @@ from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, 
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from multiprocessing import get_context
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
@@ -23,6 +24,8 @@ Result = TypeVar("Result")
 MAX_WORKERS = 256
 POLL_S = 0.1
 _DEFAULT_MOST_WORKERS = 8  # a disk feeds no more than this
+_AHEAD = 4  # tasks per worker
+_LARGEST_BUNDLE = 16
 _current = threading.local()
 _spawning = threading.Lock()
 
@@ -58,7 +61,7 @@ def default_workers() -> int:
 def tune_process() -> None:
     """Settings for a process that is ours alone. Call it before numpy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny: further threads would only spin
-    gc.set_threshold(100_000)  # at the default, a fifth of start-up goes into collecting nothing
+    gc.set_threshold(300_000)  # more than start-up makes; at the default, a fifth of it goes into collecting nothing
     if sys.platform == "linux":  # glibc would hand every large array back to the system, and fault it in again
         import ctypes
 
@@ -168,7 +171,7 @@ class Workers:
                 for done in range(len(tasks)):
                     # Only a few tasks run ahead, so that results do not pile up in memory.
                     pending += [
-                        threads.submit(call, task) for task in tasks[done + len(pending) : done + 4 * self.count]
+                        threads.submit(call, task) for task in tasks[done + len(pending) : done + _AHEAD * self.count]
                     ]
                     while not wait([pending[0]], POLL_S).done:  # on Windows, Ctrl+C ends no endless wait
                         if self.monitor.cancel.is_set():
@@ -180,12 +183,31 @@ class Workers:
                 for future in pending:
                     future.cancel()
 
+    def map_small(
+        self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[Result | WorkerDied]:
+        """As `map`, for tasks that take little longer than handing one to a process. They go in bundles."""
+        size = min(len(tasks) // (_AHEAD * self.count) + 1, _LARGEST_BUNDLE)
+        bundles = [tasks[first : first + size] for first in range(0, len(tasks), size)]
+        outcomes = list(self.map(step, partial(_each, function), bundles))
+        for bundle, outcome in zip(bundles, outcomes, strict=True):
+            # Tried singly, only the task that kills its process is lost.
+            yield from self.map(step, function, bundle) if isinstance(outcome, WorkerDied) else outcome
+
     def results(
         self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task], processes: bool = False
     ) -> Iterator[Result]:
         """As `map`, for tasks that read only our own files: one whose process keeps dying is run here."""
         for task, result in zip(tasks, self.map(step, function, tasks, processes), strict=True):
             yield function(task) if isinstance(result, WorkerDied) else result
+
+
+def _each(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+    results = []
+    for task in tasks:
+        checkpoint()
+        results.append(function(task))
+    return results
 
 
 def _watch(*stops: threading.Event) -> None:

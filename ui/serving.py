@@ -86,12 +86,10 @@ def load_engine(project: Path | None = None) -> None:
     import numpy as np
 
     import orbitool.campaign.fit_view  # noqa: F401
-    from orbitool.campaign.kernels import load_quickly
     from orbitool.campaign.preview import prefetch
     from orbitool.spectra.maxima import find_maxima
     from orbitool.spectra.spectrum import ORBITRAP, Grid, Spectrum
 
-    load_quickly()
     bins = np.arange(-9, -6, dtype=np.int32)
     find_maxima(Spectrum(Grid(ORBITRAP, 1.0), bins, np.ones(3, np.float32), np.ones(3, np.int32), 1, 0.0))
     if project:

@@ -80,7 +80,7 @@ def update_catalogue(
             new_bytes += stamp[0]
     if len(new) > _FILES_FOR_PROCESSES or new_bytes > _BYTES_FOR_PROCESSES:
         workers.start_processes(prepare_worker)
-    for path, result in zip(new, workers.map("files", partial(_index, reading), new), strict=True):
+    for path, result in zip(new, workers.map_small("files", partial(_index, reading), new), strict=True):
         entry = Entry(path).failed(reader_crashed(path)) if isinstance(result, WorkerDied) else result
         entries[path] = _succeeding(before[path], entry) if path in before else entry
     present = {entry.content for entry in entries.values() if not entry.is_missing}

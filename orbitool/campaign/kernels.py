@@ -23,14 +23,19 @@ from ..store import spectra as stored
 from ..store.folder import Folder, key_of
 
 
+def cache_path() -> Path | None:
+    """Return where the compiled code is kept; None where numba is switched off."""
+    stats = getattr(resampling.resampled, "stats", None)
+    return Path(stats.cache_path) if stats else None
+
+
 def ensure_compiled(monitor: Monitor) -> None:
     """A mark beside numba's cache says for which sources, Python and numba it was filled."""
     sources = [*Path(resampling.__file__).parent.glob("*.py"), Path(stored.__file__), Path(compiled.__file__)]
     # Each build of the installed program has a cache folder of its own, which its two executables share.
     stamps = [] if is_frozen() else [path.stat().st_mtime_ns for path in sorted(sources) if path.exists()]
     python = sys.version, numba.__version__, is_frozen() or sys.executable
-    stats = getattr(resampling.resampled, "stats", None)  # None where numba is switched off
-    mark = Path(stats.cache_path, key_of("", stamps, python)[1:] + ".compiled") if stats else None
+    mark = folder / f"{key_of('', stamps, python)[1:]}.compiled" if (folder := cache_path()) else None
     if mark and not mark.exists():
         # A kernel holds copies of those that it calls, but numba renews it only when its own file changes.
         for index in mark.parent.glob("*.nbi"):
@@ -42,23 +47,9 @@ def ensure_compiled(monitor: Monitor) -> None:
         with suppress(OSError):
             mark.parent.mkdir(parents=True, exist_ok=True)
             mark.touch()
-    load_quickly()
-
-
-def load_quickly() -> None:
-    """Start numba without its look at scipy.linalg, which takes a third of a second and which no kernel uses."""
-    blas = "scipy.linalg.cython_blas"
-    if blas not in sys.modules and "numba.np.arraymath" not in sys.modules:
-        sys.modules[blas] = None  # type: ignore[assignment]
-        try:
-            with suppress(ImportError):
-                __import__("numba.np.arraymath")
-        finally:
-            del sys.modules[blas]
 
 
 def prepare_worker() -> None:
-    load_quickly()
     _exercise(True)
 
 

@@ -70,13 +70,15 @@ class Run:
 
         method = Method(kind, preset.with_rules(self.recipe.formulas), self.recipe.noise, self.recipe.fit)
         layout = Layout(self.folder, method, plan.windows, plan.pieces, batch_keys, fits)
-        spectrum_key = self._campaign_spectrum(layout)
+        given, given_notices = from_rows(self.recipe.mass_list.ions, preset.polarity)
+        spectrum_key = self._campaign_spectrum(layout, given)
         fitted = self._free_fit(layout, spectrum_key, basis)
         shape = fitted.shape
         if odd := [n for n, fit in zip(names, fits, strict=True) if fit.shape and _differs(fit.shape, shape)]:
             text = f"The resolution differs from the campaign's in {some(odd)}. Time series use each file's own."
             self.notices.append(Notice(text))
-        found, unedited, ions = self._mass_list(method, fitted, basis, files)
+        self.notices += given_notices
+        found, unedited, ions = self._mass_list(method, fitted, given, basis, files)
 
         tasks = series_tasks(layout, shape, ions, self._earlier_series())
         stale = [task for task in tasks if not self.folder.has(task.key)]
@@ -228,20 +230,20 @@ class Run:
             raise InputError("The files", "they mix Orbitrap and ICR scans", "Make a project for each instrument.")
         return file_fits.lend_curves(fits, calibration.enabled), key
 
-    def _campaign_spectrum(self, layout: Layout) -> str:
+    def _campaign_spectrum(self, layout: Layout, given: MassList) -> str:
         curves = [(fit.curve.mz, fit.curve.ppm) for fit in layout.fits]
         key = key_of("spectrum", METHOD, layout.batch_keys, layout.pieces.seconds, layout.pieces.window, curves)
         if not self.folder.has(key):
-            write_spectra(self.folder, key, [campaign_spectrum(layout, self._foreseen_series(layout), self.workers)])
+            series = self._foreseen_series(layout, given)
+            write_spectra(self.folder, key, [campaign_spectrum(layout, series, self.workers)])
         return key
 
-    def _foreseen_series(self, layout: Layout) -> list[SeriesTask]:
+    def _foreseen_series(self, layout: Layout, given: MassList) -> list[SeriesTask]:
         """The user's own list is known before the campaign spectrum. A wrong guess costs only time, as keys tell."""
         shape = layout.fits[0].shape
         if self._builds_list or not shape or not all(fit.shape for fit in layout.fits):
             return []
-        polarity = layout.method.preset.polarity
-        ions = edited_list(from_rows(self.recipe.mass_list.ions, polarity)[0], self.edits, shape, polarity)
+        ions = edited_list(given, self.edits, shape, layout.method.preset.polarity)
         return series_tasks(layout, shape, ions, self._earlier_series())
 
     def _free_fit(self, layout: Layout, spectrum_key: str, basis: Results | None) -> FreeFit:
@@ -256,7 +258,7 @@ class Run:
         return fitted
 
     def _mass_list(
-        self, method: Method, fitted: FreeFit, basis: Results | None, files: Files
+        self, method: Method, fitted: FreeFit, given: MassList, basis: Results | None, files: Files
     ) -> tuple[MassList, MassList, MassList]:
         """Return the ions found in the data, the list that the recipe asks for, and that list as edited."""
         shape = fitted.shape
@@ -264,12 +266,9 @@ class Run:
         if basis and self._builds_list and (new := len(files) - len(basis.meta["basis"]["files"])):
             text = f"The mass list was built before the last {counted(new, 'file')} came. --rebuild builds it from all."
             self.notices.append(Notice(text, False))
-        unedited = found
-        if self.recipe.mass_list.ions:
-            unedited, notices = from_rows(self.recipe.mass_list.ions, method.preset.polarity)
-            self.notices += notices
-            if self.recipe.mass_list.extend:
-                unedited = merged(unedited, found, 1e6 * RESOLVED * shape.fwhm(found.mz) / found.mz)
+        unedited = given if len(given) else found
+        if len(given) and self.recipe.mass_list.extend:
+            unedited = merged(given, found, 1e6 * RESOLVED * shape.fwhm(found.mz) / found.mz)
         ions = edited_list(unedited, self.edits, shape, method.preset.polarity)
         self.notices += list_notices(ions, method, shape, fitted.peaks)
         return found, unedited, ions

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import opentfraw
-from numba import njit
 
 from ..arrays import Floats, Ints
+from ..compiled import kernel
 from . import indexing
 from .mzml import MzmlSource
 from .raw import _panics_as_errors
@@ -46,7 +46,7 @@ def average_centroids(scans: Sequence[tuple[Floats, Floats]], tolerance_ppm: flo
     return centre[order], total[order] / len(scans)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gather(mz: Floats, scan: Ints, tallest_first: Ints, n_scans: int, tolerance: float) -> Ints:
     """Each centroid still free takes the nearest free one of every other scan, so that resolved pairs stay two."""
     peak, last_taken, count = np.full(len(mz), -1), np.full(n_scans, -1), 0

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Bools, Floats, Ints
-from ..compiled import inner
+from ..compiled import inner, kernel
 from ..records import Columns
 from .maxima import FWHM_PER_SIGMA
 from .shape import PeakShape
@@ -63,7 +62,7 @@ def fit_components(
     return Components(fitted, height, seed.astype(np.int64), group.astype(np.int64), residual, gain[0], mz_gain)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _fit_all(
     bins: Ints, y: Floats, fwhm: float, x: Floats, listed: Bools, floor: Floats, shoulders: Bools, least_share: float
 ) -> Floats:

@@ -1,10 +1,9 @@
 """Side lobes: the ringing that the Fourier transform leaves on both sides of a strong peak."""
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Bools, Floats, Ints
-from ..compiled import inner
+from ..compiled import inner, kernel
 from .spectrum import first_from
 
 # In averaged nitrate spectra the first lobe is 0.5% of its parent and lies 3.3 widths out; later ones fall
@@ -19,7 +18,7 @@ _MIRROR_SHARE = 0.002  # and are at most this share of their parent
 _FAINT_SHARE = 1e-4  # below this share only one of the pair may reach the instrument's threshold
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def envelope(widths: Floats, height: Floats, floor: float) -> tuple[Floats, Ints]:
     """Return, at each peak, the height that other peaks' lobes have there, and the index of the main source.
 
@@ -64,7 +63,7 @@ def _tallest_near(widths: Floats, height: Floats, centre: float, reach: float) -
     return tallest
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _lobes(widths: Floats, height: Floats, expected: Floats, source: Ints, threshold: float, tallest: Ints) -> Bools:
     is_lobe = np.zeros(len(widths), np.bool_)
     for i in range(len(widths)):

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Floats, Ints
+from ..compiled import kernel
 from ..records import Columns
 from .spectrum import Spectrum
 
@@ -47,7 +47,7 @@ def measure_tops(spectrum: Spectrum, maxima: Maxima, limit: int) -> Tops:
     return Tops(mz(x), height, mz(x + half) - mz(x - half), misfit)[sigma > 0]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _maxima(bins: Ints, y: Floats) -> tuple[Ints, Floats, Floats]:
     """The loops are kept apart and free of branches, so that most run on many points at once."""
     size = len(y)
@@ -75,7 +75,7 @@ def _maxima(bins: Ints, y: Floats) -> tuple[Ints, Floats, Floats]:
     return point[:n].astype(np.int64), x, height
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _tops(bins: Ints, y: Floats, points: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     """Fit a parabola to the logarithm of each top, weighted so as to match least squares on the peak."""
     x, height, sigma, misfit = np.zeros((4, len(points)))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -64,7 +64,8 @@ class Noise:
 
     def as_plain(self) -> list[Any]:
         """Return this as JSON can hold it."""
-        return [np.asarray(value).tolist() for value in (*astuple(self)[:-1], *astuple(self.threshold))]
+        values = (*vars(self).values(), *vars(self.threshold).values())
+        return [np.asarray(value).tolist() for value in values if value is not self.threshold]
 
     @staticmethod
     def from_plain(plain: list[Any]) -> "Noise":
@@ -131,7 +132,7 @@ def estimate_noise(
     )
     if settings.local_levels and len(maxima):
         noise = _overlaid(noise, _humps(spectrum, maxima, noise, hump_mz, local_mz))
-    return _overlaid(noise, settings.fixed_levels)
+    return _overlaid(noise, np.array(settings.fixed_levels))
 
 
 def _crowded_bands(spectrum: Spectrum, band: Maxima) -> Floats:
@@ -173,9 +174,7 @@ def _least_hits(spectrum: Spectrum, sample: Maxima, share_of_axis: float) -> int
     return max(min(count, spectrum.n_scans // 2), 2)
 
 
-def _humps(
-    spectrum: Spectrum, maxima: Maxima, noise: Noise, hump_mz: Floats, local_mz: Sequence[float]
-) -> list[tuple[float, float, float, float]]:
+def _humps(spectrum: Spectrum, maxima: Maxima, noise: Noise, hump_mz: Floats, local_mz: Sequence[float]) -> Floats:
     """Return levels for crowded stretches. Ions crowd too, so only those near a crowded band or a named ion count."""
     grid = spectrum.grid
     reaches = [(mz - 0.7, mz + 2) for mz in hump_mz] + [(mz - _LOCAL_REACH, mz + _LOCAL_REACH) for mz in local_mz]
@@ -185,25 +184,31 @@ def _humps(
         near[low:high] = True
     crowded = near & (counts > max(_CROWDED * _HUMP_BINS, 2.5 * median(counts) * (len(hump_mz) == 0)))
     crowded |= near & (counts > 4 * _CROWDED * _HUMP_BINS)
-    medians = {
-        k: float(np.partition(maxima.height[i : i + n], n // 2)[n // 2])
-        for k, i, n in zip(cells[crowded].tolist(), first[crowded].tolist(), counts[crowded].tolist(), strict=True)
-    }
-    humps, least = [], float(noise.discriminator.max())
-    for k in sorted({k + step for k in medians for step in (-1, 0, 1)}):  # a hump can end abruptly within a step
-        level = max(medians.get(k - 1, 0), medians.get(k, 0), medians.get(k + 1, 0))
-        if _HUMP_MARGIN * level > least:
-            low, high = grid.to_mz(np.array([k, k + 1]) * _HUMP_BINS).tolist()
-            humps.append((low, high, level, _HUMP_MARGIN * level))
-    return humps
+    if not crowded.any():
+        return np.empty((0, 4))
+    # Each step takes the highest median of itself and its neighbours, as a hump can end abruptly within a step.
+    medians = np.zeros(cells[-1] - cells[0] + 5)
+    medians[cells[crowded] - cells[0] + 2] = _middles(maxima.height, first[crowded], counts[crowded])
+    level = np.maximum(np.maximum(medians[:-2], medians[1:-1]), medians[2:])
+    steps = np.flatnonzero(_HUMP_MARGIN * level > noise.discriminator.max())
+    low, high = (grid.to_mz((steps + cells[0] + side) * _HUMP_BINS) for side in (-1, 0))
+    return np.array([low, high, level[steps], _HUMP_MARGIN * level[steps]]).T
 
 
-def _overlaid(noise: Noise, stretches: Sequence[tuple[float, float, float, float]]) -> Noise:
-    if not stretches:
+def _middles(values: Floats, first: Ints, counts: Ints) -> Floats:
+    """Return the middle value, by size, of each stretch."""
+    places = np.arange(counts.max())
+    rows = np.where(places < counts[:, None], values.take(first[:, None] + places, mode="clip"), np.inf)
+    return np.sort(rows)[np.arange(len(rows)), counts // 2]
+
+
+def _overlaid(noise: Noise, stretches: Floats) -> Noise:
+    """A row of `stretches` holds a low and a high m/z, a noise level and a discriminator. Later rows win."""
+    if not len(stretches):
         return noise
-    mz = np.unique(np.r_[noise.mz, np.array(stretches)[:, :2].ravel()])
-    level, discriminator = noise.at(mz)
-    for low, high, *levels in stretches:
-        inside = slice(*np.searchsorted(mz, [low, high]))
-        level[inside], discriminator[inside] = levels
+    mz = np.unique(np.concatenate((noise.mz, stretches[:, :2].ravel())))
+    row = np.full(len(mz), -1)
+    for k, (first, stop) in enumerate(np.searchsorted(mz, stretches[:, :2]).tolist()):
+        row[first:stop] = k
+    level, discriminator = np.where(row >= 0, stretches[row, 2:].T, noise.at(mz))
     return replace(noise, mz=mz, level=level, discriminator=discriminator)

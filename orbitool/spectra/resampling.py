@@ -3,20 +3,19 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Floats, Ints
+from ..compiled import inner, kernel
 from .spectrum import first_from
 from .summing import Points
 
 _CHUNK = 1024  # points at a time, so that the scratch arrays stay in the processor's cache
 _HALO = 3  # neighbours on each side that the interpolation uses
 _OWN = 0.51  # in spacings; further out lies the foot of a stretch, where the scan stored nothing
-_FAST = {"contract", "arcp", "nsz"}
 f4 = np.float32
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+@kernel
 def resampled(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, lowest: int, last: int) -> Points:
     """Turn points at fractional bins `x`, `spacing` apart, into points on the bins from `lowest` to `last`.
 
@@ -69,7 +68,7 @@ def resampled(x: Floats, y: Floats, hits: Ints, spacing: float, weight: float, l
     return bins[:done], values[:done], counted[:done]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def scan_bins(mz: Floats, scale: float, is_orbitrap: bool) -> Floats:
     """`Grid.to_bin` in one pass, for the many points of scans."""
     x = np.empty(len(mz))
@@ -78,7 +77,7 @@ def scan_bins(mz: Floats, scale: float, is_orbitrap: bool) -> Floats:
     return x
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, inline="always")
+@inner
 def _interpolated(y: Floats, linked: Floats, i: int, t: np.float32) -> np.float32:
     """Stirling's polynomial through the seven points from `i`, at `t` spacings from the middle one.
 
@@ -98,7 +97,7 @@ def _interpolated(y: Floats, linked: Floats, i: int, t: np.float32) -> np.float3
     return value if value > 0 else f4(0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def rescaled(bins: Ints, nodes: Floats, scale: Floats) -> Floats:
     """Multiply ascending bins by `scale`, which is linear between nodes and flat beyond them."""
     x, first = np.empty(len(bins)), 0
@@ -113,7 +112,7 @@ def rescaled(bins: Ints, nodes: Floats, scale: Floats) -> Floats:
     return x
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def stretch_tops(x: Floats, y: Floats, spacing: float) -> Floats:
     """Return the highest point of each stretch of three points or more."""
     tops, n, length, top = np.empty(len(x)), 0, 0, 0.0

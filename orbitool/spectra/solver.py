@@ -7,10 +7,9 @@ The unknowns are the heights, and then the shift of each free position times its
 import math
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Floats, Ints
-from ..compiled import inner
+from ..compiled import inner, kernel
 
 REACH_SIGMAS = 4.8  # beyond this a Gaussian is below a hundred-thousandth of its height
 _RIDGE = 1e-9  # keeps the equations solvable when two components coincide
@@ -25,19 +24,22 @@ ROWS = 5
 Workspace = tuple[Floats, Floats, Floats, Ints]
 
 
+@kernel
 def fit(y: Floats, sigma: float, position: Floats, slack: Floats) -> tuple[Floats, Floats, Floats]:
     """Fit heights, and move each position by at most its `slack`, in place.
 
     Return the heights, the residual, and the variance of height (row 0) and of height times position (row 1).
     """
     table, residual = np.empty((ROWS, len(position))), np.empty(len(y))
-    table[POSITION], table[SLACK] = position, slack
+    for j in range(len(position)):
+        table[POSITION, j], table[SLACK, j] = position[j], slack[j]
     fit_table(y, sigma, table, len(position), residual, workspace(len(position), sigma))
-    position[:] = table[POSITION]
+    for j in range(len(position)):
+        position[j] = table[POSITION, j]
     return table[HEIGHT], residual, table[HEIGHT_VARIANCE:]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def workspace(most_components: int, sigma: float) -> Workspace:
     size, width = 2 * most_components, int(2 * REACH_SIGMAS * sigma) + 2
     return np.empty((size, width)), np.empty((2, size, size)), np.empty((5, size)), np.empty((3, size), np.int64)

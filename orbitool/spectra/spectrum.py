@@ -5,10 +5,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Floats, Ints
-from ..compiled import inner
+from ..compiled import inner, kernel
 
 ORBITRAP, ICR = 0.5, 1.0  # frequency goes as m/z to minus this power
 
@@ -77,7 +76,7 @@ def first_from(ascending: Floats | Ints, wanted: float, start: int) -> int:
     return start
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _hits_at(bins: Ints, hits: Ints, wanted: Floats) -> Ints:
     found, i = np.zeros(len(wanted), np.int32), 0
     for j in range(len(wanted)):

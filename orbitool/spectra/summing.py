@@ -4,21 +4,24 @@ Both ways add in the same order, so they give the same bits.
 """
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Floats, Ints
+from ..compiled import kernel, prefetch
 
 Points = tuple[Ints, Floats, Ints]  # bins, intensity and hits
 f4, u8 = np.float32, np.uint64  # an unsigned index spares the test for a negative one
+_AHEAD = 256  # points; the cells outgrow the processor's cache, and waiting for each would take four times as long
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def deposit(points: Points, weight: float, origin: int, cells: Floats) -> tuple[int, int]:
     """Add points to `cells`, a row of intensity and hits per bin. Return the lowest and highest row that they name."""
     (bins, y, hits), low, high = points, len(cells), 0
     for i in range(len(bins)):
         low, high = min(low, bins[i] - origin), max(high, bins[i] - origin)
+    address = np.int64(cells.ctypes.data) - origin * cells.strides[0]
     for i in range(len(bins)):
+        prefetch(address + bins[u8(min(i + _AHEAD, len(bins) - 1))] * cells.strides[0])
         k = u8(bins[i] - origin)
         if k < u8(len(cells)):
             cells[k, 0] += f4(weight * y[i])
@@ -26,7 +29,7 @@ def deposit(points: Points, weight: float, origin: int, cells: Floats) -> tuple[
     return low, high
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def drain(cells: Floats, origin: int, factor: float, most_hits: int, most_filled: int) -> Points:
     """Return the bins with signal, their intensity times `factor` and their hits, and leave all cells empty.
 
@@ -52,7 +55,7 @@ def drain(cells: Floats, origin: int, factor: float, most_hits: int, most_filled
     return bins[:n], intensity[:n], hits[:n]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def ascends(bins: Ints) -> bool:
     steps_back = 0
     for i in range(len(bins) - 1):
@@ -60,7 +63,7 @@ def ascends(bins: Ints) -> bool:
     return not steps_back
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def interleaved(a: Points, b: Points) -> Points:
     """Return the sum of two sets of ascending points."""
     (bins_a, y_a, hits_a), (bins_b, y_b, hits_b), size = a, b, len(a[0]) + len(b[0])
@@ -84,7 +87,7 @@ def interleaved(a: Points, b: Points) -> Points:
     return bins[:n], y[:n], hits[:n]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def scaled(points: Points, factor: float, most_hits: int) -> Points:
     """As `drain`, for points that are not in cells."""
     size, n = len(points[0]), u8(0)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Ints
+from ..compiled import kernel
 from ..spectra.spectrum import Grid, Spectrum
 from .folder import Folder
 
@@ -49,7 +49,7 @@ class StoredSpectra:
         )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _pack(bins: Ints, bits: Ints, hits: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     """A point is a float32 rounded to its top 24 bits (0.002%), with its count in the low byte."""
     first, length = np.empty(len(bins), np.int32), np.zeros(len(bins), np.uint8)
@@ -67,7 +67,7 @@ def _pack(bins: Ints, bits: Ints, hits: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     return first[:runs], length[:runs], point, many[:large]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _unpack(first: Ints, length: Ints, point: Ints, many: Ints) -> tuple[Ints, Ints, Ints]:
     bins, bits, hits = np.empty(len(point), np.int32), np.empty(len(point), np.uint32), np.empty(len(point), np.int32)
     bins[:] = 1  # first the step from each bin to the next, as a loop per run would be mispredicted
