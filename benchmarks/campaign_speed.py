@@ -20,7 +20,7 @@ from orbitool.readers.files import open_scans
 from orbitool.readers.thermo import ThermoSource
 
 WINDOW_S = 1800
-ROUNDS = 3
+ROUNDS = 5
 
 
 def average_scans_cpu_s(files: list[Path]) -> float:

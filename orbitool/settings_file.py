@@ -1,8 +1,10 @@
 """Settings as TOML text that explains itself."""
 
 import json
+import re
 import tomllib
 from collections.abc import Container, Iterator, Mapping
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,8 @@ from .errors import InputError
 from .readers.access import reading
 
 MAX_RECIPE_BYTES = 30_000_000  # the longest mass list and period list together
+_WRITTEN_LIST = re.compile(r'^ions = \[\n((?:    \[[0-9.]+, "[ !#-\[\]-~]*"\],\n)++)\]$', re.MULTILINE)
+_STAND_IN = "the list that was cut out"
 _as_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
@@ -25,11 +29,22 @@ def read_toml(path: Path) -> dict[str, Any]:
         )
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return _parsed(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError:
         raise InputError(path, "the file is not UTF-8 text", "Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(path, f"the file is not valid TOML: {error}", "Correct that line.") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """A mass list as we write it is JSON too, which is read twenty times as fast."""
+    if (match := _WRITTEN_LIST.search(text)) and _STAND_IN not in text:
+        with suppress(ValueError):  # the whole text gives the error with its right line
+            values = tomllib.loads(f'{text[: match.start()]}ions = "{_STAND_IN}"{text[match.end() :]}')
+            if isinstance(section := values.get("mass_list"), dict) and section.get("ions") == _STAND_IN:
+                section["ions"] = json.loads(f"[{match[1][:-2]}]")
+                return values
+    return tomllib.loads(text)
 
 
 def setting_lines(section: BaseModel, but: Container[str] = ()) -> Iterator[str]:

@@ -20,6 +20,14 @@ def test_a_task_that_kills_its_process_twice_is_given_up():
         assert (workers.deaths, list(workers.map("step", abs, [-1]))) == (2, [1])
 
 
+def test_a_small_task_that_kills_its_process_takes_none_of_its_bundle_along():
+    tasks = ["__import__('os')._exit(1)" if k == 7 else str(k) for k in range(20)]
+    with Workers(None, Monitor(), [ProcessLane()]) as workers:
+        results = list(workers.map_small("step", eval, tasks))
+    assert isinstance(results.pop(7), WorkerDied)
+    assert results == [k for k in range(20) if k != 7]
+
+
 def test_cancelling_ends_a_busy_process():
     monitor = Monitor()
     with pytest.raises(Cancelled), Workers(None, monitor, [lane := ProcessLane()]) as workers:

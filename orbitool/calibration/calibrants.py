@@ -89,25 +89,26 @@ def _dominant(tops: Tops, ion_mz: Floats, expected_ppm: Floats, reach_ppm: float
 
 def _pairs(measured: Floats, library: Floats, expected_ppm: Floats, reach_ppm: float) -> tuple[Ints, Floats, Floats]:
     """Return every match as its peak, its true m/z and its error."""
-    first = np.searchsorted(library, measured * (1 - 1e-6 * (expected_ppm + reach_ppm)))
-    counts = np.searchsorted(library, measured * (1 - 1e-6 * (expected_ppm - reach_ppm))) - first
-    peak = np.repeat(np.arange(len(measured)), counts)
-    true = library[np.arange(len(peak)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
+    first = library.searchsorted(measured * (1 - 1e-6 * (expected_ppm + reach_ppm)))
+    counts = library.searchsorted(measured * (1 - 1e-6 * (expected_ppm - reach_ppm))) - first
+    peak = np.arange(len(measured)).repeat(counts)
+    true = library[np.arange(len(peak)) + (first - counts.cumsum() + counts)[peak]]
     return peak, true, 1e6 * (measured[peak] / true - 1)
 
 
 def _walk(measured: Floats, library: Floats, first: Curve) -> tuple[Floats, Floats]:
     """Go up the axis, following the error on which many more peaks agree than chance would have."""
     trials = np.arange(-4, 4.01, 0.1)
+    trials = trials[abs(trials) <= _STEP_PPM]
     offset, mz, ppm = 0.0, [np.empty(0)], [np.empty(0)]
     for part in np.array_split(measured, max(len(measured) // _STRETCH, 1)):
         _, true, error = _pairs(part, library, first(part) + offset, 4 + _MATCH_PPM)
         left = error - first(true) - offset
         support = np.exp(-2 * ((left - trials[:, None]) / _MATCH_PPM) ** 2).sum(axis=1)
-        best = trials[np.argmax(support * (abs(trials) <= _STEP_PPM))]
-        agree = abs(left - best) < _MATCH_PPM
-        by_chance = (~agree).sum() * _MATCH_PPM / 4
-        if agree.sum() >= max(len(part) / 4, by_chance + 3 * np.sqrt(by_chance + 1)):
+        agree = abs(left - trials[support.argmax()]) < _MATCH_PPM
+        agreeing = int(np.count_nonzero(agree))
+        by_chance = (len(agree) - agreeing) * _MATCH_PPM / 4
+        if agreeing >= max(len(part) / 4, by_chance + 3 * (by_chance + 1) ** 0.5):
             offset += median(left[agree])
             mz.append(true[agree])
             ppm.append(error[agree])

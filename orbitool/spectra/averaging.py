@@ -1,23 +1,20 @@
 """Average scans, and merge averages, by interpolating them onto one grid."""
 
 import math
-from functools import cached_property, reduce
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .resampling import resampled, rescaled, scan_bins, stretch_tops
 from .spectrum import ICR, ORBITRAP, Grid, Spectrum
-from .summing import Points, ascends, deposit, drain, interleaved, scaled
+from .summing import Adder
 
 MAX_BINS = 60_000_000  # resolution 1,000,000 over m/z 40-6,000 needs a third of this
 EDGE_MARGIN = 1.001  # a grid reaches beyond the scan range, so that a peak at the very edge stays whole
 _STEPS_PER_OCTAVE = 8  # grid steps come from a ladder, so that files of one method share a grid
 _EVEN = 0.02  # neighbouring points count as evenly spaced within this fraction
 _THRESHOLD_SCANS = 5  # the threshold is steady, so a few scans tell it
-_MOST_INTERLEAVED = 4  # sets of points; more are added sooner in cells
 _NO_HITS = np.empty(0, np.int32)
-_NO_POINTS = (_NO_HITS, np.empty(0, np.float32), _NO_HITS)
 
 
 def native_grid(mz: Floats, intensity: Floats) -> Grid | None:
@@ -58,43 +55,6 @@ def made_even(mz: Floats, intensity: Floats) -> tuple[Floats, Floats, Grid]:
     return np.concatenate(even) ** -2.0, np.concatenate(values), Grid(ORBITRAP, step)
 
 
-class _Adder:
-    """Adds up points within one range of bins. A few sets stay sparse, as a pass over every bin costs more."""
-
-    def __init__(self, low_bin: float, high_bin: float) -> None:
-        self.first = math.floor(low_bin)
-        self._size = (math.ceil(high_bin) - self.first) // 8 * 8 + 8
-        self.last = self.first + self._size - 1
-        self._sparse: list[Points] = []
-        self._in_cells, self._low, self._high = 0, self._size, 0
-
-    @cached_property
-    def _cells(self) -> Floats:
-        return np.zeros((self._size, 2), np.float32)
-
-    def hold(self, points: Points) -> None:
-        """Add points that are weighted and in range."""
-        if self._in_cells or len(self._sparse) == _MOST_INTERLEAVED or not ascends(points[0]):
-            self.add(points, 1.0)
-        else:
-            self._sparse.append(points)
-
-    def add(self, points: Points, weight: float) -> None:
-        held, self._sparse = self._sparse, []
-        for part, factor in (*((part, 1.0) for part in held), (points, weight)):
-            low, high = deposit(part, factor, self.first, self._cells)
-            self._low, self._high = min(self._low, low), max(self._high, high)
-            self._in_cells += len(part[0])
-
-    def take(self, factor: float, most_hits: int) -> Points:
-        held, filled, self._sparse, self._in_cells = self._sparse, self._in_cells, [], 0
-        if filled:
-            low, stop = max(self._low, 0) // 8 * 8, self._high // 8 * 8 + 8
-            self._low, self._high = self._size, 0
-            return drain(self._cells[low:stop], self.first + low, factor, most_hits, filled)
-        return scaled(reduce(interleaved, held), factor, most_hits) if held else _NO_POINTS
-
-
 class Sum:
     """A running sum over one m/z range. `take` gives the mean and leaves it empty for the next one."""
 
@@ -102,7 +62,7 @@ class Sum:
         low, high = grid.to_bin(np.array([low_mz, high_mz]))
         if high - low > MAX_BINS:
             raise ValueError(f"m/z {low_mz:g}-{high_mz:g} at this resolution needs more than {MAX_BINS:,} points")
-        self.grid, self._adder = grid, _Adder(low, high)
+        self.grid, self._adder = grid, Adder(low, high)
         self._weight, self._n_scans, self._uncounted = 0.0, 0, False
         self._scatter = np.zeros(2)
         self._thresholds: list[tuple[float, float]] = []

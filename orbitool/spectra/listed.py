@@ -54,11 +54,12 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     order = np.argsort(seeds, kind="stable")
     seeds, listed = seeds[order], order < len(mz)
     rough: Any = np.interp(seeds, denoised.maxima.mz, denoised.maxima.height) if len(denoised.maxima) else 0 * seeds
-    parts = fit_components(spectrum, shape, seeds, listed, denoised.floor(seeds, rough), listed)
+    hits = spectrum.hits_at(seeds)
+    parts = fit_components(spectrum, shape, seeds, listed, denoised.floor(seeds, rough, hits), listed)
     is_ours = (parts.seed >= 0) & listed[parts.seed]
     ours, unlisted = parts[is_ours], parts[~is_ours & (parts.height > 0)]
 
-    hits, (_, discriminator) = spectrum.hits_at(mz), noise.at(mz)
+    hits, (_, discriminator) = hits[listed], noise.at(mz)
     # Near the threshold it is chance which scans store the ion.
     counting = noise.blip**2 * np.maximum(hits, 1) * (1 - hits / spectrum.n_scans) if spectrum.n_scans else 0
     sd = np.maximum(noise.sd(spectrum.n_scans, hits, ours.height), ours.residual)

@@ -80,9 +80,12 @@ class Noise:
 
     def passes(self, maxima: Maxima, settings: NoiseSettings) -> Bools:
         """Return which maxima are signal."""
-        tall = maxima.height > self.at(maxima.mz)[1] if settings.use_discriminator else True
         least_hits = self.least_hits if settings.use_recurrence else 0
-        return tall & (maxima.hits >= least_hits) & (maxima.height >= _COINCIDING * least_hits * self.blip)
+        is_signal = (maxima.hits >= least_hits) & (maxima.height >= _COINCIDING * least_hits * self.blip)
+        if settings.use_discriminator:
+            rest = np.flatnonzero(is_signal)
+            is_signal[rest] = maxima.height[rest] > self.at(maxima.mz[rest])[1]
+        return is_signal
 
     def sd(self, n_scans: int, hits: Ints, height: Floats) -> Floats:
         """Return the noise on a peak's points: only the scans that stored the peak add any."""
@@ -114,9 +117,9 @@ def estimate_noise(
     if len(sample) < _FEWEST:  # too few to be noise: anything that one scan can store passes
         mz, level, discriminator = np.zeros(1), np.zeros(1), np.zeros(1)
     else:
-        parts = np.array_split(np.arange(len(sample)), min(nodes, 50))
-        mz = np.array([0, *(sample.mz[part[0]] for part in parts[1:])], float)
-        level, discriminator = np.array([_paper_levels(sample.height[part], settings) for part in parts]).T
+        places, heights = (np.array_split(column, min(nodes, 50)) for column in (sample.mz, sample.height))
+        mz = np.array([0, *(part[0] for part in places[1:])], float)
+        level, discriminator = np.array([_paper_levels(part, settings) for part in heights]).T
         if not from_band and not spectrum.n_scans:
             # Nothing shows that these maxima are noise; they are only if they are tiny beside the tallest.
             ceiling = 1e-3 * maxima.height.max()
@@ -152,7 +155,7 @@ def _runs(ascending: Floats | Ints) -> tuple[Any, Ints, Ints]:
 def _paper_levels(heights: Floats, settings: NoiseSettings) -> tuple[float, float]:
     count = max(round(len(heights) * settings.percentile / 100), 1)
     lowest = np.partition(heights, count - 1)[:count]
-    return float(lowest.mean()), float(lowest.mean() + settings.sigmas * lowest.std())
+    return float(mean := lowest.mean()), float(mean + settings.sigmas * lowest.std())
 
 
 def _least_hits(spectrum: Spectrum, sample: Maxima, share_of_axis: float) -> int:

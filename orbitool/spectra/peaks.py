@@ -59,9 +59,9 @@ class Denoised:
         """Return the noise on these peaks' points."""
         return self.noise.sd(self.spectrum.n_scans, self.spectrum.hits_at(mz), height)
 
-    def floor(self, mz: Floats, height: Floats) -> Floats:
+    def floor(self, mz: Floats, height: Floats, hits: Ints | None = None) -> Floats:
         """Return the height below which a feature on or beside these peaks is not significant."""
-        noise, hits = self.noise, self.spectrum.hits_at(mz)
+        noise, hits = self.noise, self.spectrum.hits_at(mz) if hits is None else hits
         random = np.maximum(noise.at(mz)[1], SIGNIFICANT_SD * noise.sd(self.spectrum.n_scans, hits, height))
         return np.maximum(random, noise.blip * np.maximum(noise.least_hits, _CUT_FOOT * hits))
 

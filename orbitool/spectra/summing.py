@@ -1,7 +1,10 @@
-"""The kernels that add up points of one grid: many sets in a cell for every bin, a few by interleaving them.
+"""Add up points of one grid: many sets in a cell for every bin, a few by interleaving them.
 
 Both ways add in the same order, so they give the same bits.
 """
+
+import math
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -10,11 +13,53 @@ from ..compiled import kernel, prefetch
 
 Points = tuple[Ints, Floats, Ints]  # bins, intensity and hits
 f4, u8 = np.float32, np.uint64  # an unsigned index spares the test for a negative one
+_MOST_INTERLEAVED = 4  # sets of points; more are added sooner in cells
 _AHEAD = 256  # points; the cells outgrow the processor's cache, and waiting for each would take four times as long
 
 
+class Adder:
+    """Adds up points within one range of bins. A few sets stay sparse, as a pass over every bin costs more."""
+
+    def __init__(self, low_bin: float, high_bin: float) -> None:
+        self.first = math.floor(low_bin)
+        self._size = (math.ceil(high_bin) - self.first) // 8 * 8 + 8
+        self.last = self.first + self._size - 1
+        self._sparse: list[Points] = []
+        self._in_cells, self._low, self._high = 0, self._size, 0
+
+    @cached_property
+    def _cells(self) -> Floats:
+        return np.zeros((self._size, 2), np.float32)
+
+    def hold(self, points: Points) -> None:
+        """Add points that are weighted and in range."""
+        if self._in_cells or len(self._sparse) == _MOST_INTERLEAVED or not _ascends(points[0]):
+            self.add(points, 1.0)
+        else:
+            self._sparse.append(points)
+
+    def add(self, points: Points, weight: float) -> None:
+        """Add any points. Those out of range are left out."""
+        held, self._sparse = self._sparse, []
+        for part, factor in (*((part, 1.0) for part in held), (points, weight)):
+            low, high = _deposit(part, factor, self.first, self._cells)
+            self._low, self._high = min(self._low, low), max(self._high, high)
+            self._in_cells += len(part[0])
+
+    def take(self, factor: float, most_hits: int) -> Points:
+        """Return the points with signal, times `factor`, and start again from nothing."""
+        held, filled, self._sparse, self._in_cells = self._sparse, self._in_cells, [], 0
+        if filled:
+            low, stop = max(self._low, 0) // 8 * 8, self._high // 8 * 8 + 8
+            self._low, self._high = self._size, 0
+            return _drain(self._cells[low:stop], self.first + low, factor, most_hits, filled)
+        if held:
+            return _scaled(reduce(_interleaved, held), factor, most_hits)
+        return np.empty(0, np.int32), np.empty(0, f4), np.empty(0, np.int32)
+
+
 @kernel
-def deposit(points: Points, weight: float, origin: int, cells: Floats) -> tuple[int, int]:
+def _deposit(points: Points, weight: float, origin: int, cells: Floats) -> tuple[int, int]:
     """Add points to `cells`, a row of intensity and hits per bin. Return the lowest and highest row that they name."""
     (bins, y, hits), low, high = points, len(cells), 0
     for i in range(len(bins)):
@@ -30,7 +75,7 @@ def deposit(points: Points, weight: float, origin: int, cells: Floats) -> tuple[
 
 
 @kernel
-def drain(cells: Floats, origin: int, factor: float, most_hits: int, most_filled: int) -> Points:
+def _drain(cells: Floats, origin: int, factor: float, most_hits: int, most_filled: int) -> Points:
     """Return the bins with signal, their intensity times `factor` and their hits, and leave all cells empty.
 
     The number of cells is a multiple of eight.
@@ -56,7 +101,7 @@ def drain(cells: Floats, origin: int, factor: float, most_hits: int, most_filled
 
 
 @kernel
-def ascends(bins: Ints) -> bool:
+def _ascends(bins: Ints) -> bool:
     steps_back = 0
     for i in range(len(bins) - 1):
         steps_back += bins[i + 1] <= bins[i]
@@ -64,7 +109,7 @@ def ascends(bins: Ints) -> bool:
 
 
 @kernel
-def interleaved(a: Points, b: Points) -> Points:
+def _interleaved(a: Points, b: Points) -> Points:
     """Return the sum of two sets of ascending points."""
     (bins_a, y_a, hits_a), (bins_b, y_b, hits_b), size = a, b, len(a[0]) + len(b[0])
     bins, y, hits = np.empty(size, np.int32), np.empty(size, f4), np.empty(size, np.int32)
@@ -88,8 +133,8 @@ def interleaved(a: Points, b: Points) -> Points:
 
 
 @kernel
-def scaled(points: Points, factor: float, most_hits: int) -> Points:
-    """As `drain`, for points that are not in cells."""
+def _scaled(points: Points, factor: float, most_hits: int) -> Points:
+    """As `_drain`, for points that are not in cells."""
     size, n = len(points[0]), u8(0)
     bins, y, hits = np.empty(size, np.int32), np.empty(size, f4), np.empty(size, np.int32)
     for i in range(size):

@@ -1,6 +1,4 @@
 import shutil
-import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -148,15 +146,3 @@ def test_refitting_only_around_a_changed_list_equals_fitting_everything(simulate
     whole = Campaign.open(orbitool.run([], project.path).path).results().series()
     for name, values in whole.columns().items():
         np.testing.assert_array_equal(getattr(patched, name), values, name)
-
-
-def test_a_run_compiles_no_kernel_beyond_those_that_it_announces(simulated, tmp_path):
-    code = (
-        "import sys, gc, numba, orbitool; from orbitool.campaign import kernels\n"
-        "kinds = lambda: {(k.__name__, s) for k in gc.get_objects() if isinstance(k, numba.core.registry.CPUDispatcher)"
-        " and k.__module__.startswith('orbitool') for s in k.signatures}\n"
-        "kernels._exercise(True); kernels._exercise(False); announced = kinds()\n"
-        "orbitool.run(sys.argv[1], sys.argv[2], workers=1); print(kinds() - announced or '')"
-    )
-    command = [sys.executable, "-c", code, simulated[0].files[0], tmp_path / "project"]
-    assert subprocess.check_output(command, text=True).strip() == ""

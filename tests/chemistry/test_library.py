@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orbitool.chemistry.formula import Formula
-from orbitool.chemistry.library import build_library, find_formulas, read_ion
+from orbitool.chemistry.library import build_library, core_mz, find_formulas, read_ion
 from orbitool.chemistry.presets import load_preset, preset_names
 from orbitool.errors import InputError
 
@@ -93,6 +93,12 @@ def test_the_core_holds_ordinary_and_known_ions_only():
     core = build_library(load_preset("nitrate"), 50, 400).core_mz
     texts = ["NO3-", "C10H16O7.NO3-", "C5H11O7S-", "C10H5O2.NO3-"]
     assert [bool(abs(core - parse(text).mz).min() < 1e-8) for text in texts] == [True, True, False, False]
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_the_core_alone_is_that_of_the_whole_library(name):
+    preset = load_preset(name)
+    assert core_mz(preset, 50, 400) == pytest.approx(build_library(preset, 50, 400).core_mz, abs=1e-10)
 
 
 @pytest.mark.parametrize(
