@@ -26,9 +26,7 @@ _MOST_SHOULDERS = 4
 _POINTS_AS_ONE = 0.87  # noise is as smooth as a peak, so this many widths of points count as one
 
 _START, _SEED, _ROWS = ROWS, ROWS + 1, ROWS + 2  # further rows of the solver's table
-_Seeds = tuple[
-    Floats, Bools, Floats, Bools
-]  # position in bins, listed, floor and shoulders, as `fit_components` has them
+_Seeds = tuple[Floats, Bools, Floats, Bools]  # position in bins, and `listed`, `floor` and `shoulders`
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +64,11 @@ def fit_components(
 def _fit_all(
     bins: Ints, y: Floats, fwhm: float, x: Floats, listed: Bools, floor: Floats, shoulders: Bools, least_share: float
 ) -> Floats:
+    """All arrays are made here, once, as large as the largest group needs them."""
     stops, edges = np.empty(len(x), np.int64), np.empty((len(x), 2), np.int64)
     groups, most, longest = _cut_groups(bins, y, fwhm, x, stops, edges)
-    tables, work = (
-        np.empty((2, _ROWS, most + _MOST_SHOULDERS)),
-        workspace(most + _MOST_SHOULDERS, fwhm / FWHM_PER_SIGMA),
-    )
+    most += _MOST_SHOULDERS
+    tables, work = np.empty((2, _ROWS, most)), workspace(most, fwhm / FWHM_PER_SIGMA)
     points, rows = np.empty((4, longest)), np.empty((7, (1 + _MOST_SHOULDERS) * len(x)))
     seeds, stretches = (x, listed, floor, shoulders), (stops[:groups], edges)
     return rows[:, : _fit_groups(bins, y, fwhm, seeds, least_share, stretches, tables, points, work, rows)].copy()
