@@ -38,6 +38,7 @@ from .windows import Plan, plan_windows
 
 METHOD = 1  # part of the keys from calibration to the campaign spectrum: raise it when those change
 _SCANS_FOR_PROCESSES = 2500  # fewer are averaged before a process has started
+_REFITS_FOR_PROCESSES = 3000  # windows; refitting a few ions in each is mostly Python, which threads cannot share
 _FILES_PER_FIT_TASK = 32
 _OTHER_RESOLUTION = 0.15
 
@@ -83,6 +84,7 @@ class Run:
         tasks = series_tasks(layout, shape, ions, self._earlier_series())
         stale = [task for task in tasks if not self.folder.has(task.key)]
         is_long = layout.is_large and sum(task.earlier is None for task in stale) > 8
+        is_long |= sum(len(task.block.windows) for task in stale) > _REFITS_FOR_PROCESSES
         list(self.workers.results("series", fit_block, stale, is_long))
 
         meta = {
