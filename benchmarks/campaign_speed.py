@@ -122,25 +122,30 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         orbitool("run", tenth, "-o", scratch / "compiled")
-        # Other work on a machine only ever adds time, so each figure is the least of a few rounds.
         rounds = [one_round(day, single, tenth, scratch) for _ in range(ROUNDS)]
-        best = {key: Cost(*np.min([astuple(costs[key]) for costs in rounds], axis=0)) for key in rounds[0]}
-        first, short, project = best["day 2"], best["tenth"], scratch / "day-2"
-        report.show("orbitool --help, seconds", best["help"].wall_s, most=0.3)
+        usual = {key: Cost(*np.median([astuple(costs[key]) for costs in rounds], axis=0)) for key in rounds[0]}
+        first, project = usual["day 2"], scratch / "day-2"
+
+        def compare(name: str, above: str, below: str, measure: str, **target: float) -> None:
+            """A shared machine's speed drifts, so only runs of one round are compared, and the median counts."""
+            ratios = [getattr(costs[above], measure) / getattr(costs[below], measure) for costs in rounds]
+            report.show(name, float(np.median(ratios)), **target)
+            print("    by round:", *(f"{ratio:.3f}" for ratio in ratios))
+
+        report.show("orbitool --help, seconds", usual["help"].wall_s, most=0.3)
         report.show("A day with two workers, seconds", first.wall_s)
         report.show("A day with two workers, CPU seconds", first.cpu_s)
         for key, title in (("day", "A day"), ("single", "A day in one file")):
-            report.show(
-                f"{title}: speed of two workers / one", best[f"{key} 1"].wall_s / best[f"{key} 2"].wall_s, least=1.7
-            )
+            compare(f"{title}: speed of two workers / one", f"{key} 1", f"{key} 2", "wall_s", least=1.7)
             report.show(f"{title}: their exports differ", exports_differ(scratch, key), most=0)
         report.show("Project / RAW files, bytes", size_of(project, "*") / size_of(day, "*.raw"), most=0.05)
-        report.show("Ten times the length: time", first.wall_s / short.wall_s, most=11)
-        report.show("Ten times the length: peak memory", first.peak_mb / short.peak_mb, most=1.25)
-        report.show("Peak memory of the largest process, MB", first.peak_mb, most=1000)
-        for key in (key for key in best if key.startswith("rerun")):
-            report.show(f"Rerun / first run, CPU time, changing{key[5:]}", best[key].cpu_s / first.cpu_s, most=0.1)
-            report.show("  the same in elapsed time, with two workers", best[key].wall_s / first.wall_s)
+        compare("Ten times the length: time", "day 2", "tenth", "wall_s", most=11)
+        compare("Ten times the length: peak memory", "day 2", "tenth", "peak_mb", most=1.25)
+        peak_mb = max(cost.peak_mb for costs in rounds for cost in costs.values())
+        report.show("Peak memory of the largest process, MB", peak_mb, most=1000)
+        for key in (key for key in usual if key.startswith("rerun")):
+            compare(f"Rerun / first run, CPU time, changing{key[5:]}", key, "day 2", "cpu_s", most=0.1)
+            compare("  the same in elapsed time, with two workers", key, "day 2", "wall_s")
         report.show("Rerun in a running program / first run, elapsed", rerun_seconds(project) / first.wall_s, most=0.1)
         report.show("An edit reaches its time series, seconds", edit_seconds(project), most=1)
     files = sorted(day.glob("*.raw"))
