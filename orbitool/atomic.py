@@ -22,7 +22,7 @@ class WriteError(InputError):
 @contextmanager
 def writing(path: Path) -> Iterator[BinaryIO]:
     """Yield a temporary file that is flushed and renamed to `path` on success."""
-    partial = path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL_SUFFIX}")
+    partial = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}{PARTIAL_SUFFIX}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("xb") as file:

@@ -171,7 +171,8 @@ class Writer:
         notices = [Notice(f"{path} was named {n} times: a duplicate, used once.") for path, n in repeats.items()]
         ensure_compiled(monitor)
         damaged = self._drop_damaged(monitor, "*" if verify else "series")
-        with self._undone_if_refused(), self._workers(workers, scheduler, add, monitor) as pool:
+        changed = (RECIPE, MANIFEST) if recipe else (MANIFEST,)  # the window may save a newer recipe meanwhile
+        with self._undone_if_refused(changed), self._workers(workers, scheduler, add, monitor) as pool:
             if recipe:
                 self.save_recipe(recipe)
             entries, catalogue_key = self._index(add, (), settings, pool)
@@ -206,9 +207,9 @@ class Writer:
         return Workers(count, monitor)
 
     @contextmanager
-    def _undone_if_refused(self) -> Iterator[None]:
+    def _undone_if_refused(self, names: Sequence[str]) -> Iterator[None]:
         """An interrupted run keeps its recipe and files, to resume from. A mistyped option must not stick."""
-        paths = [self._campaign.path / name for name in (RECIPE, MANIFEST)]
+        paths = [self._campaign.path / name for name in names]
         before = {path: path.read_bytes() if path.exists() else None for path in paths}
         try:
             yield

@@ -92,6 +92,11 @@ class Folder:
         except OSError as error:
             raise unwritable(self.path / _LOCK, error) from error
         try:
+            # Only now are these sure to be a killed program's: later, the window saves edits while its run goes on.
+            for kind in ("json", "toml"):
+                for path in self.path.glob(f".*.{kind}{PARTIAL_SUFFIX}"):
+                    with suppress(OSError):
+                        path.unlink()
             yield
         finally:
             lock.release()
@@ -125,7 +130,7 @@ class Folder:
 
     def keep_only(self, keys: Set[str]) -> None:
         """Delete results that nothing refers to, and what a killed run left half written. Needs the lock."""
-        for path in [*self.path.glob(f"{_DATA}/*/*"), *self.path.glob(f".*{PARTIAL_SUFFIX}")]:
+        for path in list(self.path.glob(f"{_DATA}/*/*")):
             if path.suffix == PARTIAL_SUFFIX or (
                 path.suffix == ".h5" and f"{path.parent.name}/{path.stem}" not in keys
             ):

@@ -6,10 +6,12 @@ import pytest
 from made import IONS, column, exported, mz_of, width, write_file
 
 import orbitool
+from orbitool.atomic import writing
 from orbitool.campaign.edits import AddIons, RemoveIons, SetFormula, SetGroup, SetTag
 from orbitool.campaign.project import Campaign
 from orbitool.campaign.recipe import Recipe
 from orbitool.campaign.recipe_file import read_recipe, recipe_text
+from orbitool.jobs import Monitor
 
 
 @pytest.fixture
@@ -146,3 +148,22 @@ def test_refitting_only_around_a_changed_list_equals_fitting_everything(simulate
     whole = Campaign.open(orbitool.run([], project.path).path).results().series()
     for name, values in whole.columns().items():
         np.testing.assert_array_equal(getattr(patched, name), values, name)
+
+
+@pytest.mark.parametrize("name", ["edits.json", "recipe.toml", "an export.csv"])
+def test_a_run_that_ends_while_a_file_is_being_saved_leaves_it_alone(project, name):
+    path = project.path / name
+    with Campaign(project.path).writing() as writer, writing(path) as file:
+        file.write(b"whole")
+        writer.run()
+    assert path.read_bytes() == b"whole"
+
+
+def test_a_refused_run_keeps_a_setting_that_was_saved_meanwhile(project):
+    campaign = Campaign(project.path)
+    with campaign.writing() as writer:
+        writer.save_recipe(campaign.recipe().changed({"scans.polarity": "positive"}))
+        newer = campaign.recipe().changed({"results.factor": 7})
+        with pytest.raises(orbitool.InputError):
+            writer.run(monitor=Monitor(lambda step, done, total: total or writer.save_recipe(newer)))
+    assert campaign.recipe() == newer

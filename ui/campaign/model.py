@@ -1,7 +1,7 @@
 """An open campaign: its settings and edits with their history, its last results, and its runs. No widgets."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -54,7 +54,6 @@ class CampaignModel(QObject):
         self.read_only = ""  # why the project cannot be changed
         self.failed_step = ""
         self.changes: list[str] = []  # since the last run
-        self._run_recipe: Recipe | None = None
         self._lock, self._writer = ExitStack(), Writer(self.campaign)
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
@@ -78,7 +77,6 @@ class CampaignModel(QObject):
 
     def close(self) -> None:
         self._timer.stop()
-        self._save_again()
         self._lock.close()
 
     def _reload(self, fresh: Results | None = None) -> None:
@@ -203,13 +201,6 @@ class CampaignModel(QObject):
 
     # Runs
 
-    def _save_again(self) -> None:
-        """A run that fails puts back the recipe that it began with, though the user may have changed it since."""
-        if self._run_recipe not in (None, self.recipe):
-            with suppress(InputError):
-                self._writer.save_recipe(self.recipe)
-        self._run_recipe = self.recipe if self.workers.runner.is_busy else None
-
     @property
     def running(self) -> Job | None:
         job = self.workers.runner.current
@@ -267,15 +258,11 @@ class CampaignModel(QObject):
     def submit_run(self, asked: Job) -> None:
         """Start a job that returns results. Its callbacks come once the model has caught up."""
 
-        def ended(fresh: Results | None = None) -> None:
-            self._save_again()
-            self._reload(fresh)
-
         def done(results: Results) -> None:
             self._incidents = [*results.incidents, *self._incidents * (asked.channel != "run")]
             while self._failed:
                 self._failed.pop().forget()
-            ended(results)
+            self._reload(results)
             self._timer.start(_QUIET_MS)
             if results.incidents:
                 self.told.emit("Mended by the run", results.incidents)
@@ -283,15 +270,15 @@ class CampaignModel(QObject):
 
         def failed(problem: Problem) -> None:
             self.failed_step = _PHASES[self._phase(job)][0]
-            ended()
+            self._reload()
             asked.failed(problem)
 
         def cancelled() -> None:
-            ended()
+            self._reload()
             asked.cancelled()
 
         job = replace(asked, done=done, failed=failed, cancelled=cancelled, is_monitored=True)
-        self.failed_step, self._run_recipe = "", self._run_recipe or self.recipe
+        self.failed_step = ""
         self.workers.runner.submit(job)
 
     def _phase(self, job: Job) -> int:
