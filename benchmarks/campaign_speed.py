@@ -9,8 +9,10 @@ import tempfile
 import time
 from dataclasses import astuple
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import psutil
 from common import Cost, Report, orbitool, simulated
 
 from orbitool.campaign.clock import EPOCH
@@ -109,6 +111,12 @@ def rerun_seconds(project: Path) -> float:
     return max(seconds[1:])
 
 
+def stolen_share(before: Any) -> float:
+    """More than a few percent means that two workers did not have two cores. Only Linux tells."""
+    now = psutil.cpu_times()
+    return float((getattr(now, "steal", 0) - getattr(before, "steal", 0)) / (sum(now) - sum(before)))
+
+
 def size_of(folder: Path, pattern: str) -> int:
     return sum(path.stat().st_size for path in folder.rglob(pattern) if path.is_file())
 
@@ -122,7 +130,9 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         orbitool("run", tenth, "-o", scratch / "compiled")
+        before = psutil.cpu_times()
         rounds = [one_round(day, single, tenth, scratch) for _ in range(ROUNDS)]
+        report.show("Share of the cores' time that a virtual machine's host took", stolen_share(before))
         usual = {key: Cost(*np.median([astuple(costs[key]) for costs in rounds], axis=0)) for key in rounds[0]}
         first, project = usual["day 2"], scratch / "day-2"
 
