@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..chemistry.enumeration import spread
 from ..robust import median
 from ..spectra.maxima import Tops
 from .curve import Curve
@@ -91,8 +92,8 @@ def _pairs(measured: Floats, library: Floats, expected_ppm: Floats, reach_ppm: f
     """Return every match as its peak, its true m/z and its error."""
     first = library.searchsorted(measured * (1 - 1e-6 * (expected_ppm + reach_ppm)))
     counts = library.searchsorted(measured * (1 - 1e-6 * (expected_ppm - reach_ppm))) - first
-    peak = np.arange(len(measured)).repeat(counts)
-    true = library[np.arange(len(peak)) + (first - counts.cumsum() + counts)[peak]]
+    peak, place = spread(counts)
+    true = library[first[peak] + place]
     return peak, true, 1e6 * (measured[peak] / true - 1)
 
 

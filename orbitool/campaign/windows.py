@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..chemistry.enumeration import spread
 from ..errors import InputError
 from ..records import Columns
 from .clock import Clock
@@ -141,5 +142,5 @@ def _ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     counts = stop - first
     if counts.sum() > 50 * MAX_WINDOWS:
         raise InputError("The periods", "they overlap too much to be averaged", "Use fewer or shorter periods.")
-    window = np.repeat(np.arange(len(first)), counts)
-    return np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts), window
+    window, place = spread(counts)
+    return first[window] + place, window
