@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from . import api
-from .campaign.kernels import cache_path
+from .campaign.kernels import cache_paths
 from .campaign.project import Campaign
 from .chemistry.formula import Formula
 from .errors import Cancelled
@@ -61,7 +61,7 @@ def report(monitor: Monitor) -> Report:
         },
         "Folders": {
             "Program": str(program_folder()),
-            "Compiled code": str(cache_path()),
+            "Compiled code": ", ".join(map(str, cache_paths())),
             "Cache": str(cache_folder()),
             "Thermo's DLLs": str(library_folder(None) or thermo_folder()),
             "Log": str(log_folder()),

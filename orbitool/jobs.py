@@ -12,6 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from multiprocessing import get_context
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
@@ -61,6 +62,7 @@ def default_workers() -> int:
 def tune_process() -> None:
     """Settings for a process that is ours alone. Call it before numpy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny: further threads would only spin
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would search every installed package for them
     gc.set_threshold(300_000)  # more than start-up makes; at the default, a fifth of it goes into collecting nothing
     if sys.platform == "linux":  # glibc would hand every large array back to the system, and fault it in again
         import ctypes
@@ -117,6 +119,22 @@ class ProcessLane(Lane):
             self._pool = None
 
 
+_started_early: list[ProcessLane] = []
+
+
+@contextmanager
+def head_start(count: int | None, module: str) -> Iterator[None]:
+    """Spawn the processes of `count` workers now, so that they import `module` while this one does."""
+    try:
+        for _ in range(_worker_count(count) - 1):
+            _started_early.append(ProcessLane())
+            _started_early[-1].start(_load, module)
+        yield
+    finally:
+        while _started_early:
+            _started_early.pop().close()
+
+
 class Workers:
     """Runs independent tasks: in threads while there is little to do, and with spawned processes once that pays.
 
@@ -124,7 +142,7 @@ class Workers:
     """
 
     def __init__(self, count: int | None, monitor: Monitor, lanes: Sequence[Lane] = ()) -> None:
-        self.count, self.monitor = min(len(lanes) or count or default_workers(), MAX_WORKERS), monitor
+        self.count, self.monitor = _worker_count(len(lanes) or count), monitor
         self._lanes = list(lanes[: self.count])
 
     def __enter__(self) -> Self:
@@ -142,7 +160,7 @@ class Workers:
     def start_processes(self, prepare: Callable[[], object] | None = None) -> None:
         """Use processes from now on. They `prepare` while this one goes on."""
         if not self._lanes:
-            processes = [ProcessLane() for _ in range(self.count - 1)]
+            processes = [_started_early.pop() if _started_early else ProcessLane() for _ in range(self.count - 1)]
             self._lanes = [Lane(), *processes]
             for lane in processes if prepare else ():
                 lane.start(prepare or int)
@@ -200,6 +218,14 @@ class Workers:
         """As `map`, for tasks that read only our own files: one whose process keeps dying is run here."""
         for task, result in zip(tasks, self.map(step, function, tasks, processes), strict=True):
             yield function(task) if isinstance(result, WorkerDied) else result
+
+
+def _worker_count(wanted: int | None) -> int:
+    return min(wanted or default_workers(), MAX_WORKERS)
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 def _each(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:

@@ -5,8 +5,9 @@ import time
 import psutil
 import pytest
 
+from orbitool import jobs
 from orbitool.errors import Cancelled
-from orbitool.jobs import Monitor, ProcessLane, WorkerDied, Workers
+from orbitool.jobs import Monitor, ProcessLane, WorkerDied, Workers, head_start
 
 
 def test_results_keep_the_tasks_order_across_processes():
@@ -35,3 +36,14 @@ def test_cancelling_ends_a_busy_process():
         threading.Timer(0.05, monitor.cancel.set).start()
         list(workers.map("step", time.sleep, [600]))
     assert not psutil.pid_exists(pid)
+
+
+def test_workers_take_the_processes_that_had_a_head_start_and_the_rest_end():
+    with head_start(3, "colorsys"):
+        started = [lane.start(os.getpid).result() for lane in jobs._started_early]
+        with Workers(2, Monitor()) as workers:
+            workers.start_processes()
+            asked = "__import__('os').getpid(), 'colorsys' in __import__('sys').modules"
+            assert workers._lanes[1].call(eval, asked) == (started[1], True)
+        assert [psutil.pid_exists(pid) for pid in started] == [True, False]
+    assert not psutil.pid_exists(started[0])

@@ -1,13 +1,16 @@
 """Calibrate one file: first on named ions, then on the ions that the first curve identifies."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..chemistry.enumeration import spread
-from ..robust import median
+from ..compiled import inner, kernel
+from ..robust import median_in_place
 from ..spectra.maxima import Tops
+from ..spectra.spectrum import first_from
 from .curve import Curve
 from .polynomial import CalibrationSettings, fit_curve
 
@@ -18,6 +21,7 @@ _NAMED_WEIGHT = 3.0  # a named ion is surer than an identified one
 _REFINING_PEAKS = 800
 _STRETCH = 30  # peaks per step of the walk up the axis
 _STEP_PPM, _MATCH_PPM = 1.5, 0.4  # how far the error may move in one step; how well an ion must match
+_CHANCE_PPM = 4.0  # the matches this far to each side tell how many come by chance
 _FEWEST_REFINING = 20
 
 
@@ -99,21 +103,61 @@ def _pairs(measured: Floats, library: Floats, expected_ppm: Floats, reach_ppm: f
 
 def _walk(measured: Floats, library: Floats, first: Curve) -> tuple[Floats, Floats]:
     """Go up the axis, following the error on which many more peaks agree than chance would have."""
-    trials = np.arange(-4, 4.01, 0.1)
-    trials = trials[abs(trials) <= _STEP_PPM]
-    offset, mz, ppm = 0.0, [np.empty(0)], [np.empty(0)]
-    for part in np.array_split(measured, max(len(measured) // _STRETCH, 1)):
-        _, true, error = _pairs(part, library, first(part) + offset, 4 + _MATCH_PPM)
-        left = error - first(true) - offset
-        support = np.exp(-2 * ((left - trials[:, None]) / _MATCH_PPM) ** 2).sum(axis=1)
-        agree = abs(left - trials[support.argmax()]) < _MATCH_PPM
-        agreeing = int(np.count_nonzero(agree))
-        by_chance = (len(agree) - agreeing) * _MATCH_PPM / 4
-        if agreeing >= max(len(part) / 4, by_chance + 3 * (by_chance + 1) ** 0.5):
-            offset += median(left[agree])
-            mz.append(true[agree])
-            ppm.append(error[agree])
-    return np.concatenate(mz), np.concatenate(ppm)
+    expected = _agreed_errors(measured, first(measured), library)
+    agreed = ~np.isnan(expected)
+    return _pairs(measured[agreed], library, expected[agreed], _MATCH_PPM)[1:]
+
+
+@kernel
+def _agreed_errors(measured: Floats, first_ppm: Floats, library: Floats) -> Floats:
+    """Return the error that each peak's stretch agrees on, or NaN."""
+    agreed, matches = np.full(len(measured), np.nan), np.empty(len(measured))
+    stretches, stop, offset = max(len(measured) // _STRETCH, 1), 0, 0.0
+    for stretch in range(stretches):
+        start, stop = stop, stop + len(measured) // stretches + (stretch < len(measured) % stretches)
+        while True:
+            count = _near(measured[start:stop], first_ppm[start:stop], offset, library, matches)
+            if count <= len(matches):
+                break
+            matches = np.empty(count)
+        best, agreeing = _most_supported(matches[:count]), 0
+        for left in matches[:count]:
+            matches[agreeing] = left
+            agreeing += abs(left - best) < _MATCH_PPM
+        by_chance = (count - agreeing) * _MATCH_PPM / _CHANCE_PPM
+        if agreeing >= max((stop - start) / 4, by_chance + 3 * math.sqrt(by_chance + 1)):
+            for peak in range(start, stop):
+                agreed[peak] = first_ppm[peak] + offset + best
+            offset += median_in_place(matches[:agreeing])
+    return agreed
+
+
+@inner
+def _near(measured: Floats, first_ppm: Floats, offset: float, library: Floats, matches: Floats) -> int:
+    """Write each match's error beyond the expected one, as far as there is room. Return their number."""
+    count, reach = 0, _CHANCE_PPM + _MATCH_PPM
+    for peak, mz in enumerate(measured):
+        expected = first_ppm[peak] + offset
+        ion = first_from(library, mz * (1 - 1e-6 * (expected + reach)), 0)
+        while ion < len(library) and library[ion] < mz * (1 - 1e-6 * (expected - reach)):
+            if count < len(matches):
+                matches[count] = 1e6 * (mz / library[ion] - 1) - expected
+            count, ion = count + 1, ion + 1
+    return count
+
+
+@inner
+def _most_supported(errors: Floats) -> float:
+    best, most = 0.0, -1.0
+    for tenths in range(-round(10 * _STEP_PPM), round(10 * _STEP_PPM)):
+        support = 0.0
+        for error in errors:
+            distance = abs(error - tenths / 10) / _MATCH_PPM
+            if distance < 3:  # further out it would add under 2e-8
+                support += math.exp(-2 * distance**2)
+        if support > most:
+            best, most = tenths / 10, support
+    return best
 
 
 def _matches_along(measured: Floats, library: Floats, curve: Curve) -> tuple[Floats, Floats]:

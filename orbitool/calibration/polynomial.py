@@ -1,5 +1,6 @@
 """A robust polynomial of mass error against m/z, in segments."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -7,13 +8,15 @@ from numpy.polynomial import chebyshev
 from pydantic import Field, field_validator
 
 from ..arrays import Floats
+from ..compiled import inner, kernel
 from ..records import Settings
-from ..robust import MAD_TO_SD, TUKEY, median
+from ..robust import MAD_TO_SD, TUKEY, median_in_place
 from .curve import Curve
 
 MAX_DEGREE = 6
 _NODES = 48  # per segment; a polynomial of these degrees is then followed to a hundredth of a ppm
 _LEAST_SCATTER_PPM = 0.25  # good calibrants disagree this much, so no smaller error makes one an outlier
+_DEPENDENT = 1e-24  # rounding leaves less than this share of a squared row
 
 
 class CalibrationSettings(Settings):
@@ -62,17 +65,59 @@ def fit_polynomial(mz: Floats, ppm: Floats, weight: Floats, degree: int) -> Curv
     low, high = mz.min(), mz.max()
     # Ions within a few m/z of each other say nothing about a slope.
     degree = min(degree, (len(np.unique(np.floor(np.log(mz) / 0.03))) - 1) // 2)
-    basis = chebyshev.chebvander(2 * (mz - low) / (high - low or 1) - 1, degree)
-    trust = np.ones(len(mz))
-    for step in range(12):
-        root = np.sqrt(weight * trust)
-        terms = np.linalg.lstsq(basis * root[:, None], ppm * root, rcond=None)[0]
-        residual = abs(ppm - basis @ terms)
-        if step < 6:  # least absolute deviations first: a start that outliers cannot pull
-            trust = 1 / np.maximum(residual, _LEAST_SCATTER_PPM)
-        else:
-            scale = max(MAD_TO_SD * median(residual), _LEAST_SCATTER_PPM)
-            trust = np.maximum(1 - (residual / (TUKEY * scale)) ** 2, 0) ** 2
+    terms, trust = _robust_terms(2 * (mz - low) / (high - low or 1) - 1, ppm, weight, degree)
     trusted = mz[trust > 0]
     nodes = np.unique(np.linspace(trusted.min(), trusted.max(), _NODES if degree else 2))
     return Curve(nodes, chebyshev.chebval(2 * (nodes - low) / (high - low or 1) - 1, terms))
+
+
+@kernel
+def _robust_terms(x: Floats, ppm: Floats, weight: Floats, degree: int) -> tuple[Floats, Floats]:
+    """Return Chebyshev's terms for `x` from -1 to 1, and how far each ion was trusted."""
+    basis, rows = np.ones((degree + 1, len(x))), np.empty((degree + 2, len(x)))
+    factor, terms = np.empty((degree + 1, degree + 2)), np.empty(degree + 1)
+    trust, residual = np.ones(len(x)), np.empty(len(x))
+    for k in range(1, degree + 1):
+        for i in range(len(x)):
+            basis[k, i] = x[i] if k == 1 else 2 * x[i] * basis[k - 1, i] - basis[k - 2, i]
+    for step in range(12):
+        for i in range(len(x)):
+            root = math.sqrt(weight[i] * trust[i])
+            for k in range(degree + 2):
+                rows[k, i] = root * (basis[k, i] if k <= degree else ppm[i])
+        _least_squares(rows, factor, terms)
+        for i in range(len(x)):
+            left = ppm[i]
+            for k in range(degree + 1):
+                left -= terms[k] * basis[k, i]
+            residual[i] = trust[i] = abs(left)
+        if step < 6:  # least absolute deviations first: a start that outliers cannot pull
+            for i in range(len(x)):
+                trust[i] = 1 / max(residual[i], _LEAST_SCATTER_PPM)
+        else:
+            limit = TUKEY * max(MAD_TO_SD * median_in_place(trust), _LEAST_SCATTER_PPM)
+            for i in range(len(x)):
+                trust[i] = max(1 - (residual[i] / limit) ** 2, 0.0) ** 2
+    return terms, trust
+
+
+@inner
+def _least_squares(rows: Floats, factor: Floats, terms: Floats) -> None:
+    """Fit the last row by the others, with Gram and Schmidt's method. A row that adds nothing gets no term."""
+    first = 0.0
+    for k in range(len(terms)):
+        square = 0.0
+        for other in range(k, len(rows)):
+            product = 0.0
+            for i in range(rows.shape[1]):
+                product += rows[k, i] * rows[other, i]
+            if other == k:
+                square, first = product, first or product
+                continue
+            factor[k, other] = share = product / square if square > _DEPENDENT * first else 0.0
+            for i in range(rows.shape[1]):
+                rows[other, i] -= share * rows[k, i]
+    for k in range(len(terms) - 1, -1, -1):
+        terms[k] = factor[k, len(terms)]
+        for other in range(k + 1, len(terms)):
+            terms[k] -= factor[k, other] * terms[other]

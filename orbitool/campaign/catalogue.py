@@ -11,14 +11,14 @@ import numpy as np
 from ..errors import InputError
 from ..jobs import WorkerDied, Workers
 from ..readers.access import unreadable
-from ..readers.files import fingerprint, open_scans
+from ..readers.files import fingerprint, is_much, open_scans
+from ..readers.raw import open_ahead
 from ..readers.scans import ScanIndex, ScanKind, ScanSource
 from ..store.folder import Folder, key_of
-from .kernels import prepare_worker
+from .kernels import load_kernels
 from .recipe import ReadingSettings
 
 _SCAN_COLUMNS = {"number": "i4", "seconds": "f8", "kind": "i4", "filter": "i4", "tic": "f8", "injection_ms": "f4"}
-_FILES_FOR_PROCESSES, _BYTES_FOR_PROCESSES = 150, 300e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def update_catalogue(
 ) -> list[Entry]:
     """Index the files that are new or changed. A known file that turns up under another name has moved."""
     before = {entry.path: replace(entry, cause="", remedy="") for entry in known if entry.index}
-    entries, new, new_bytes = {}, [], 0
+    entries, new = {}, []
     for path in paths:
         entry = before.get(path, Entry(path))
         try:
@@ -77,15 +77,21 @@ def update_catalogue(
         entries[path] = replace(entry, is_missing=False)
         if stamp != entry.stamp:
             new.append(path)
-            new_bytes += stamp[0]
-    if len(new) > _FILES_FOR_PROCESSES or new_bytes > _BYTES_FOR_PROCESSES:
-        workers.start_processes(prepare_worker)
+    if is_much(new):
+        workers.start_processes(partial(_prepare, reading, new[0] if len(new) == 1 else None))
     for path, result in zip(new, workers.map_small("files", partial(_index, reading), new), strict=True):
         entry = Entry(path).failed(reader_crashed(path)) if isinstance(result, WorkerDied) else result
         entries[path] = _succeeding(before[path], entry) if path in before else entry
     present = {entry.content for entry in entries.values() if not entry.is_missing}
     kept = [entry for entry in entries.values() if not (entry.is_missing and entry.content in present)]
     return _without_duplicates(kept)
+
+
+def _prepare(reading: ReadingSettings, only_file: Path | None) -> None:
+    """While one worker indexes a lone file, the others get ready to read it."""
+    load_kernels()
+    if only_file and "thermo" not in (reading.reader, reading.averaging):
+        open_ahead(only_file)
 
 
 def _succeeding(old: Entry, new: Entry) -> Entry:

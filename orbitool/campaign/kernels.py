@@ -8,13 +8,15 @@ from tempfile import TemporaryDirectory
 import numba
 import numpy as np
 
-from .. import compiled
+from .. import compiled, robust
+from ..calibration import calibrants
+from ..calibration.polynomial import CalibrationSettings
 from ..folders import is_frozen
 from ..jobs import Monitor, ProcessLane, Workers
 from ..spectra import resampling
 from ..spectra.averaging import ScanAverager, Sum
 from ..spectra.listed import fit_listed
-from ..spectra.maxima import measure_tops
+from ..spectra.maxima import Tops, measure_tops
 from ..spectra.noise import NoiseSettings
 from ..spectra.peaks import FitSettings, denoise, fit_peaks, refit
 from ..spectra.shape import PeakShape
@@ -23,22 +25,23 @@ from ..store import spectra as stored
 from ..store.folder import Folder, key_of
 
 
-def cache_path() -> Path | None:
-    """Return where the compiled code is kept; None where numba is switched off."""
-    stats = getattr(resampling.resampled, "stats", None)
-    return Path(stats.cache_path) if stats else None
+def cache_paths() -> list[Path]:
+    """Return where the compiled code is kept: a folder for each package, or none where numba is switched off."""
+    samples = resampling.resampled, calibrants._agreed_errors, stored._unpack
+    return list(dict.fromkeys(Path(stats.cache_path) for each in samples if (stats := getattr(each, "stats", None))))
 
 
 def ensure_compiled(monitor: Monitor) -> None:
     """A mark beside numba's cache says for which sources, Python and numba it was filled."""
-    sources = [*Path(resampling.__file__).parent.glob("*.py"), Path(stored.__file__), Path(compiled.__file__)]
+    sources = [path for module in (resampling, calibrants) for path in Path(str(module.__file__)).parent.glob("*.py")]
+    sources += [Path(str(module.__file__)) for module in (stored, compiled, robust)]
     # Each build of the installed program has a cache folder of its own, which its two executables share.
     stamps = [] if is_frozen() else [path.stat().st_mtime_ns for path in sorted(sources) if path.exists()]
     python = sys.version, numba.__version__, is_frozen() or sys.executable
-    mark = folder / f"{key_of('', stamps, python)[1:]}.compiled" if (folder := cache_path()) else None
+    mark = folders[0] / f"{key_of('', stamps, python)[1:]}.compiled" if (folders := cache_paths()) else None
     if mark and not mark.exists():
         # A kernel holds copies of those that it calls, but numba renews it only when its own file changes.
-        for index in mark.parent.glob("*.nbi"):
+        for index in (index for folder in folders for index in folder.glob("*.nbi")):
             with suppress(OSError):
                 if index.stat().st_mtime_ns < max(stamps, default=0):
                     index.unlink()
@@ -49,8 +52,9 @@ def ensure_compiled(monitor: Monitor) -> None:
             mark.touch()
 
 
-def prepare_worker() -> None:
+def load_kernels() -> None:
     _exercise(True)
+    _exercise(False)
 
 
 def _exercise(fitting_is_left_out: bool) -> None:
@@ -77,3 +81,4 @@ def _exercise(fitting_is_left_out: bool) -> None:
         fit_listed(denoised, shape, mz[8:9])
         fit_peaks(denoised, shape, FitSettings())
         refit(denoised, shape, mz[0], mz[-1], 1)
+        calibrants.calibrate(Tops(*np.ones((4, 1))), np.ones(1, bool), np.ones(1), np.ones(1), CalibrationSettings())

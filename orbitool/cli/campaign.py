@@ -88,16 +88,21 @@ def run(
 
     Run it again to compute only what is stale or new. Options are kept in the project's recipe.toml.
     """
-    from .. import api
-    from ..campaign.project import Campaign
+    from ..jobs import head_start
+    from ..readers.files import find_inputs, is_much
+    from ..store.folder import Folder
 
-    if not inputs and not Campaign(output).folder.is_project:
+    is_new = not Folder(output).is_project
+    if is_new and not inputs:
         raise typer.BadParameter("name the files or the folder to process.", param_hint="INPUT")
     for given in inputs or []:
         if given.lower().endswith(".orbitool") and Path(given).is_file():
             remedy = f'Import it first: orbitool import "{given}" -o "{output}"'
             raise InputError(given, "this is a workspace of Orbitool 2", remedy)
-    with progress_bar() as progress:
+    is_long = is_new and not scheduler and is_much(find_inputs(inputs or []))
+    with head_start(workers if is_long else 1, "orbitool.api"), progress_bar() as progress:
+        from .. import api
+
         project = api.run(inputs or [], output, progress=progress, **_options(context))
     show_run(project._campaign.results())
     say(f'Next: orbitool export "{output}" timeseries -o timeseries.csv')

@@ -3,7 +3,8 @@
 import glob
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -19,6 +20,7 @@ INSTRUMENT_SUFFIXES = (".raw", ".mzml")
 FINGERPRINT_BYTES = 256 * 1024  # of each end: a RAW file's head holds its start time, and its tail the scans' table
 _WINDOWS_FOLDERS = ("$recycle.bin", "system volume information", "__macosx")
 _HIDDEN_ATTRIBUTE = 2
+_MANY_FILES, _MANY_BYTES = 150, 300e6
 
 
 class NoFiles(InputError):
@@ -69,6 +71,17 @@ def _open_raw(path: Path, reader: ReaderChoice, thermo_dir: Path | None) -> Scan
 def find_inputs(inputs: Iterable[str | Path]) -> list[Path]:
     """Expand files, folders and patterns into sorted absolute paths. A file that two inputs name is there twice."""
     return sorted(path for given in inputs for path in _expand(str(given)))
+
+
+def is_much(paths: Sequence[Path]) -> bool:
+    """Whether reading these files is worth starting processes for."""
+    if len(paths) > _MANY_FILES:
+        return True
+    size = 0
+    for path in paths:
+        with suppress(OSError):
+            size += path.stat().st_size
+    return size > _MANY_BYTES
 
 
 def _expand(given: str) -> list[Path]:

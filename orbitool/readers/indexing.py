@@ -120,6 +120,12 @@ def build_index(path: Path, run: Run, scans: Sequence[Scan]) -> ScanIndex:
     )  # fmt: skip
 
 
+def file_state(path: Path) -> tuple[object, ...]:
+    """This changes when the file is written to or replaced."""
+    status = path.stat()
+    return path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 class LastFile(Generic[T]):
     """Remembers what was learnt of the latest file, as a worker opens one long file for many tasks in a row."""
 
@@ -127,9 +133,7 @@ class LastFile(Generic[T]):
         self._entry: tuple[object, T] | None = None
 
     def get(self, path: Path, learn: Callable[[], T]) -> T:
-        status = path.stat()
-        stamp = (path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        entry = self._entry
+        stamp, entry = file_state(path), self._entry
         if entry is None or entry[0] != stamp:
             entry = self._entry = (stamp, learn())
         return entry[1]

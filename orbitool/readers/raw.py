@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from ..errors import InputError
 from . import indexing
 from .indexing import COPY_AGAIN, NO_START, NO_START_NOTE, POLARITIES, Run, Scan
 from .scans import ScanIndex, ScanKind, ScanSource
+from .shelf import Shelf
 
 SIGNATURE = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
 CUT_SHORT = "the file is cut short or damaged, as after an interrupted copy"
@@ -21,6 +22,9 @@ _CHECKSUM = slice(148, 152)  # in the header; zero until the instrument closes t
 _CHECKED_BYTES = 10 << 20  # the checksum is an Adler-32 of the file's beginning, from zero and without itself
 _QUARTER_HOUR_S = 900  # every time zone is a multiple of this
 _MAX_OFFSET_S = 14 * 3600
+LONG_SCANS = 2000  # a file with more is read in several tasks
+
+_shelf: Shelf[Any] = Shelf()
 
 
 class Undecodable(InputError):
@@ -85,14 +89,21 @@ def describe_run(path: Path, reader: str, instrument: str, created_s: float | No
     return Run(reader, instrument, start, offset_s, notes)
 
 
+def open_ahead(path: Path) -> None:
+    """Open a file for the `OpenSource` that is about to be made, which reports whatever is wrong with it."""
+    with suppress(Exception), _panics_as_errors():
+        _shelf.put(indexing.file_state(path), opentfraw.RawFile(str(path)))
+
+
 class OpenSource(ScanSource):
     """A RAW file, read by opentfraw."""
 
     def __init__(self, path: Path, index: ScanIndex | None = None) -> None:
-        self._path = path
+        self._path, self._is_kept = path, False
         try:
             with _panics_as_errors():
-                self._raw: Any = opentfraw.RawFile(str(path))
+                self._state = indexing.file_state(path)
+                self._raw: Any = _shelf.take(self._state) or opentfraw.RawFile(str(path))
                 self.index = index or self._read_index()
         except InputError:
             self.close()
@@ -105,7 +116,7 @@ class OpenSource(ScanSource):
                 raise Undecodable(path, CUT_SHORT, COPY_AGAIN) from error
             cause = f"the file is damaged, or of a kind that the open reader does not know ({error})"
             raise Undecodable(path, cause, COPY_AGAIN) from error
-        self._first = int(self.index.number[0])
+        self._first, self._is_kept = int(self.index.number[0]), len(self.index.number) > LONG_SCANS
 
     def _read_index(self) -> ScanIndex:
         raw = self._raw
@@ -166,8 +177,11 @@ class OpenSource(ScanSource):
             with _panics_as_errors():
                 mz, intensity = read(number)
         except Exception as error:
+            self._is_kept = False  # the connection to a share may be what broke
             raise indexing.damaged_scan(self._path, number, str(error)) from error
         return indexing.checked_signal(self._path, number, kind, mz, intensity)
 
     def close(self) -> None:
+        if self._is_kept and self._raw is not None:
+            _shelf.put(self._state, self._raw)
         self._raw = None  # opentfraw closes the file with its last reference

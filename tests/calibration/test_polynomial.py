@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from orbitool.calibration.calibrants import calibrate
 from orbitool.calibration.polynomial import CalibrationSettings, fit_curve, fit_polynomial
+from orbitool.robust import median_in_place
 from orbitool.spectra.maxima import Tops
 
 MZ = np.array([62.0, 97, 125, 138, 188, 250, 310, 400, 520, 640])
@@ -57,3 +58,29 @@ def test_identified_ions_carry_the_curve_beyond_the_last_anchor():
     refined, plain = (calibrated(measured, [1e5] * len(ions), MZ[:5], library, refine=on) for on in (True, False))
     assert refined.curve(np.array([680.0]))[0] == pytest.approx(4.4, abs=0.1)
     assert plain.curve(np.array([680.0]))[0] == pytest.approx(1.94, abs=0.15)
+
+
+@given(st.lists(st.sampled_from([0.0, 1.0, 2.5]) | st.floats(-9, 9), min_size=1, max_size=60))
+def test_the_kernels_median_is_numpys(values):
+    assert median_in_place(np.array(values)) == pytest.approx(np.median(values), abs=1e-300)
+
+
+@given(st.integers(0, 999), st.integers(0, 6))
+def test_without_outliers_the_fit_is_numpys_weighted_least_squares(seed, degree):
+    rng = np.random.default_rng(seed)
+    mz, weight = rng.uniform(60, 700, 200), rng.choice([0.3, 1, 3], 200)
+    ppm = np.polyval(rng.uniform(-1, 1, degree + 1), mz / 350 - 1) + rng.normal(0, 0.01, 200)
+    curve = fit_polynomial(mz, ppm, weight, degree)
+    expected = np.polynomial.Chebyshev.fit(mz, ppm, degree, w=np.sqrt(weight))(curve.mz)
+    assert curve.ppm == pytest.approx(expected, abs=2e-5)
+
+
+def test_a_term_that_the_trusted_ions_cannot_fix_does_no_harm():
+    mz, ppm = np.r_[[125.0] * 6, 62, 62, 400, 400], np.r_[[1.0] * 6, 9, -9, 9, -9]
+    assert fit_polynomial(mz, ppm, np.ones(10), 1)(MZ) == pytest.approx([1] * 10)
+
+
+def test_a_library_so_dense_that_every_peak_matches_refines_nothing():
+    ions = np.r_[MZ[:5], np.linspace(200, 200.5, 40)]
+    found = calibrated(ions * (1 + 2e-6), [1e5] * 45, MZ[:5], np.arange(199, 202, 1e-4))
+    assert (found.refining_ions, found.curve(MZ)) == (0, pytest.approx([2] * 10))

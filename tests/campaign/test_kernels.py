@@ -32,7 +32,7 @@ def test_code_that_was_compiled_before_any_kernel_changed_is_dropped(tmp_path, m
     for name in ("old.nbi", "new.nbi"):
         (tmp_path / name).touch()
     os.utime(tmp_path / "old.nbi", (1e9, 1e9))
-    monkeypatch.setattr(kernels, "cache_path", lambda: tmp_path)
+    monkeypatch.setattr(kernels, "cache_paths", lambda: [tmp_path])
     monkeypatch.setattr(Workers, "map", lambda *arguments: [])
     kernels.ensure_compiled(Monitor())
     assert [path.name for path in tmp_path.glob("*.nbi")] == ["new.nbi"]

@@ -70,7 +70,7 @@ def test_a_worker_that_dies(project, before, tmp_path, monkeypatch):
             new = set(psutil.Process().children()) - known
             killed.extend(child.kill() for child in new if "spawn_main" in " ".join(child.cmdline()))
 
-    monkeypatch.setattr("orbitool.campaign.catalogue._FILES_FOR_PROCESSES", 0)
+    monkeypatch.setattr("orbitool.readers.files._MANY_FILES", 0)
     again = orbitool.run(tmp_path / "raw", tmp_path / "again", workers=2, progress=kill_a_worker)
     assert warned(again, "A worker died")
     assert exported(again, "timeseries") == before
