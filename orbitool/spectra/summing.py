@@ -32,7 +32,7 @@ class Adder:
         return np.zeros((self._size, 2), np.float32)
 
     def hold(self, points: Points) -> None:
-        """Add points that are weighted and in range."""
+        """Add points that are weighted and in range. Their arrays are the adder's from now on."""
         if self._in_cells or len(self._sparse) == _MOST_INTERLEAVED or not _ascends(points[0]):
             self.add(points, 1.0)
         else:
@@ -134,11 +134,10 @@ def _interleaved(a: Points, b: Points) -> Points:
 
 @kernel
 def _scaled(points: Points, factor: float, most_hits: int) -> Points:
-    """As `_drain`, for points that are not in cells."""
-    size, n = len(points[0]), u8(0)
-    bins, y, hits = np.empty(size, np.int32), np.empty(size, f4), np.empty(size, np.int32)
-    for i in range(size):
-        value = f4(points[1][i] * factor)
-        bins[n], y[n], hits[n] = points[0][i], value, min(points[2][i], most_hits)
-        n += u8(value > 0)
+    """As `_drain`, for points that are not in cells. It works in place."""
+    (bins, y, hits), n = points, u8(0)
+    for i in range(len(bins)):
+        y[i], hits[i] = y[i] * factor, min(hits[i], most_hits)
+    for i in range(len(bins)):
+        bins[n], y[n], hits[n], n = bins[i], y[i], hits[i], n + u8(y[i] > 0)
     return bins[:n], y[:n], hits[:n]

@@ -7,13 +7,13 @@ taken straight from the bytes, which is ten times as quick as the library and le
 
 import io
 import json
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from zlib_ng.zlib_ng import crc32
 
 from ..atomic import writing
 from ..errors import InputError
@@ -57,25 +57,21 @@ def read(path: Path) -> tuple[dict[str, Any], Any]:
     """Return the arrays and the `meta` of a file, or raise Damaged."""
     image = verified(path)
     places = json.loads(image[_HEAD:_BLOCK].tobytes())
-    if places and all(places.values()):
-        arrays = {name: np.ndarray(shape, kind, image, offset) for name, (kind, shape, offset) in places.items()}
-    else:
-        arrays = _read_by_library(image)
+    arrays = {name: np.ndarray(at[1], at[0], image, at[2]) for name, at in (places or {}).items() if at}
+    if not places or len(arrays) < len(places):
+        arrays |= _read_by_library(image, places and [name for name in places if name not in arrays])
     return arrays, json.loads(arrays.pop(_META).tobytes())
 
 
-def _read_by_library(image: NDArray[np.uint8]) -> dict[str, Any]:
+def _read_by_library(image: NDArray[np.uint8], names: list[str] | None) -> dict[str, Any]:
+    """Read these arrays, or all."""
     import h5py
 
-    arrays: dict[str, Any] = {}
-
-    def collect(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset):
-            arrays[name] = (item.asstr() if item.dtype.kind == "O" else item)[()]
-
     with h5py.File(io.BytesIO(image.data), "r") as file:
-        file.visititems(collect)
-    return arrays
+        if names is None:
+            file.visit((names := []).append)
+        items = {name: item for name in names if isinstance(item := file[name], h5py.Dataset)}
+        return {name: (item.asstr() if item.dtype.kind == "O" else item)[()] for name, item in items.items()}
 
 
 def verified(path: Path) -> NDArray[np.uint8]:
@@ -92,4 +88,4 @@ def verified(path: Path) -> NDArray[np.uint8]:
 
 
 def _checksum(whole: memoryview) -> bytes:
-    return b"%s%08x\n" % (_MARK, zlib.crc32(whole[_HEAD:]))
+    return b"%s%08x\n" % (_MARK, crc32(whole[_HEAD:]))

@@ -29,7 +29,7 @@ def test_sets_add_up_to_the_same_bits_sparse_or_in_cells(seed, sets, steps_back)
             y[::5] = 0
             if steps_back and k == 1:
                 bins[len(bins) // 2 + 1 :] -= 1
-            adder.hold((bins, y, hits))
+            adder.hold((bins.copy(), y.copy(), hits.copy()))
             np.add.at(total, bins - FIRST, y)
             np.add.at(counted, bins - FIRST, hits)
         bins, y, hits = adder.take(0.25, 10)
