@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from ..jobs import Workers
+from ..spectra.averaging import Sum
 from ..spectra.shape import PeakShape
 from ..spectra.spectrum import Grid, Spectrum
 from .layout import Layout, WindowBlock
@@ -27,12 +29,11 @@ def campaign_spectrum(layout: Layout, series: Sequence[SeriesTask], workers: Wor
     blocks = [task.block for task in series] or layout.blocks(any_shape, np.arange(len(layout.windows)))
     due = [None if task.earlier or layout.folder.has(task.key) else task for task in series] or [None] * len(blocks)
     tasks = [_Task(block, grid, task) for block, task in zip(blocks, due, strict=True) if any(block.pieces)]
-    seconds = [sum(piece.seconds for pieces in task.block.pieces for piece in pieces) for task in tasks]
-    parts = workers.results("series" if any(due) else "spectrum", _mean, tasks, layout.is_large and any(due))
-    return Merger(layout.folder, layout.method.kind).combine(zip(parts, seconds, strict=True), grid)
+    parts = workers.results("series" if any(due) else "spectrum", _summed, tasks, layout.is_large and any(due))
+    return reduce(Sum.absorb, parts).take()
 
 
-def _mean(task: _Task) -> Spectrum:
+def _summed(task: _Task) -> Sum:
     merger = Merger(task.block.folder, task.block.method.kind)
     total = merger.new_sum(task.grid)
     if task.series:
@@ -40,4 +41,4 @@ def _mean(task: _Task) -> Spectrum:
     else:
         for pieces in filter(None, task.block.pieces):
             total.add_spectrum(merger.merge(pieces), sum(piece.seconds for piece in pieces))
-    return total.take()
+    return total.shrunk()

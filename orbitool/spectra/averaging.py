@@ -1,6 +1,7 @@
 """Average scans, and merge averages, by interpolating them onto one grid."""
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -92,6 +93,21 @@ class Sum:
         self._scatter += weight**2 * np.array(spectrum.scatter)
         self._uncounted |= not spectrum.n_scans and len(spectrum.bins) > 0
         self._thresholds.append((spectrum.threshold, weight))
+
+    def absorb(self, other: "Sum") -> Self:
+        """Add all that went into another sum of the same grid and range."""
+        self._adder.absorb(other._adder)
+        self._weight += other._weight
+        self._n_scans += other._n_scans
+        self._scatter += other._scatter
+        self._uncounted |= other._uncounted
+        self._thresholds += other._thresholds
+        return self
+
+    def shrunk(self) -> Self:
+        """Return this sum in as little memory as it needs."""
+        self._adder.shrink()
+        return self
 
     def _resample(self, x: Floats, y: Floats, hits: Ints, spacing: float, weight: float) -> None:
         self._adder.hold(resampled(x, y, hits, spacing, weight, self._adder.first, self._adder.last))

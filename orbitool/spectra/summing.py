@@ -40,11 +40,28 @@ class Adder:
 
     def add(self, points: Points, weight: float) -> None:
         """Add any points. Those out of range are left out."""
+        self._to_cells((points, weight))
+
+    def absorb(self, other: "Adder") -> None:
+        """Add all that another adder of the same range has."""
+        self._to_cells(*((part, 1.0) for part in other._sparse))
+        if other._in_cells:
+            np.add(self._cells, other._cells, out=self._cells)
+            self._count(other._low, other._high, other._in_cells)
+
+    def shrink(self) -> None:
+        """Give up the cells if most are empty, as before this adder waits in a queue or goes to another process."""
+        if 0 < self._in_cells < self._size:
+            self._sparse = [self.take(1.0, 2**30)]
+            del self._cells
+
+    def _to_cells(self, *more: tuple[Points, float]) -> None:
         held, self._sparse = self._sparse, []
-        for part, factor in (*((part, 1.0) for part in held), (points, weight)):
-            low, high = _deposit(part, factor, self.first, self._cells)
-            self._low, self._high = min(self._low, low), max(self._high, high)
-            self._in_cells += len(part[0])
+        for part, factor in (*((part, 1.0) for part in held), *more):
+            self._count(*_deposit(part, factor, self.first, self._cells), len(part[0]))
+
+    def _count(self, low: int, high: int, points: int) -> None:
+        self._low, self._high, self._in_cells = min(self._low, low), max(self._high, high), self._in_cells + points
 
     def take(self, factor: float, most_hits: int) -> Points:
         """Return the points with signal, times `factor`, and start again from nothing."""

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -65,3 +67,28 @@ def test_maxima_and_hits_are_those_of_the_dense_spectrum(seed, share, most):
 @given(st.lists(st.floats(-1e9, 1e9), min_size=1))
 def test_the_median_is_numpys(values):
     assert median(np.array(values)) == np.median(values)
+
+
+@given(seeds, st.lists(st.lists(shares, max_size=3), min_size=1, max_size=4))
+def test_adders_that_have_travelled_add_up_as_their_points_do(seed, sets):
+    rng, adders, total = np.random.default_rng(seed), [], np.zeros((2, SIZE))
+    for own in sets:
+        adder = Adder(FIRST, FIRST + SIZE)
+        for share in own:
+            bins, y, hits = points(rng, share)
+            adder.add((bins, y, hits), 2.0)
+            total[:, bins - FIRST] += 2 * y, hits
+        adder.shrink()
+        adders.append(pickle.loads(pickle.dumps(adder)))
+    for other in adders[1:]:
+        adders[0].absorb(other)
+    bins, y, hits = adders[0].take(1.0, 1000)
+    assert np.array_equal(bins - FIRST, np.flatnonzero(total[0]))
+    assert np.array([y, hits]) == pytest.approx(total[:, bins - FIRST], rel=1e-6)
+
+
+def test_an_adder_with_few_points_travels_without_its_cells():
+    adder = Adder(FIRST, FIRST + 1_000_000)
+    adder.add(points(np.random.default_rng(0), 0.5), 1.0)
+    adder.shrink()
+    assert len(pickle.dumps(adder)) < 12 * SIZE
