@@ -22,7 +22,7 @@ from orbitool.readers.files import open_scans
 from orbitool.readers.thermo import ThermoSource
 
 WINDOW_S = 1800
-ROUNDS = 5
+ROUNDS = 15  # on a shared machine, the median of five still scatters by more than the targets' margins
 
 
 def average_scans_cpu_s(files: list[Path]) -> float:

@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -35,14 +36,18 @@ def orbitool(*arguments: object) -> Cost:
     before, start, peak = sum(os.times()[2:4]), time.perf_counter(), 0
     command = [sys.executable, "-m", "orbitool", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        while True:
+        family: list[psutil.Process] = []
+        for tick in count():
             try:
                 said = process.communicate(timeout=0.1)[1]
                 break
             except subprocess.TimeoutExpired:
                 with suppress(psutil.Error):
-                    main = psutil.Process(process.pid)
-                    peak = max(peak, *(each.memory_info().rss for each in (main, *main.children(recursive=True))))
+                    if tick % 10 == 0:  # at every tick, this search would take 2% of a core from the workers
+                        family = [main := psutil.Process(process.pid), *main.children(recursive=True)]
+                for each in family:
+                    with suppress(psutil.Error):
+                        peak = max(peak, each.memory_info().rss)
     if process.returncode:
         sys.exit(said.decode(errors="replace"))
     return Cost(sum(os.times()[2:4]) - before, time.perf_counter() - start, peak / 1e6)
