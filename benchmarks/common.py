@@ -44,7 +44,8 @@ def orbitool(*arguments: object) -> Cost:
             except subprocess.TimeoutExpired:
                 with suppress(psutil.Error):
                     if tick % 10 == 0:  # at every tick, this search would take 2% of a core from the workers
-                        family = [main := psutil.Process(process.pid), *main.children(recursive=True)]
+                        main = psutil.Process(process.pid)
+                        family = [main, *main.children(recursive=True)]
                 for each in family:
                     with suppress(psutil.Error):
                         peak = max(peak, each.memory_info().rss)

@@ -22,13 +22,13 @@ from ..store.tables import to_arrays
 from . import file_fits
 from .catalogue import Entry, reader_crashed
 from .edits import Edit, edited_list
-from .file_fits import FileFit, FitTask, SurveyTask
+from .file_fits import FileFit, FitTask, SurveyTask, survey_file
 from .free_fit import FreeFit, free_fit, load_free_fit
 from .identify import Method, listed_ions
 from .layout import Layout
 from .list_checks import list_notices
 from .masslist import MassList, as_ion, from_rows, merged
-from .pieces import average_batch, averaging_task
+from .pieces import AveragingTask, average_batch, averaging_task
 from .recipe import Recipe
 from .results import Files, Results
 from .selection import Selection, select_scans
@@ -57,10 +57,9 @@ class Run:
 
     def execute(self, entries: Sequence[Entry], catalogue_key: str) -> str:
         """Bring every stage up to date, and return the key of the results."""
-        selection, plan, batch_keys = self._average(entries)
+        selection, plan, batch_keys, surveys = self._average(entries)
         kind, files = selection.kind, _files_table(selection)
         names = [file.entry.path.name for file in selection.files]
-        surveys = self._survey(kind, plan, batch_keys)
         basis = self._basis(files)
         preset, reason = self._preset(kind, surveys, basis)
         calibrants = [as_ion(Formula.parse(text), preset.polarity) for text in self.recipe.calibration.ions]
@@ -116,8 +115,11 @@ class Run:
             self.folder.write(key, tables, meta)
         return key
 
-    def _average(self, entries: Sequence[Entry]) -> tuple[Selection, Plan, list[str]]:
-        """A file that fails here is left out, and the windows are cut again without it."""
+    def _average(self, entries: Sequence[Entry]) -> tuple[Selection, Plan, list[str], list[str]]:
+        """Average and survey the files, and also return the keys of the batches and of the surveys.
+
+        A file that fails here is left out, and the windows are cut again without it.
+        """
         previous = self.previous
         same_choice = previous and (previous.recipe.scans, previous.recipe.preset) == (
             self.recipe.scans,
@@ -133,7 +135,10 @@ class Run:
             ]
             stale = list({task.key: task for task in tasks if not self.folder.has(task.key)}.values())
             scans = sum(len(numbers) for task in stale for numbers in task.scans)
-            outcomes = self.workers.map("averaging", average_batch, stale, scans > _SCANS_FOR_PROCESSES)
+            surveys = self._survey_tasks(selection.kind, plan, [task.key for task in tasks])
+            of_one_batch = {survey.batches[0][0]: survey for survey in surveys if len(survey.batches) == 1}
+            pairs = [(task, of_one_batch.get(task.key)) for task in stale]
+            outcomes = self.workers.map("averaging", _average_and_survey, pairs, scans > _SCANS_FOR_PROCESSES)
             failed = {
                 task.path: reader_crashed(task.path) if isinstance(outcome, WorkerDied) else outcome
                 for task, outcome in zip(stale, outcomes, strict=True)
@@ -143,23 +148,20 @@ class Run:
                 break
             entries = [entry.failed(failed[entry.path]) if entry.path in failed else entry for entry in entries]
         self.notices += selection.notices
+        list(self.workers.results("calibration", survey_file, [s for s in surveys if not self.folder.has(s.key)]))
         # Files that no period touches play no further part.
         pieces = replace(plan.pieces, file=np.searchsorted(used, plan.pieces.file))
         selection = replace(selection, files=[selection.files[file] for file in used])
-        return selection, replace(plan, pieces=pieces), [task.key for task in tasks]
+        return selection, replace(plan, pieces=pieces), [task.key for task in tasks], [s.key for s in surveys]
 
-    def _survey(self, kind: ScanKind, plan: Plan, batch_keys: list[str]) -> list[str]:
+    def _survey_tasks(self, kind: ScanKind, plan: Plan, batch_keys: list[str]) -> list[SurveyTask]:
         by_file = defaultdict(list)
         firsts = np.flatnonzero(plan.pieces.slot == 0)
         for key, first, seconds in zip(batch_keys, firsts, np.split(plan.pieces.seconds, firsts[1:]), strict=True):
             by_file[int(plan.pieces.file[first])].append((key, seconds))
-        tasks = [
+        return [
             SurveyTask(self.folder, key_of("survey", METHOD, batches), kind, batches) for batches in by_file.values()
         ]
-        list(
-            self.workers.results("calibration", file_fits.survey_file, [t for t in tasks if not self.folder.has(t.key)])
-        )
-        return [task.key for task in tasks]
 
     def _earlier_series(self) -> dict[str, str]:
         """Return the last run's parts of the time series, by the key of the windows that each was fitted on."""
@@ -274,6 +276,14 @@ class Run:
         ions = edited_list(unedited, self.edits, shape, method.preset.polarity)
         self.notices += list_notices(ions, method, shape, fitted.peaks)
         return found, unedited, ions
+
+
+def _average_and_survey(tasks: tuple[AveragingTask, SurveyTask | None]) -> InputError | None:
+    """A file that is one batch is surveyed at once, as that is too little work to hand out by itself."""
+    batch, survey = tasks
+    if not (error := average_batch(batch)) and survey:
+        survey_file(survey)
+    return error
 
 
 def _differs(own: PeakShape, common: PeakShape) -> bool:
