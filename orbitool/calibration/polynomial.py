@@ -90,7 +90,7 @@ def _robust_terms(x: Floats, ppm: Floats, weight: Floats, degree: int) -> tuple[
             left = ppm[i]
             for k in range(degree + 1):
                 left -= terms[k] * basis[k, i]
-            residual[i] = trust[i] = abs(left)
+            residual[i] = trust[i] = abs(left)  # `trust` lends its room, as the median reorders its values
         if step < 6:  # least absolute deviations first: a start that outliers cannot pull
             for i in range(len(x)):
                 trust[i] = 1 / max(residual[i], _LEAST_SCATTER_PPM)

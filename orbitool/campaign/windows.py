@@ -16,7 +16,7 @@ MAX_WINDOWS = 1_000_000
 # A task takes about a second and makes one file of a few MB. The limits are fixed, so that the results
 # do not depend on the number of workers.
 _TASK_SCANS, _TASK_PIECES = 1000, 100
-_TASKS_PER_FILE = 16  # each task opens its file, which takes the longer the more scans it has
+_TASKS_PER_FILE = 16  # about; stored pieces are filed by task, so a change would have long files read again
 _DAY_S = 86400
 
 

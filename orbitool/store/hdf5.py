@@ -56,20 +56,23 @@ def write(path: Path, arrays: Mapping[str, Any], meta: Any = None) -> None:
 def read(path: Path) -> tuple[dict[str, Any], Any]:
     """Return the arrays and the `meta` of a file, or raise Damaged."""
     image = verified(path)
-    places = json.loads(image[_HEAD:_BLOCK].tobytes())
-    arrays = {name: np.ndarray(at[1], at[0], image, at[2]) for name, at in (places or {}).items() if at}
-    if not places or len(arrays) < len(places):
-        arrays |= _read_by_library(image, places and [name for name in places if name not in arrays])
+    places = json.loads(image[_HEAD:_BLOCK].tobytes()) or {}  # none if they did not fit into the block
+    numeric = {name: place for name, place in places.items() if place}
+    arrays = {name: np.ndarray(shape, kind, image, offset) for name, (kind, shape, offset) in numeric.items()}
+    texts = [name for name in places if name not in numeric]
+    if texts or not places:
+        arrays |= _read_by_library(image, texts)
     return arrays, json.loads(arrays.pop(_META).tobytes())
 
 
-def _read_by_library(image: NDArray[np.uint8], names: list[str] | None) -> dict[str, Any]:
-    """Read these arrays, or all."""
+def _read_by_library(image: NDArray[np.uint8], names: list[str]) -> dict[str, Any]:
+    """Read these arrays; all, if none is named."""
     import h5py
 
     with h5py.File(io.BytesIO(image.data), "r") as file:
-        if names is None:
-            file.visit((names := []).append)
+        if not names:
+            names = []
+            file.visit(names.append)
         items = {name: item for name in names if isinstance(item := file[name], h5py.Dataset)}
         return {name: (item.asstr() if item.dtype.kind == "O" else item)[()] for name, item in items.items()}
 
