@@ -57,7 +57,7 @@ def test_a_loop_of_links_is_walked_once(folder):
         ("a.raw", bytes(5000), "zeros"),
         ("a.mzML", b"hello", "not an mzML"),
         ("a.mzML", b"<html></html>", "not an mzML"),
-        ("a.mzML.gz", gzip.compress(b"<mzML/>"), "gzip"),
+        ("a.mzML.gz", gzip.compress(b"<mzML/>", mtime=0), "gzip"),
         ("a.png", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         ("a.txt", b"Dear all,\nthe pump broke.\n", "not a spectrum"),
     ],
