@@ -21,5 +21,8 @@ class Curve:
     def __call__(self, mz: Floats) -> Floats:
         return np.interp(mz, self.mz, self.ppm)
 
+    def shifted(self, ppm: float) -> "Curve":
+        return Curve(self.mz, self.ppm + ppm) if ppm else self
+
     def apply(self, measured_mz: Floats) -> Floats:
         return measured_mz / (1 + 1e-6 * self(measured_mz))

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Polarity
 from ..calibration.calibrants import Calibration, calibrate, errors_near
 from ..calibration.curve import Curve
+from ..calibration.drift import landmarks, measure_drift
 from ..calibration.polynomial import CalibrationSettings
 from ..chemistry.presets import Preset, detect_preset, load_preset
 from ..notices import Notice, some
@@ -44,12 +45,20 @@ class SurveyTask:
 
 
 def survey_file(task: SurveyTask) -> None:
-    """Store the tallest peaks of a whole file, on its axis as acquired."""
-    merger, pieces, about = Merger(task.folder, task.kind), [], []
+    """Store how a file's axis drifts, and the tallest peaks of the whole file on its mean axis as acquired."""
+    merger, pieces, about, marks = Merger(task.folder, task.kind), [], [], []
+    ends = np.cumsum([len(seconds) for _, seconds in task.batches])
     for key, seconds in task.batches:
         stored = merger.stored(key)
         about.append(stored.about)
         pieces += [Piece(key, slot, weight, stored.grid(slot), Curve.flat()) for slot, weight in enumerate(seconds)]
+        marks += [landmarks(stored[slot]) for slot in range(len(seconds))] if ends[-1] > 1 else []
+    if marks:
+        drift = measure_drift(marks, np.array([piece.seconds for piece in pieces]))
+        pieces = [replace(piece, curve=Curve.flat(ppm)) for piece, ppm in zip(pieces, drift.ppm, strict=True)]
+        parts = (np.split(column, ends[:-1]) for column in (drift.ppm, drift.is_unsteady))
+        for noted, ppm, is_unsteady in zip(about, *parts, strict=True):
+            noted.update(drift_ppm=ppm.tolist(), is_unsteady=is_unsteady.tolist())
     denoised = denoise(merger.merge(pieces), NoiseSettings())
     tops, grid = measure_tops(denoised.spectrum, denoised.maxima[denoised.is_signal], MOST_TOPS), denoised.spectrum.grid
     task.folder.write(task.key, to_arrays(tops=tops), {"grid": [grid.exponent, grid.step], "batches": about})
@@ -79,7 +88,7 @@ class FileFit:
     grid: Grid
     shape: PeakShape | None  # None if the file has too few peaks to tell
     own: Calibration | None
-    batches: list[Any]  # per batch, what averaging noted
+    batches: list[Any]  # per batch, what averaging and the survey noted of its pieces
     notes: list[str]  # what calibration by differences warns of
     status: Status = "calibrated"
     curve: Curve = Curve.flat()  # noqa: RUF009 (frozen)

@@ -6,8 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Bools, Floats, Ints
 from ..calibration.curve import Curve
+from ..calibration.drift import Drift
 from ..jobs import Workers
 from ..spectra.shape import PeakShape
 from ..spectra.spectrum import Grid, Spectrum
@@ -60,6 +61,27 @@ class Layout:
         order = np.argsort(self.pieces.window, kind="stable")
         return np.split(order, np.searchsorted(self.pieces.window[order], np.arange(1, len(self.windows))))
 
+    @cached_property
+    def drift(self) -> Drift:
+        """Nothing is noted of a file's only piece, or by a run that did not measure drift."""
+        batches = [noted for fit in self.fits for noted in fit.batches]
+        places = list(zip(self.pieces.batch.tolist(), self.pieces.slot.tolist(), strict=True))
+        ppm, is_unsteady = (
+            np.array([batches[batch][name][slot] if name in batches[batch] else 0 for batch, slot in places], kind)
+            for name, kind in (("drift_ppm", float), ("is_unsteady", bool))
+        )
+        return Drift(ppm, is_unsteady)
+
+    @cached_property
+    def corrected_ppm(self) -> Floats:
+        """What is added to its file's curve, for each piece."""
+        return self.drift.ppm * np.array([fit.status != "skipped" for fit in self.fits])[self.pieces.file]
+
+    @cached_property
+    def _lacks_calibration(self) -> Bools:
+        has_failed = np.array([fit.status in ("borrowed", "failed") for fit in self.fits])
+        return has_failed[self.pieces.file] | self.drift.is_unsteady
+
     def rows(self, windows: Iterable[int]) -> Ints:
         """Return the pieces of these windows, in the order in which they are stored."""
         return np.sort(np.concatenate([np.empty(0, int), *(self._by_window[window] for window in windows)]))
@@ -67,11 +89,12 @@ class Layout:
     def stored(self, rows: Ints, calibrated: bool = True) -> list[Piece]:
         chosen = self.pieces[rows]
         fits = [self.fits[file] for file in chosen.file.tolist()]
+        columns = (column.tolist() for column in (chosen.batch, chosen.slot, chosen.seconds, self.corrected_ppm[rows]))
         return [
-            Piece(self.batch_keys[batch], slot, seconds, fit.grid, fit.curve if calibrated else Curve.flat())
-            for batch, slot, seconds, fit in zip(
-                chosen.batch.tolist(), chosen.slot.tolist(), chosen.seconds.tolist(), fits, strict=True
+            Piece(
+                self.batch_keys[batch], slot, seconds, fit.grid, fit.curve.shifted(ppm) if calibrated else Curve.flat()
             )
+            for fit, batch, slot, seconds, ppm in zip(fits, *columns, strict=True)
         ]
 
     def spectrum(self, rows: Ints, workers: Workers, calibrated: bool = True) -> Spectrum:
@@ -102,7 +125,7 @@ class Layout:
 
     def block(self, fallback: PeakShape, windows: Ints) -> WindowBlock:
         rows = [self._by_window[window] for window in windows.tolist()]
-        uncalibrated = [any(self.fits[f].status in ("borrowed", "failed") for f in self.pieces.file[r]) for r in rows]
+        uncalibrated = [bool(self._lacks_calibration[r].any()) for r in rows]
         pieces, shapes = [self.stored(r) for r in rows], [self.shape(r, fallback) for r in rows]
         return WindowBlock(self.folder, self.method, windows, pieces, shapes, uncalibrated)
 

@@ -21,6 +21,8 @@ from ..store.spectra import write_spectra
 from ..store.tables import to_arrays
 from . import file_fits
 from .catalogue import Entry, reader_crashed
+from .clock import Clock
+from .drift_checks import drift_notices
 from .edits import Edit, edited_list
 from .file_fits import FileFit, FitTask, SurveyTask, survey_file
 from .free_fit import FreeFit, free_fit, load_free_fit
@@ -36,7 +38,7 @@ from .series import SeriesTask, fit_block, series_tasks
 from .whole import campaign_spectrum
 from .windows import Plan, plan_windows
 
-METHOD = 1  # part of the keys from calibration to the campaign spectrum: raise it when those change
+METHOD = 2  # part of the keys from calibration to the campaign spectrum: raise it when those change
 _SCANS_FOR_PROCESSES = 2500  # fewer are averaged before a process has started
 _REFITS_FOR_PROCESSES = 3000  # windows; refitting a few ions in each is mostly Python, which threads cannot share
 _FILES_PER_FIT_TASK = 32
@@ -70,6 +72,7 @@ class Run:
 
         method = Method(kind, preset.with_rules(self.recipe.formulas), self.recipe.noise, self.recipe.fit)
         layout = Layout(self.folder, method, plan.windows, plan.pieces, batch_keys, fits)
+        self.notices += drift_notices(layout, names, Clock(self.recipe.windows.timezone))
         given, given_notices = from_rows(self.recipe.mass_list.ions, preset.polarity)
         spectrum_key = self._campaign_spectrum(layout, given)
         fitted = self._free_fit(layout, spectrum_key, basis)
@@ -235,7 +238,7 @@ class Run:
         return file_fits.lend_curves(fits, calibration.enabled), key
 
     def _campaign_spectrum(self, layout: Layout, given: MassList) -> str:
-        curves = [(fit.curve.mz, fit.curve.ppm) for fit in layout.fits]
+        curves = [(fit.curve.mz, fit.curve.ppm) for fit in layout.fits], layout.corrected_ppm
         key = key_of("spectrum", METHOD, layout.batch_keys, layout.pieces.seconds, layout.pieces.window, curves)
         if not self.folder.has(key):
             series = self._foreseen_series(layout, given)

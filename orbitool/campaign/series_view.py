@@ -29,7 +29,7 @@ _FLAG_WORDS = {
     Flag.UNLISTED_NEIGHBOUR: "overlaps an unlisted ion",
     Flag.ON_LOBES: "on the side lobes of a strong peak",
     Flag.OFF_POSITION: "off its listed position",
-    Flag.UNCALIBRATED: "no calibration of its own",
+    Flag.UNCALIBRATED: "no calibration of its own, or none that suits it",
 }
 
 

@@ -18,15 +18,18 @@ def file_names(results: Results) -> list[str]:
 def windows_table(results: Results) -> Table:
     windows, pieces, names = results.windows, results.pieces, file_names(results)
     files = [np.unique(pieces.file[results.layout.rows([window])]).tolist() for window in range(len(windows))]
+    seconds = np.bincount(pieces.window, pieces.seconds, len(windows))
+    drift = np.bincount(pieces.window, pieces.seconds * results.layout.drift.ppm, len(windows))
     return table_of(
         {
             "start time": iso_times(results.clock.wall_seconds(windows.start)),
             "end time": iso_times(results.clock.wall_seconds(windows.end)),
             "scans": windows.n_scans,
-            "seconds": np.bincount(pieces.window, pieces.seconds, len(windows)).round(3),
+            "seconds": seconds.round(3),
             "tic": significant(windows.tic),
             "calibration": [" ".join(sorted({results.file_fits[file].status for file in own})) for own in files],
             "files": ["; ".join(names[file] for file in own) for own in files],
+            "drift ppm": (drift / np.where(seconds, seconds, np.nan)).round(2),
         }
     )
 

@@ -26,7 +26,7 @@ class Flag(IntFlag):
     UNLISTED_NEIGHBOUR = 4  # an ion that is not in the list overlaps this one
     ON_LOBES = 8  # a strong peak's side lobes may make a fifth of the height or more
     OFF_POSITION = 16
-    UNCALIBRATED = 32  # a file of this window has no calibration of its own
+    UNCALIBRATED = 32  # a file of this window has no calibration of its own, or one that does not suit this window
 
 
 @dataclass(frozen=True, eq=False)
