@@ -93,7 +93,8 @@ def test_the_status_warns_of_what_has_gone_wrong(tmp_path, last, warnings):
 
 def test_the_command_follows_a_folder_until_it_is_stopped(tmp_path):
     (tmp_path / "share").mkdir()
-    quick = (
+    quick = (  # tests that a shell runs in the background would hand down a Ctrl+C that is ignored
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         "from orbitool.campaign import live; live.POLL_S = live.SETTLED_S = 0.05; import orbitool.cli as c; c.main()"
     )
     command = [sys.executable, "-c", quick, "watch", tmp_path / "share", "-o", tmp_path / "p", "--window", "5min"]
@@ -108,7 +109,10 @@ def test_the_command_follows_a_folder_until_it_is_stopped(tmp_path):
                     time.sleep(0.05)
         finally:
             process.terminate() if sys.platform == "win32" else process.send_signal(signal.SIGINT)
-        said = process.communicate()[1]
+        try:
+            said = process.communicate(timeout=100)[1]
+        finally:
+            process.kill()
     assert "Reagent ions: The reagent signal is" in said
     assert said.count("Chose the preset") == 1
     assert "Traceback" not in said
