@@ -45,13 +45,17 @@ def denoised_of(mz, heights, scans=60, seed=0, **settings):
 
 
 def write_file(path, ions=IONS, start=NOON, minutes=10, step_s=60, ppm=0.0, seed=None, **scan):
-    """One mzML file with steady ions, named by formula or by m/z. `start` may be minutes after noon."""
+    """One mzML file with steady ions, named by formula or by m/z. `start` may be minutes after noon.
+
+    `ppm` may have a value per scan.
+    """
     start = start if isinstance(start, datetime) else NOON + timedelta(minutes=start)
-    mz = np.array([mz_of(ion) if isinstance(ion, str) else ion for ion in ions]) * (1 + 1e-6 * ppm)
+    mz = np.array([mz_of(ion) if isinstance(ion, str) else ion for ion in ions])
     rng = None if seed is None else np.random.default_rng(seed)
     seconds = np.arange(0, minutes * 60, step_s)
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_mzml(path, start, [Scan(s, *profile(mz, list(ions.values()), RESOLUTION, rng), **scan) for s in seconds])
+    axes = zip(seconds, mz * (1 + 1e-6 * np.broadcast_to(ppm, len(seconds))[:, None]), strict=True)
+    write_mzml(path, start, [Scan(s, *profile(at, list(ions.values()), RESOLUTION, rng), **scan) for s, at in axes])
     return path
 
 

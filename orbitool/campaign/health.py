@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from .results import Results
 
 _FALLEN = 0.7  # of the usual reagent signal
@@ -30,7 +30,7 @@ class Trends:
     window_start: Floats
     signal: Floats
     mz: float
-    file_start: Floats
+    ppm_time: Floats
     ppm: Floats
 
 
@@ -59,8 +59,8 @@ def _last_day(results: Results) -> float:
 
 
 def trends(results: Results) -> Trends:
-    (name, windows, signal), (mz, files, ppm) = reagent_signal(results, _last_day(results)), mass_errors(results)
-    return Trends(name, results.clock.wall_seconds(windows), signal, mz, results.clock.wall_seconds(files), ppm)
+    (name, windows, signal), (mz, times, ppm, _) = reagent_signal(results, _last_day(results)), mass_errors(results)
+    return Trends(name, results.clock.wall_seconds(windows), signal, mz, results.clock.wall_seconds(times), ppm)
 
 
 def _reagent(results: Results) -> Check:
@@ -72,20 +72,27 @@ def _reagent(results: Results) -> Check:
     return Check("Reagent ions", text + " Check the ion source and the reagent." * has_fallen, has_fallen)
 
 
-def mass_errors(results: Results) -> tuple[float, Floats, Floats]:
-    """Return an m/z, and for the last day's calibrated files their start and their error there, as acquired."""
-    own = [(start, fit.own.curve) for start, fit in zip(results.files.start, results.file_fits, strict=True) if fit.own]
-    own = [(start, curve) for start, curve in own if start >= own[-1][0] - _USUAL_S]
-    mz = np.clip([200.0], results.kind.low_mz, results.kind.high_mz)
-    return float(mz[0]), np.array([start for start, _ in own]), np.array([curve(mz)[0] for _, curve in own])
+def mass_errors(results: Results) -> tuple[float, Floats, Floats, Bools]:
+    """Return an m/z and, for the pieces of the latest calibrated file and of the day before it, three columns.
+
+    They are the time, the error at that m/z as acquired, and whether the piece is of an earlier file.
+    """
+    mz, file = np.clip([200.0], results.kind.low_mz, results.kind.high_mz), results.pieces.file
+    of_file = np.array([fit.own.curve(mz)[0] if fit.own else np.nan for fit in results.file_fits])
+    times, ppm = results.piece_times, of_file[file] + results.layout.drift.ppm
+    latest = file[np.isfinite(ppm)].max(initial=0)
+    rows = np.flatnonzero(np.isfinite(ppm) & (times >= results.files.start[latest] - _USUAL_S))
+    rows = rows[np.argsort(times[rows], kind="stable")]
+    return float(mz[0]), times[rows], ppm[rows], file[rows] < latest
 
 
 def _drift(results: Results) -> Check:
-    mz, _, ppm = mass_errors(results)
+    mz, _, ppm, is_earlier = mass_errors(results)
     if not len(ppm):
         return Check("Mass drift", "Unknown, as no file is calibrated.")
-    drift = ppm[-1] - np.median(ppm[:-1]) if len(ppm) > 1 else 0.0
-    text = f"The axis as acquired is {ppm[-1]:+.1f} ppm off at m/z {mz:.0f}, {drift:+.1f} ppm from the day before."
+    usual, then = (np.median(ppm[is_earlier]), "the day before") if is_earlier.any() else (ppm[0], "the file's start")
+    drift = ppm[-1] - usual
+    text = f"The axis as acquired is {ppm[-1]:+z.1f} ppm off at m/z {mz:.0f}, {drift:+z.1f} ppm from {then}."
     is_large = bool(abs(drift) > _DRIFT_PPM or abs(ppm[-1]) > _NEAR_LIMIT * results.recipe.calibration.search_ppm)
     return Check(
         "Mass drift", text + " Check the room's temperature, and calibrate the instrument." * is_large, is_large

@@ -108,6 +108,16 @@ class Results:
         return Layout(self.folder, self.method, self.windows, self.pieces, self.meta["batches"], self.file_fits)
 
     @cached_property
+    def piece_times(self) -> Floats:
+        """About the middle of each piece: those of one window and one file share the time that both cover."""
+        window, file, scans = self.pieces.window, self.pieces.file, self.pieces.n_scans
+        start = np.maximum(self.windows.start[window], self.files.start[file])
+        end = np.minimum(self.windows.end[window], self.files.end[file])
+        is_first = np.r_[True, (np.diff(window) != 0) | (np.diff(file) != 0)]
+        group, before = np.cumsum(is_first) - 1, np.cumsum(scans) - scans
+        return start + (end - start) * (before - before[is_first][group] + scans / 2) / np.bincount(group, scans)[group]
+
+    @cached_property
     def campaign_spectrum(self) -> Spectrum:
         return StoredSpectra(self.folder, self.meta["spectrum"])[0]
 

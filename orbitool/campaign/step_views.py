@@ -13,6 +13,7 @@ from ..spectra.maxima import FWHM_PER_SIGMA
 from ..spectra.noise import Noise
 from ..spectra.shape import PeakShape, ShapeFit
 from .preview import Scope
+from .results import Results
 
 REACH_WIDTHS = 2.0  # of the normalised peaks
 _PREVIEWED_FILES = 60  # more take too long to calibrate at once
@@ -97,6 +98,7 @@ class CalibrationView:
     after: Floats
     used: Bools
     is_partial: bool  # only one file follows the new settings
+    drift: tuple[Floats, Floats]  # time and error of the files whose axis moves, with a NaN after each file
 
 
 def calibration_view(scope: Scope, file: int) -> CalibrationView:
@@ -113,6 +115,8 @@ def calibration_view(scope: Scope, file: int) -> CalibrationView:
             before[row], used[row] = fit.own.ppm_before, fit.own.used
     after = before - np.array([fit.curve(ion_mz) for fit in fits])
     inside = np.flatnonzero((ion_mz >= kind.low_mz) & (ion_mz <= kind.high_mz))
+    is_found = np.isfinite(before[:, inside])
+    level = np.nansum(before[:, inside], axis=1) / np.where(is_found.any(axis=1), is_found.sum(axis=1), np.inf)
     return CalibrationView(
         [PureWindowsPath(path).name for path in results.files.path],
         results.clock.wall_seconds(results.files.start),
@@ -127,7 +131,17 @@ def calibration_view(scope: Scope, file: int) -> CalibrationView:
         after[:, inside],
         used[:, inside],
         is_partial,
+        _drift_lines(results, level),
     )
+
+
+def _drift_lines(results: Results, level: Floats) -> tuple[Floats, Floats]:
+    """Each file's line runs about its `level`."""
+    file, ppm = results.pieces.file, results.layout.drift.ppm
+    rows = np.flatnonzero(np.isin(file, file[ppm != 0]))
+    ends = np.flatnonzero(np.diff(file[rows], append=-1))
+    time = results.clock.wall_seconds(results.piece_times[rows])
+    return np.insert(time, ends + 1, time[ends]), np.insert(level[file[rows]] + ppm[rows], ends + 1, np.nan)
 
 
 def files_to_check(scope: Scope) -> int:

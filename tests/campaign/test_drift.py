@@ -5,6 +5,8 @@ import pytest
 from made import IONS, NOON, RESOLUTION, column, exported, mz_of, width
 
 import orbitool
+from orbitool.campaign.health import health_checks, trends
+from orbitool.campaign.project import Campaign
 from orbitool.simulation.detector import profile
 from orbitool.simulation.mzml import Scan, write_mzml
 from orbitool.spectra.listed import Flag
@@ -55,6 +57,16 @@ def test_every_window_follows_the_drift(tmp_path, ppm, window):
     assert column(exported(project, "windows"), "drift ppm") == pytest.approx(true, abs=0.15)
     assert not about_the_axis(project)
     assert not (of_pair(project, value="flags").astype(int) & (Flag.OFF_POSITION | Flag.UNCALIBRATED)).any()
+
+
+@pytest.mark.parametrize(("end_ppm", "is_warning"), [(0.0, False), (3.0, True)])
+def test_the_live_status_sees_drift_within_the_only_file(tmp_path, end_ppm, is_warning):
+    results = Campaign.open(run(tmp_path, np.repeat([0.0, end_ppm], [35, 5])).path).results()
+    (check,) = (check for check in health_checks(results) if check.name == "Mass drift")
+    assert check.is_warning == is_warning
+    trend = trends(results)
+    assert trend.ppm == pytest.approx([0] * 7 + [end_ppm], abs=0.15)
+    assert trend.ppm_time - trend.window_start[0] == pytest.approx(150 + 300 * np.arange(8), abs=31)
 
 
 def test_a_steady_file_is_left_as_it_is(tmp_path):

@@ -2,7 +2,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from made import IONS, NOON, column, mz_of, read_csv
+from made import IONS, NOON, column, mz_of, read_csv, write_file
 from orbitool_ui.plots.layers import Curve, Trace
 from orbitool_ui.plots.plot import Plot
 from orbitool_ui.theme import colour
@@ -13,6 +13,7 @@ from PyQt6.QtCore import QLocale, QPointF
 from PyQt6.QtGui import QImage, QTextDocument
 from PyQt6.QtWidgets import QApplication, QLabel, QLineEdit
 
+import orbitool
 from orbitool.campaign.clock import Clock
 from orbitool.errors import InputError
 
@@ -63,6 +64,15 @@ def test_calibration_shows_each_files_error_and_the_file_that_failed(opened):
     assert float(opened.cells(page.ions, "After")[0]) == pytest.approx(0, abs=0.05)
     opened.click(page.settings.inputs["calibration.enabled"])
     assert opened.cells(page.files, "Status") == ["skipped"] * 4
+
+
+def test_calibration_draws_the_drift_within_a_file(user, tmp_path):
+    write_file(tmp_path / "raw" / "steady.mzML", minutes=30, ppm=1, seed=0)
+    write_file(tmp_path / "raw" / "moving.mzML", start=30, minutes=30, ppm=np.repeat([1, 2, 3], 10), seed=1)
+    user.drop(orbitool.run(tmp_path / "raw", tmp_path / "project", window="10min").path)
+    (line,) = (layer for layer in user.step("calibration").errors.layers if layer.name == "drift")
+    assert line.y[:-1] == pytest.approx([1, 2, 3], abs=0.15)
+    assert (line.x[:-1] - NOON_S) / 60 == pytest.approx([35, 45, 55], abs=1)
 
 
 def test_the_mass_defect_plot_names_selects_and_opens_peaks(opened):

@@ -155,6 +155,8 @@ class CalibrationPage(Page):
             Dots(time.ravel(), view.before.ravel(), "orange", name="before", size=5, hollow=True),
             Dots(time.ravel(), view.after.ravel(), "blue", name="after", size=5),
         ]
+        if len(view.drift[0]):
+            layers.append(Curve(*view.drift, "orange", name="drift"))
         if failed.any():
             layers.append(Spans(view.start[failed], view.end[failed], "red", name="failed", alpha=0.35, least=3))
         self.errors.draw([Curve([view.start[0], view.end[-1]], [0, 0], "grey", width=1), *layers])

@@ -100,7 +100,7 @@ class LiveDock(Page):
     def _draw(self, trends: Trends) -> None:
         parts = (
             (self.reagent, trends.signal_name.capitalize(), trends.window_start, trends.signal, "blue"),
-            (self.error, f"Mass error at m/z {trends.mz:.0f}, as acquired", trends.file_start, trends.ppm, "orange"),
+            (self.error, f"Mass error at m/z {trends.mz:.0f}, as acquired", trends.ppm_time, trends.ppm, "orange"),
         )
         for (plot, title, time, values, shade), zoom in zip(parts, self._zooms, strict=True):
             marked = np.s_[-1 if len(time) > _MOST_MARKERS else 0 :]
