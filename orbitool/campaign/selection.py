@@ -14,6 +14,7 @@ from ..notices import Notice, counted, some
 from ..readers.scans import ScanIndex, ScanKind
 from .catalogue import Entry
 from .clock import Clock
+from .placing import place
 from .recipe import Recipe, ScanSettings
 
 _RANGE_TOLERANCE_MZ = 0.06  # a range is typed with one decimal at best
@@ -49,12 +50,18 @@ def select_scans(entries: Sequence[Entry], recipe: Recipe, keep_kind: ScanKind |
         raise _nothing_usable(checked)
     notices = [Notice(f"Skipped {entry.error}") for entry in checked if entry.cause]
     indexes = [index for _, index in usable]
-    starts = clock.place(
+    starts, is_guess = place(
+        clock,
         [index.start for index in indexes],
         [float(index.seconds.max()) for index in indexes],
         [index.utc_offset_s for index in indexes],
         [entry.stamp[1] for entry, _ in usable],
     )
+    if guessed := [entry.path.name for (entry, _), guess in zip(usable, is_guess, strict=True) if guess]:
+        text = (
+            f"The clock was set back, and nothing tells for sure in which of the two hours these lie: {some(guessed)}."
+        )
+        notices.append(Notice(f"{text} Their UTC may be an hour off. Compare it with your log."))
     is_text = all(index.reader == "text" for index in indexes)
     passing = [_passing(index, start, settings, clock) for index, start in zip(indexes, starts, strict=True)]
     counts: Counter[ScanKind] = Counter()
