@@ -66,17 +66,17 @@ def one_round(day: Path, single: Path, tenth: Path, scratch: Path) -> dict[str, 
     costs = {f"{folder.name} {workers}": first(folder, workers) for folder in (single, day) for workers in (1, 2)}
     lines = (day / "truth" / "negative_ions.csv").read_text(encoding="utf-8").splitlines()
     (scratch / "half.csv").write_text("\n".join(lines[::2]), encoding="utf-8")
-    shutil.rmtree(scratch / "again", ignore_errors=True)
-    again = shutil.copytree(scratch / "day-2", scratch / "again")
     changes = {
         "nothing": (),
         "a noise setting": ("--set", "noise.sigmas=4"),
         "a calibration setting": ("--set", "calibration.degree=3"),
         "half of the mass list": ("--mass-list", scratch / "half.csv"),
     }
-    costs |= {
-        f"rerun {name}": orbitool("run", "-o", again, "--workers", 2, *change) for name, change in changes.items()
-    }
+    for workers in (2, 1):
+        shutil.rmtree(scratch / "again", ignore_errors=True)
+        again = shutil.copytree(scratch / "day-2", scratch / "again")
+        for name, change in changes.items():
+            costs[f"rerun {name} {workers}"] = orbitool("run", "-o", again, "--workers", workers, *change)
     return costs | {"tenth": first(tenth, 2), "help": orbitool("--help")}
 
 
@@ -153,9 +153,10 @@ def main() -> int:
         compare("Ten times the length: peak memory", "day 2", "tenth", "peak_mb", most=1.25)
         peak_mb = max(cost.peak_mb for costs in rounds for cost in costs.values())
         report.show("Peak memory of the largest process, MB", peak_mb, most=1000)
-        for key in (key for key in usual if key.startswith("rerun")):
-            compare(f"Rerun / first run, CPU time, changing{key[5:]}", key, "day 2", "cpu_s", most=0.1)
-            compare("  the same in elapsed time, with two workers", key, "day 2", "wall_s")
+        for key in dict.fromkeys(key[:-2] for key in usual if key.startswith("rerun")):
+            compare(f"Rerun / first run, CPU time, changing{key[5:]}", f"{key} 2", "day 2", "cpu_s", most=0.1)
+            compare("  the same in elapsed time, with one worker", f"{key} 1", "day 1", "wall_s", most=0.1)
+            compare("  the same in elapsed time, with two workers", f"{key} 2", "day 2", "wall_s")
         report.show("Rerun in a running program / first run, elapsed", rerun_seconds(project) / first.wall_s, most=0.1)
         report.show("An edit reaches its time series, seconds", edit_seconds(project), most=1)
     files = sorted(day.glob("*.raw"))
