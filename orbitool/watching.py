@@ -1,5 +1,6 @@
 """Live mode: run whenever a file is complete, and keep a CSV up to date."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,6 +67,6 @@ class Watch:
 
     def _export(self, results: Results, csv: Path, monitor: Monitor) -> None:
         settings = self._campaign.recipe().results if self.value != "height" else None
-        if self._exported != (wanted := (results.key, csv, self.value, settings)):
+        if self._exported != (wanted := (results.key, csv, self.value, settings)) or not os.path.lexists(csv):
             write_export(self._campaign, "timeseries", csv, Request(value=self.value, monitor=monitor))
             self._exported = wanted

@@ -15,9 +15,11 @@ from ..readers.files import fingerprint, is_much, open_scans
 from ..readers.raw import open_ahead
 from ..readers.scans import ScanIndex, ScanKind, ScanSource
 from ..store.folder import Folder, key_of
+from ..store.hdf5 import Damaged
 from .kernels import load_kernels
 from .recipe import ReadingSettings
 
+_DUPLICATE = "it is a duplicate of"
 _SCAN_COLUMNS = {"number": "i4", "seconds": "f8", "kind": "i4", "filter": "i4", "tic": "f8", "injection_ms": "f4"}
 
 
@@ -30,11 +32,14 @@ class Entry:
     cause: str = ""  # why it cannot be used
     remedy: str = ""
     is_missing: bool = False  # it was indexed, and is no longer there or readable
-    has_changed: bool = False  # since the run before; not stored
 
     @property
     def content(self) -> str:
-        return self.identity.partition("+")[0]
+        return content_of(self.identity)
+
+    @property
+    def is_duplicate(self) -> bool:
+        return self.cause.startswith(_DUPLICATE)
 
     @property
     def error(self) -> InputError:
@@ -42,6 +47,11 @@ class Entry:
 
     def failed(self, error: InputError) -> "Entry":
         return replace(self, cause=error.cause, remedy=error.remedy)
+
+
+def content_of(identity: str) -> str:
+    """Return the fingerprint, without what tells apart the states of one file."""
+    return identity.partition("+")[0]
 
 
 def open_source(path: Path, reading: ReadingSettings, known: ScanIndex | None = None) -> ScanSource:
@@ -99,18 +109,18 @@ def _succeeding(old: Entry, new: Entry) -> Entry:
     if not new.index:
         return replace(old, is_missing=True)
     # The fingerprint does not see a change in the middle of a file.
-    return replace(
-        new, identity=f"{new.identity}+{new.stamp[1]}" if new.content == old.content else new.identity, has_changed=True
-    )
+    return replace(new, identity=f"{new.identity}+{new.stamp[1]}") if new.content == old.content else new
 
 
 def _index(reading: ReadingSettings, path: Path) -> Entry:
+    entry = Entry(path)
     try:
-        stamp, identity = stamp_of(path), fingerprint(path)
+        entry = Entry(path, stamp_of(path))
+        identity = fingerprint(path)
         with open_source(path, reading) as source:
-            return Entry(path, stamp, identity, source.index)
+            return replace(entry, identity=identity, index=source.index)
     except InputError as error:
-        return Entry(path).failed(error)
+        return entry.failed(error)
 
 
 def _without_duplicates(entries: list[Entry]) -> list[Entry]:
@@ -128,16 +138,19 @@ def _without_duplicates(entries: list[Entry]) -> list[Entry]:
         converted = twin.path.suffix.lower() != entry.path.suffix.lower() and abs(shift_s) < 86400
         original = same if same is not entry else twin if converted or shift_s == 0 else entry
         if original is not entry and (same is not entry or index.reader != "text"):
-            checked[entry.path] = replace(
-                entry, cause=f"it is a duplicate of {original.path}", remedy="It is used once."
-            )
+            checked[entry.path] = replace(entry, cause=f"{_DUPLICATE} {original.path}", remedy="It is used once.")
     return [checked[entry.path] for entry in entries]
+
+
+def copies(key: str) -> tuple[str, str]:
+    """The catalogue is stored twice: without it, the averages of every file that is gone would be of no use."""
+    return key, f"{key}copy"
 
 
 def save_catalogue(folder: Folder, entries: Sequence[Entry], reading: ReadingSettings) -> str:
     facts = [[str(e.path), e.stamp, e.identity, e.cause, e.remedy, e.is_missing] for e in entries]
     key = key_of("files", facts, reading)
-    if not folder.has(key):
+    if lacking := [copy for copy in copies(key) if not folder.has(copy)]:
         indexes = [entry.index for entry in entries if entry.index]
         arrays = {
             name: np.concatenate([np.empty(0, kind), *(getattr(index, name) for index in indexes)]).astype(kind)
@@ -156,12 +169,18 @@ def save_catalogue(folder: Folder, entries: Sequence[Entry], reading: ReadingSet
             }
             for e in entries
         ]
-        folder.write(key, arrays, {"files": facts, "headers": headers, "reading": reading.model_dump()})
+        for copy in lacking:
+            folder.write(copy, arrays, {"files": facts, "headers": headers, "reading": reading.model_dump()})
     return key
 
 
 def load_catalogue(folder: Folder, key: str) -> tuple[list[Entry], ReadingSettings]:
-    arrays, meta = folder.read(key)
+    try:
+        arrays, meta = folder.read(key)
+    except Damaged:
+        if not folder.has(spare := copies(key)[1]):
+            raise
+        arrays, meta = folder.read(spare)
     entries, first = [], 0
     for (path, stamp, identity, *state), header in zip(meta["files"], meta["headers"], strict=True):
         index = None

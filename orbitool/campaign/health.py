@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats
+from .catalogue import load_catalogue
 from .results import Results
 
 _FALLEN = 0.7  # of the usual reagent signal
@@ -36,7 +37,7 @@ class Trends:
 
 def health_checks(results: Results) -> list[Check]:
     """Judge the latest data against the day before."""
-    return [_reagent(results), _drift(results), _calibration(results)]
+    return [_reagent(results), _drift(results), _calibration(results), *_unused_file(results)]
 
 
 def reagent_signal(results: Results, since: float = -np.inf) -> tuple[str, Floats, Floats]:
@@ -108,6 +109,19 @@ def _calibration(results: Results) -> Check:
             "Calibration", "No calibration ion was found in the latest file. Check the ions and the source.", True
         )
     return Check("Calibration", f"The latest file's ions scatter by {fit.own.scatter_ppm:.2f} ppm.", fit.is_doubtful)
+
+
+def _unused_file(results: Results) -> list[Check]:
+    """The other checks judge the last file that was used, so they stay green while every new one is skipped."""
+    entries, used = load_catalogue(results.folder, results.meta["catalogue"])[0], set(results.files.path.tolist())
+    latest = max((entry for entry in entries if not entry.is_duplicate), key=lambda entry: entry.stamp[1])
+    if str(latest.path) in used:
+        return []
+    cause = latest.cause or f"none of its scans was selected, and the project holds {results.kind} only"
+    remedy = (
+        latest.remedy or "Check the instrument's method, or start a project with another --polarity or --scan-range."
+    )
+    return [Check("Latest file", f"{latest.path.name} is not used: {cause}. {remedy}", True)]
 
 
 def arrival_check(results: Results | None, quiet_s: float, has_files: bool = True) -> Check:

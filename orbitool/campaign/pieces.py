@@ -1,12 +1,14 @@
 """Average each piece from its file, once; and merge stored pieces into calibrated spectra."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..atomic import WriteError
 from ..calibration.curve import Curve
 from ..errors import InputError
@@ -51,7 +53,7 @@ def average_batch(task: AveragingTask) -> InputError | None:
     try:
         if stamp_of(task.path) != task.stamp:
             raise InputError(task.path, "the file has changed since it was indexed", "Run again once it is complete.")
-        damaged: list[str] = []
+        damaged: list[int] = []
         averager, meter = ScanAverager(task.kind.low_mz, task.kind.high_mz), ScatterMeter()
         with open_source(task.path, task.reading, task.index) as source:
             spectra = [_average(source, numbers, averager, meter, task.reading, damaged) for numbers in task.scans]
@@ -59,13 +61,7 @@ def average_batch(task: AveragingTask) -> InputError | None:
         spectra = [replace(s, scatter=(flicker / s.n_scans, counting / s.n_scans)) if s.n_scans else s for s in spectra]
         if stamp_of(task.path) != task.stamp:
             raise InputError(task.path, "the file changed while it was read", "Run again once it is complete.")
-        notes = [f"{counted(len(damaged), 'damaged scan')} left out (number {some(damaged)})"] if damaged else []
-        used = (
-            [len(numbers) - sum(str(number) in damaged for number in numbers) for numbers in task.scans]
-            if damaged
-            else []
-        )
-        write_spectra(task.folder, task.key, spectra, {"notes": notes, "scans_used": used})
+        write_spectra(task.folder, task.key, spectra, _about_damage(task.scans, damaged))
     except WriteError:
         raise
     except InputError as error:
@@ -75,28 +71,52 @@ def average_batch(task: AveragingTask) -> InputError | None:
     return None
 
 
+def _about_damage(scans: list[Ints], damaged: list[int]) -> dict[str, Any]:
+    if not damaged:
+        return {"notes": [], "scans_used": []}
+    note = f"{counted(len(damaged), 'damaged scan')} left out (number {some([str(number) for number in damaged])})"
+    return {
+        "notes": [f"{note}. If you have a good copy, put it in this file's place"],
+        "scans_used": [int(np.isin(numbers, damaged, invert=True).sum()) for numbers in scans],
+        "damaged": damaged,
+    }
+
+
+def any_readable(entry: Entry, reading: ReadingSettings, numbers: Sequence[int]) -> bool:
+    with suppress(InputError, ValueError, MemoryError), open_source(entry.path, reading, entry.index) as source:
+        return any(scan is not None for _, scan in _profiles(source, np.array(numbers)))
+    return False
+
+
+def _profiles(source: ScanSource, numbers: Ints) -> Iterator[tuple[int, tuple[Floats, Floats] | None]]:
+    """Yield each scan's number and its profile, or None if it is damaged."""
+    tics = source.index.tic[np.searchsorted(source.index.number, numbers)]
+    for number, tic in zip(numbers.tolist(), tics.tolist(), strict=True):
+        checkpoint()
+        try:
+            scan = source.profile(number)
+        except InputError:
+            scan = None
+        # Overwritten bytes can decode as an empty scan, or as absurd heights. The file's table knows better.
+        is_damaged = scan is None or (tic > 0 and not 0 < scan[1].max(initial=0) < _MOST_OVER_TIC * tic)
+        yield number, None if is_damaged else scan
+
+
 def _average(
     source: ScanSource,
     numbers: Ints,
     averager: ScanAverager,
     meter: ScatterMeter,
     reading: ReadingSettings,
-    damaged: list[str],
+    damaged: list[int],
 ) -> Spectrum:
     by_thermo = reading.averaging == "thermo" and isinstance(source, ThermoSource)
     if by_thermo and isinstance(source, ThermoSource):
         averager.add(*source.average_scans(numbers.tolist()))
     else:
-        tics = source.index.tic[np.searchsorted(source.index.number, numbers)]
-        for number, tic in zip(numbers.tolist(), tics.tolist(), strict=True):
-            checkpoint()
-            try:
-                scan = source.profile(number)
-            except InputError:
-                scan = None
-            # Overwritten bytes can decode as an empty scan, or as absurd heights. The file's table knows better.
-            if scan is None or (tic > 0 and not 0 < scan[1].max(initial=0) < _MOST_OVER_TIC * tic):
-                damaged.append(str(number))
+        for number, scan in _profiles(source, numbers):
+            if scan is None:
+                damaged.append(number)
             else:
                 averager.add(*scan)
                 meter.add(*scan)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -103,6 +104,11 @@ class Run:
             if basis
             else {"settings": self._basis_key(), "files": files.identity.tolist()},
             "catalogue": catalogue_key,
+            "damaged": {
+                identity: numbers
+                for identity, fit in zip(files.identity.tolist(), fits, strict=True)
+                if (numbers := [number for batch in fit.batches for number in batch.get("damaged", ())])
+            },
             "batches": batch_keys,
             "surveys": surveys,
             "fits": fits_key,
@@ -128,6 +134,7 @@ class Run:
             self.recipe.scans,
             self.recipe.preset,
         )
+        lost = {entry.path for entry in entries if entry.is_missing}
         while True:
             selection = select_scans(entries, self.recipe, previous.kind if previous and same_choice else None)
             plan = plan_windows(selection, self.recipe)
@@ -137,6 +144,11 @@ class Run:
                 for b in plan.batches
             ]
             stale = list({task.key: task for task in tasks if not self.folder.has(task.key)}.values())
+            if unknown := lost & {task.path for task in stale}:
+                entries = [
+                    entry.failed(_not_stored(entry.path)) if entry.path in unknown else entry for entry in entries
+                ]
+                continue
             scans = sum(len(numbers) for task in stale for numbers in task.scans)
             surveys = self._survey_tasks(selection.kind, plan, [task.key for task in tasks])
             of_one_batch = {survey.batches[0][0]: survey for survey in surveys if len(survey.batches) == 1}
@@ -287,6 +299,12 @@ def _average_and_survey(tasks: tuple[AveragingTask, SurveyTask | None]) -> Input
     if not (error := average_batch(batch)) and survey:
         survey_file(survey)
     return error
+
+
+def _not_stored(path: Path) -> InputError:
+    cause = "it is no longer found or readable, and no averages of it are stored for these windows"
+    remedy = "Those for earlier windows are kept. Go back to them, or run the project on the file's new folder."
+    return InputError(path, cause, remedy)
 
 
 def _differs(own: PeakShape, common: PeakShape) -> bool:

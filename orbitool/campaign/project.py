@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..store.folder import MANIFEST, Folder
 from ..store.hdf5 import Damaged
 from .catalogue import Entry, load_catalogue, save_catalogue, update_catalogue
 from .edits import Edit, read_edits, write_edits
+from .file_changes import change_notices, irreplaceable, newly_damaged, with_mended
 from .kernels import ensure_compiled
 from .pipeline import Run
 from .recipe import Recipe
@@ -146,8 +148,8 @@ class Writer:
     ) -> list[Entry]:
         """Change the project's files and index them, without running anything."""
         with Workers(workers, monitor or Monitor()) as pool:
-            entries, key = self._index(add, remove, self._campaign.recipe(), pool)
-        self._commit(entries, {"catalogue": key})
+            entries = self._index(add, remove, recipe := self._campaign.recipe(), pool)
+        self._save_catalogue(entries, recipe)
         return entries
 
     def run(
@@ -175,23 +177,32 @@ class Writer:
         with self._undone_if_refused(changed), self._workers(workers, scheduler, add, monitor) as pool:
             if recipe:
                 self.save_recipe(recipe)
-            entries, catalogue_key = self._index(add, (), settings, pool)
-            self._commit(entries, {"catalogue": catalogue_key})
+            entries, previous = self._index(add, (), settings, pool), self._previous()
+            if verify or add:
+                entries = with_mended(entries, previous, settings.reading)
 
-            def execute() -> str:
+            def execute() -> Results:
+                catalogue_key = self._save_catalogue(entries, settings)
                 run = Run(self._folder, settings, edits, self._previous(), pool, rebuild, list(notices))
-                return run.execute(entries, catalogue_key)
+                return Results(self._folder, run.execute(entries, catalogue_key))
 
             try:
-                key = execute()
+                results = execute()
             except Damaged:
                 damaged += self._drop_damaged(monitor)
-                key = execute()
-        self._commit(entries, {"results": key})
-        results = campaign.results()
-        self._folder.keep_only(results.keys | {campaign.imported or ""})
-        results.incidents = [Notice(f"{path} was damaged, and has been recomputed.") for path in damaged]
-        results.incidents += [Notice(f"{e.path} has changed, and was read again.") for e in entries if e.has_changed]
+                results = execute()
+            earlier = newly_damaged(previous, results)
+            if spoilt := [entry.path for entry in entries if entry.identity in earlier]:
+                entries = [replace(entry, identity=earlier.get(entry.identity, entry.identity)) for entry in entries]
+                results = execute()
+        self._commit(entries, {"results": results.key})
+        campaign._results = results
+        self._folder.keep_only(results.keys | irreplaceable(entries, previous, results) | {campaign.imported or ""})
+        results.incidents = [
+            *(Notice(f"{p} was damaged, and has been {'recomputed' if p.exists() else 'removed'}.") for p in damaged),
+            *(Notice(f"{p} has changed, and has damaged scans now. Its stored averages are kept.") for p in spoilt),
+            *change_notices(entries, previous, results),
+        ]
         if pool.deaths:
             results.incidents.append(Notice("A worker died, perhaps for lack of memory. Its work was done again."))
         return results
@@ -230,9 +241,7 @@ class Writer:
         except Damaged:
             return None
 
-    def _index(
-        self, add: Sequence[Path], remove: Sequence[Path], recipe: Recipe, pool: Workers
-    ) -> tuple[list[Entry], str]:
+    def _index(self, add: Sequence[Path], remove: Sequence[Path], recipe: Recipe, pool: Workers) -> list[Entry]:
         known: list[Entry] = []
         if key := self._folder.manifest(KIND).get("catalogue"):
             with suppress(Damaged):
@@ -248,8 +257,11 @@ class Writer:
         unread = paths - {*add, *(entry.path for entry in known if entry.index)}
         added = {path.name.lower() for path in add}
         paths -= {path for path in unread if path.name.lower() in added and not os.path.lexists(path)}
-        entries = update_catalogue(sorted(paths), known, recipe.reading, pool)
-        return entries, save_catalogue(self._folder, entries, recipe.reading)
+        return update_catalogue(sorted(paths), known, recipe.reading, pool)
+
+    def _save_catalogue(self, entries: Sequence[Entry], recipe: Recipe) -> str:
+        self._commit(entries, {"catalogue": (key := save_catalogue(self._folder, entries, recipe.reading))})
+        return key
 
     def _commit(self, entries: Sequence[Entry], keys: Mapping[str, Any]) -> None:
         manifest = self._folder.manifest(KIND)

@@ -23,6 +23,7 @@ from ..spectra.spectrum import Spectrum
 from ..store.folder import Folder
 from ..store.spectra import StoredSpectra
 from ..store.tables import from_arrays
+from .catalogue import copies
 from .clock import Clock
 from .edits import Edit, edited_peaks
 from .file_fits import FileFit, lend_curves, load_fits
@@ -80,14 +81,20 @@ class Results:
     @property
     def keys(self) -> set[str]:
         """Every stored file that belongs to these results."""
-        single = (self.meta[name] for name in ("catalogue", "fits", "spectrum", "peaks"))
+        single = (self.meta[name] for name in ("fits", "spectrum", "peaks"))
         return {
             self.key,
             *single,
+            *copies(self.meta["catalogue"]),
             *self.meta["batches"],
             *self.meta["surveys"],
             *(key for key, *_ in self.meta["series"]),
         }
+
+    @property
+    def damaged_scans(self) -> dict[str, list[int]]:
+        """The numbers of the scans that were left out, by the identity of their file."""
+        return self.meta.get("damaged", {})
 
     @cached_property
     def edits(self) -> tuple[Edit, ...]:

@@ -167,7 +167,7 @@ def _show_status(status: "Status", told: set[object]) -> set[object]:
     """Say each thing once, and the checks after every run. Return what has been said and still holds."""
     now, results = time.strftime("%H:%M:%S"), status.results
     if status.is_new and results:
-        show_notices(notice for notice in results.notices if notice not in told)
+        show_notices(notice for notice in results.notices if notice not in told or notice in results.incidents)
         last = results.clock.wall(results.files.end.max())
         say(f"{now} Up to {last:%Y-%m-%d %H:%M:%S}. Files: {len(results.files):,}, windows: {len(results.windows):,}.")
     for path in status.waiting:

@@ -110,6 +110,9 @@ class Folder:
     def has(self, key: str) -> bool:
         return self.file(key).is_file()
 
+    def keys(self, stage: str) -> set[str]:
+        return {f"{stage}/{path.stem}" for path in self.path.glob(f"{_DATA}/{stage}/*.h5")}
+
     def write(self, key: str, arrays: Mapping[str, Any], meta: Any = None) -> None:
         hdf5.write(self.file(key), arrays, meta)
 

@@ -61,7 +61,9 @@ def test_a_share_that_drops_out_and_a_csv_that_cannot_be_written_are_retried(sim
     assert warnings_of(settle().checks) == ["Folder"]
     assert len(read_csv(tmp_path / "live.csv")) == 2
     (tmp_path / "away").rename(tmp_path / "share")
+    (tmp_path / "live.csv").unlink()
     assert warnings_of(settle().checks) == []
+    assert len(read_csv(tmp_path / "live.csv")) == 2
 
 
 def test_a_raw_file_is_left_alone_until_the_instrument_closes_it(data, tmp_path):
@@ -89,6 +91,19 @@ def test_the_status_warns_of_what_has_gone_wrong(tmp_path, last, warnings):
     results = Campaign.open(orbitool.run(tmp_path / "raw", tmp_path / "p").path).results()
     assert warnings_of(health_checks(results)) == warnings
     assert [arrival_check(results, minutes * 60).is_warning for minutes in (9, 20)] == [False, True]
+
+
+@pytest.mark.parametrize(("kind", "warnings"), [("positive", 1), ("unreadable", 1), ("a backup", 0)])
+def test_the_status_warns_when_the_latest_file_is_not_used(tmp_path, kind, warnings):
+    first, latest = write_file(tmp_path / "raw" / "a.mzML", seed=0), tmp_path / "raw" / "latest.mzML"
+    os.utime(first, (1e9, 1e9))
+    orbitool.run(first, tmp_path / "p")
+    if kind == "positive":
+        write_file(latest, start=30, minutes=30, polarity="positive")
+    else:
+        latest.write_bytes(first.read_bytes() if kind == "a backup" else b"<mzML")
+    results = Campaign.open(orbitool.run(first.parent, tmp_path / "p").path).results()
+    assert warnings_of(health_checks(results)) == ["Latest file"] * warnings
 
 
 def test_the_command_follows_a_folder_until_it_is_stopped(tmp_path):

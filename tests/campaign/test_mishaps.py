@@ -76,11 +76,50 @@ def test_a_worker_that_dies(project, before, tmp_path, monkeypatch):
     assert exported(again, "timeseries") == before
 
 
-def test_a_damaged_scan_is_left_out_and_not_counted(tmp_path):
-    file = write_file(tmp_path / "a.mzML")
+def damage_a_scan(file):
     text = file.read_bytes()
     start = [found.end() for found in re.finditer(b"<binary>", text)][9]
     file.write_bytes(text[: start + 20] + b"A" * 40 + text[start + 60 :])
+
+
+@pytest.fixture
+def blind_in_the_middle(monkeypatch):
+    """These files are so small that a fingerprint would cover them whole."""
+    monkeypatch.setattr("orbitool.readers.files.FINGERPRINT_BYTES", 2000)
+
+
+@pytest.mark.parametrize("name", ["a.mzML", "good.mzML"])
+def test_a_good_copy_of_a_damaged_file_is_read_though_size_and_date_are_the_same(tmp_path, blind_in_the_middle, name):
+    file = write_file(tmp_path / "raw" / "a.mzML", seed=0)
+    good = shutil.copy2(file, tmp_path)
+    damage_a_scan(file)
+    shutil.copystat(good, file)
+    for _ in range(2):
+        assert warned(orbitool.run(file.parent, tmp_path / "project"), "1 damaged scan", "good copy")
+    file.unlink()
+    shutil.copy2(good, file.with_name(name))
+    project = orbitool.run(file.parent, tmp_path / "project")
+    assert not warned(project, "damaged scan")
+    assert column(exported(project, "windows"), "scans").tolist() == [10]
+
+
+def test_damage_to_a_file_that_has_been_averaged_costs_nothing(blind_in_the_middle, project, before, tmp_path):
+    damage_a_scan(tmp_path / "raw" / "1.mzML")
+    assert warned(orbitool.run([], project.path), "1.mzML", "damaged scans now")
+    assert exported(orbitool.run([], project.path), "timeseries") == before
+    assert warned(orbitool.run([], project.path, window="5min"), "1.mzML", "1 damaged scan")
+
+
+@pytest.mark.parametrize("new", [{"start": 120}, {"start": 30, "minutes": 5}, {"start": 30, "polarity": "positive"}])
+def test_a_file_that_is_overwritten_names_the_time_that_is_lost(project, tmp_path, new):
+    write_file(tmp_path / "raw" / "1.mzML", seed=5, **new)
+    with Campaign.open(project.path).writing() as writer:
+        writer.index_files()  # as the window does before any run
+    assert warned(orbitool.run([], project.path), "1.mzML", "from 2026-06-01 12:30 to 2026-06-01 12:39, have left")
+
+
+def test_a_damaged_scan_is_left_out_and_not_counted(tmp_path):
+    damage_a_scan(file := write_file(tmp_path / "a.mzML"))
     project = orbitool.run(file, tmp_path / "project")
     assert warned(project, "a.mzML", "1 damaged scan")
     assert column(exported(project, "windows"), "scans").tolist() == [9]
@@ -107,6 +146,26 @@ def test_what_was_read_of_a_lost_file_stands(project, before, tmp_path, mishap):
     assert exported(again, "timeseries") == before
 
 
+@pytest.mark.parametrize(
+    "detour", [{"window": "5min"}, {"start": "2026-06-01T12:35"}, {"settings": {"scans.skip_first": 1}}], ids=str
+)
+def test_a_lost_files_averages_outlast_other_settings(project, before, tmp_path, detour):
+    (tmp_path / "raw" / "0.mzML").unlink()
+    recipe = shutil.copy(project.path / "recipe.toml", tmp_path)
+    for _ in range(2):
+        other = orbitool.run([], project.path, **detour)
+    assert "start" in detour or warned(other, "Skipped", "0.mzML", "no averages of it are stored for these windows")
+    assert exported(orbitool.run([], project.path, recipe=recipe), "timeseries") == before
+    assert len(list(project.path.glob("store/pieces/*"))) == 3
+
+
+@pytest.mark.parametrize("copy", [0, 1])
+def test_a_lost_files_averages_outlast_a_damaged_index(project, before, tmp_path, copy):
+    (tmp_path / "raw" / "0.mzML").unlink()
+    sorted(project.path.glob("store/files/*"))[copy].write_bytes(b"")
+    assert exported(orbitool.run([], project.path), "timeseries") == before
+
+
 def test_a_file_that_vanishes_during_a_run_is_skipped(project, tmp_path):
     def remove(step, *_):
         if step == "averaging":
@@ -123,7 +182,7 @@ def test_a_changed_file_is_read_again_even_if_its_fingerprint_is_the_same(projec
     file = write_file(tmp_path / "raw" / "1.mzML", {**IONS, "HSO4-": 8e4}, start=30, seed=1)
     os.utime(file, (1, 1))
     again = orbitool.run([], first.path)
-    assert warned(again, "1.mzML", "has changed")
+    assert warned(again, "1.mzML", "has changed") and not warned(again, "have left")
     assert column(exported(again, "timeseries"), "HO4S-") == pytest.approx([4e4, 8e4, 4e4], rel=0.03)
 
 

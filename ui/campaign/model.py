@@ -46,7 +46,7 @@ class CampaignModel(QObject):
         self.results: Results | None = None
         self.imported_from = ""  # says so in words, while the project holds only what Orbitool 2 made
         self._notices: list[Notice] = []
-        self._incidents: list[Notice] = []  # what was mended since the user last pressed Run
+        self._incidents: list[Notice] = []  # what runs have found or mended since the user last pressed Run
         self._failed: list[Query] = []  # a run may mend what these could not read
         self.windows: tuple[int, ...] | None = None  # whose spectrum is shown; None for the whole campaign
         self.chosen_mz: tuple[float, ...] = ()  # the selected peaks, the current one first
@@ -265,7 +265,7 @@ class CampaignModel(QObject):
             self._reload(results)
             self._timer.start(_QUIET_MS)
             if results.incidents:
-                self.told.emit("Mended by the run", results.incidents)
+                self.told.emit("Found by the run", results.incidents)
             asked.done(results)
 
         def failed(problem: Problem) -> None:
