@@ -34,7 +34,8 @@ def place(
             placed[k], is_unsure[k] = stated, False
     while is_unsure.any():
         first = early[is_unsure].min()
-        near = np.flatnonzero((placed + lengths_s > first - _HOUR_S) & (placed < first + 3 * _HOUR_S))
+        ends = np.fmax(placed + lengths_s, placed)
+        near = np.flatnonzero((ends > first - _HOUR_S) & (placed < first + 3 * _HOUR_S))
         near = near[np.lexsort((early[near], np.array(written)[near]))]
         night = _Night(placed[near], late[near], np.array(lengths_s)[near], np.flatnonzero(is_unsure[near]))
         placed[near], is_certain = night.best()
