@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from made import IONS, NOON, column, mz_of, read_csv, write_file
 from orbitool_ui.plots.layers import Curve, Trace
+from orbitool_ui.plots.parts import NumberAxis
 from orbitool_ui.plots.plot import Plot
 from orbitool_ui.theme import colour
 from orbitool_ui.widgets.basics import tip
@@ -168,6 +169,12 @@ def test_one_point_among_a_million_is_drawn(qtbot):
     image, frame = plot.viewport().grab().toImage(), plot.frame
     at = plot.mapFromScene(plot.canvas.mapToScene(QPointF(float(frame.x(123_457)), float(frame.y(0.9)))))
     assert colour("red").name() in [image.pixelColor(at.x() + shift, at.y()).name() for shift in (-2, -1, 0, 1, 2)]
+
+
+def test_a_small_axis_has_two_ticks_at_least(qtbot):
+    axis, rng = NumberAxis("left"), np.random.default_rng(0)
+    for low, high in np.sort(rng.normal(size=(300, 2))) * 10 ** rng.uniform(-3, 6, (300, 1)):
+        assert 2 <= len(axis.tickValues(low, high, 70)[0][1]) <= 7
 
 
 def test_users_text_stays_text(opened, qtbot):

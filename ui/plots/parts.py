@@ -43,7 +43,9 @@ class NumberAxis(pg.AxisItem):
             return [(1, list(places[:: math.ceil(room * (high - low) / size)]))]
         rough = (high - low) / min(max(size / (32 if self.orientation == "left" else 80), 2.5), 8)
         power = 10.0 ** math.floor(math.log10(rough))
-        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= 0.8 * rough)
+        steps = [power * factor for factor in (1, 2, 5, 10)]
+        steps = [step for step in steps if math.floor(high / step) > math.ceil(low / step)] or steps  # two give a scale
+        step = next((step for step in steps if step >= 0.8 * rough), steps[-1])
         step = max(step, 1) if self.is_whole else step
         if self.is_log and high - low >= 2:
             step = math.ceil(rough)
