@@ -31,7 +31,7 @@ def made_source(series, sd=None, minutes=10, tic=1e6, correction=1.0, timezone="
     mz = np.array([mz_of(ion) if isinstance(ion, str) else ion for ion in series])
     ions = MassList(mz, texts(ion if isinstance(ion, str) else "" for ion in series), texts(map(str, series)))
     blocks = [slice(first, min(first + 7, count)) for first in range(0, count, 7)]
-    return Source(windows, ions, clock, load_preset(preset), lambda: ((rows, heights[rows]) for rows in blocks))
+    return Source(windows, ions, clock, load_preset(preset), lambda at: ((rows, heights[rows, at]) for rows in blocks))
 
 
 def quantity_of(source, name, columns=None, keep_marked=False, **settings):

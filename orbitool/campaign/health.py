@@ -48,8 +48,8 @@ def reagent_signal(results: Results, since: float = -np.inf) -> tuple[str, Float
     if columns and chosen.any():
         first = int(chosen.argmax())
         signal = np.full(len(windows), np.nan)
-        for rows, heights in results.series_blocks(first):
-            signal[rows] = np.nansum(heights.height[:, columns], axis=1)
+        for rows, heights in results.series_blocks(first, np.array(columns)):
+            signal[rows] = np.nansum(heights.height, axis=1)
         if signal[chosen].any():
             return "reagent signal", windows.start[chosen], signal[chosen]
     return "total ion current", windows.start[chosen], windows.tic[chosen]

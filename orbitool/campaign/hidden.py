@@ -18,14 +18,16 @@ _REACH = 1.2  # in widths; further out, a fit takes up little of it
 
 @dataclass(frozen=True, eq=False)
 class Hidden(Columns):
-    host: Ints  # into the mass list
+    host: Ints  # into the mass list; ascending
     parent: Ints
     share: Floats  # of the parent's height, that the host's fit takes up
 
     def inside(self, height: Floats) -> Floats:
         """Return how much of each height is predicted to be such isotopologues. Ions run along the last axis."""
         total = np.zeros(height.shape, height.dtype)
-        np.add.at(total.T, self.host, np.nan_to_num(height[..., self.parent] * self.share).T)
+        firsts = np.flatnonzero(np.diff(self.host, prepend=-1))
+        parts = np.nan_to_num(height[..., self.parent] * self.share)
+        total[..., self.host[firsts]] = np.add.reduceat(parts, firsts, axis=-1)
         return total
 
     def marked(self, block: Heights, columns: Ints | None = None) -> Heights:
@@ -67,4 +69,5 @@ def find_hidden(ions: MassList, shape: PeakShape) -> Hidden:
         # A host without a formula may be this very isotopologue.
         near = (distance < _REACH) & (share > 0) & (abs(exact[host] - mz) > SAME_ION_MZ)
         found.append(Hidden(host, parents, share * np.exp2(-2 * distance**2))[near])
-    return Hidden.joined(found)
+    hidden = Hidden.joined(found)
+    return hidden[np.argsort(hidden.host, kind="stable")]

@@ -101,8 +101,7 @@ def write_hdf5(path: Path, quantity: Quantity, recipe: Recipe, notices: Sequence
     def blocks() -> Iterator[tuple[slice, dict[str, Any]]]:
         for rows, values in quantity.blocks():
             yield rows, {key: getattr(values, part) for key, part in parts.items()}
-        for rows, heights in source.blocks() if name != "height" else ():
-            own = heights[:, quantity.columns]
+        for rows, own in source.blocks(quantity.columns) if name != "height" else ():
             yield rows, {"height": own.height, "height_uncertainty": own.uncertainty}
 
     said = "\n".join(notice.text for notice in notices).encode("utf-8", "replace").decode()

@@ -67,6 +67,7 @@ class Quantity:
         self.normalised_to = settings.normalise if name in QUANTITIES[2:] else "none"
         self.reagents = self._reagents()
         self._read = np.r_[self.columns, self.reagents].astype(int)
+        self._is_small = len(source.windows) * len(self._read) <= _KEPT_CELLS
         self._kept: list[tuple[slice, Heights]] = []
         self.divisor, self._divisor_share = self._divisor()
         self._background = self._measure_background()
@@ -134,13 +135,21 @@ class Quantity:
         if self._kept:
             yield from self._kept
             return
-        count, kept = len(self.source.windows), []
-        for rows, heights in self.source.blocks():
-            self.monitor.report("export", rows.start, count)
-            block = rows, heights[:, self._read]
-            kept += [block] * (count * len(self._read) <= _KEPT_CELLS)
+        kept = []
+        for block in self._of_source(self._read):
+            kept += [block] * self._is_small
             yield block
         self._kept = kept
+
+    def _reagent_heights(self) -> Iterator[tuple[slice, Heights]]:
+        if self._is_small:
+            return ((rows, heights[:, len(self.columns) :]) for rows, heights in self._heights())
+        return self._of_source(np.array(self.reagents))
+
+    def _of_source(self, columns: Ints) -> Iterator[tuple[slice, Heights]]:
+        for rows, heights in self.source.blocks(columns):
+            self.monitor.report("export", rows.start, len(self.source.windows))
+            yield rows, heights
 
     def _corrected(self, heights: Heights) -> tuple[Floats, Floats]:
         factor = heights.correction if self.name != "height" and self.settings.correct_threshold else 1.0
@@ -230,8 +239,8 @@ class Quantity:
             return total, variance
         if self.reagents:
             seen = np.zeros(len(self.reagents), bool)
-            for rows, heights in self._heights():
-                values, variances = self._corrected(heights[:, len(self.columns) :])
+            for rows, heights in self._reagent_heights():
+                values, variances = self._corrected(heights)
                 total[rows], variance[rows] = values.sum(axis=1), variances.sum(axis=1)
                 seen |= np.isfinite(values).any(axis=0)
             if not seen.all():

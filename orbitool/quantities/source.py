@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Floats, Polarity
+from ..arrays import Floats, Ints, Polarity
 from ..campaign.clock import Clock
 from ..campaign.masslist import MassList, as_ion
 from ..campaign.project import Campaign
@@ -29,7 +29,7 @@ class Source:
     ions: MassList  # the columns
     clock: Clock
     preset: Preset
-    blocks: Callable[[], Iterator[tuple[slice, Heights]]]
+    blocks: Callable[[Ints], Iterator[tuple[slice, Heights]]]  # of these columns
     imported_from: str = ""  # says so in words, if the heights are Orbitool 2's
 
     @property
@@ -69,7 +69,8 @@ class Source:
 
 
 def of_results(results: Results) -> Source:
-    return Source(results.windows, results.mass_list, results.clock, results.method.preset, results.series_blocks)
+    blocks = partial(results.series_blocks, 0)
+    return Source(results.windows, results.mass_list, results.clock, results.method.preset, blocks)
 
 
 def source_of(campaign: Campaign) -> Source:
@@ -114,4 +115,11 @@ def imported_source(campaign: Campaign) -> Source:
         preset = detect_preset(ions.mz, np.nansum(height, axis=0), polarity)[0]
     else:
         preset = load_preset(recipe.preset)
-    return Source(windows, ions, clock, preset, lambda: iter([(slice(0, len(start)), heights)]), meta["origin"])
+    return Source(
+        windows,
+        ions,
+        clock,
+        preset,
+        lambda columns: iter([(slice(0, len(start)), heights[:, columns])]),
+        meta["origin"],
+    )

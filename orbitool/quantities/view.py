@@ -128,7 +128,7 @@ def heights_view(scope: Scope, at_mz: Sequence[float]) -> SeriesView:
         return listed_series(scope, at_mz)
     source = _source(scope.campaign)
     columns = np.array(columns_at(source, at_mz), int)
-    heights, ions = Heights.joined([block[:, columns] for _, block in source.blocks()]), source.ions[columns]
+    heights, ions = Heights.joined([block for _, block in source.blocks(columns)]), source.ions[columns]
     time = source.clock.wall_seconds(source.windows.start)
     return SeriesView(ions.name.tolist(), positions(ions), time, heights, gap_breaks(source.windows))
 
