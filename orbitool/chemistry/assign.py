@@ -7,17 +7,15 @@ error, plausibility and isotope heights; they are odds against chance, so a mere
 from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .agreement import NEIGHBOURHOOD_MZ, Agreement, chance_density, error_density, fit_agreement, neighbourhood
-from .elements import atom_mass
 from .formula import Formula
 from .isotope_evidence import estimate_floor, height_odds, history_odds, isotope_support, looks_like_isotopologue
-from .isotopes import Swap, isotope_swaps
+from .isotopes import Swap, isotope_swaps, swap_mass
 from .kinship import learn_weights
 from .library import Candidate, Library
 from .peak_list import PeakList
@@ -227,7 +225,7 @@ class _Walk:
         swaps = isotope_swaps(ion, 2.0 ** int(np.log2(least) - 1))[1:]
         if not swaps:
             return
-        places = [option.mz + _mass_step(swap) / abs(ion.charge) for swap, _ in swaps]
+        places = [option.mz + swap_mass(swap) / abs(ion.charge) for swap, _ in swaps]
         drift = self.mz[index] - option.mz
         for (swap, share), place in zip(swaps, places, strict=True):
             target = self._nearest(place + drift)
@@ -268,8 +266,3 @@ class _Walk:
         else:
             doubt = "by mass error, composition and isotopes, the match could be chance"
         return Assignment(tuple(candidates), not doubt, best.parent, doubt)
-
-
-@cache
-def _mass_step(swap: Swap) -> float:
-    return sum(atom_mass(atom) * count for atom, count in swap)

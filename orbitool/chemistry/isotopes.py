@@ -1,10 +1,10 @@
 """The isotopic fine structure of a formula, from natural abundances."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import exp, lgamma, log
 
 from ..errors import InputError
-from .elements import isotopes_of
+from .elements import atom_mass, isotopes_of
 from .formula import Formula
 
 # Far above any molecule whose fine structure an Orbitrap resolves; a protein passes it within a second.
@@ -50,6 +50,11 @@ def isotope_swaps(formula: Formula, min_share: float) -> list[tuple[Swap, float]
     except OverflowError:
         raise InputError(str(formula), "has too many isotopologues to list", "Use a smaller formula.") from None
     return swaps
+
+
+@cache
+def swap_mass(swap: Swap) -> float:
+    return sum(atom_mass(atom) * count for atom, count in swap)
 
 
 @lru_cache(maxsize=4096)

@@ -11,7 +11,7 @@ from ..errors import InputError
 from .elements import ELECTRON_MASS, atom_mass, element_of, isotopes_of
 from .enumeration import FormulaTable, enumerate_formulas, spread
 from .formula import Formula
-from .isotopes import isotope_pattern
+from .isotopes import isotope_swaps, swap_mass
 from .plausibility import KNOWN_ION_COST, NEXT_ADDUCT_COST, by_element, can_hold_oxygen, composition_cost, is_radical
 from .presets import Preset
 from .rules import adduct_change
@@ -203,8 +203,11 @@ def _isotopologues_near(
     found = {}
     for entry in sorted(entries):
         parent, neutral, adduct = library.reading(entry)
-        for ion, share in isotope_pattern(parent, _SEARCHED_SHARE):
-            if ion != parent and abs(mz / ion.mz - 1) <= tolerance_ppm * 1e-6:
+        charge = abs(parent.charge) or 1
+        gained, reach = mz * charge - parent.mass, 2e-6 * tolerance_ppm * mz * charge
+        for swap, share in isotope_swaps(parent, _SEARCHED_SHARE)[1:]:
+            ion = parent.changed(dict(swap)) if abs(swap_mass(swap) - gained) <= reach else None
+            if ion and abs(mz / ion.mz - 1) <= tolerance_ppm * 1e-6:
                 found[ion] = (library.weight.item(entry) * min(share, 1), ion.mz, (ion, neutral, adduct))
     return list(found.values())
 
