@@ -73,18 +73,23 @@ def _reagent(results: Results) -> Check:
     return Check("Reagent ions", text + " Check the ion source and the reagent." * has_fallen, has_fallen)
 
 
+def file_errors(results: Results) -> tuple[float, Floats]:
+    """Return an m/z, and each file's error there as acquired; NaN for one with no calibration of its own."""
+    mz = np.clip([200.0], results.kind.low_mz, results.kind.high_mz)
+    return float(mz[0]), np.array([fit.own.curve(mz)[0] if fit.own else np.nan for fit in results.file_fits])
+
+
 def mass_errors(results: Results) -> tuple[float, Floats, Floats, Bools]:
     """Return an m/z and, for the pieces of the latest calibrated file and of the day before it, three columns.
 
     They are the time, the error at that m/z as acquired, and whether the piece is of an earlier file.
     """
-    mz, file = np.clip([200.0], results.kind.low_mz, results.kind.high_mz), results.pieces.file
-    of_file = np.array([fit.own.curve(mz)[0] if fit.own else np.nan for fit in results.file_fits])
+    (mz, of_file), file = file_errors(results), results.pieces.file
     times, ppm = results.piece_times, of_file[file] + results.layout.drift.ppm
     latest = file[np.isfinite(ppm)].max(initial=0)
     rows = np.flatnonzero(np.isfinite(ppm) & (times >= results.files.start[latest] - _USUAL_S))
     rows = rows[np.argsort(times[rows], kind="stable")]
-    return float(mz[0]), times[rows], ppm[rows], file[rows] < latest
+    return mz, times[rows], ppm[rows], file[rows] < latest
 
 
 def _drift(results: Results) -> Check:

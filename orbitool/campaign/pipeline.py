@@ -144,21 +144,9 @@ class Run:
                 for b in plan.batches
             ]
             stale = list({task.key: task for task in tasks if not self.folder.has(task.key)}.values())
-            if unknown := lost & {task.path for task in stale}:
-                entries = [
-                    entry.failed(_not_stored(entry.path)) if entry.path in unknown else entry for entry in entries
-                ]
-                continue
-            scans = sum(len(numbers) for task in stale for numbers in task.scans)
             surveys = self._survey_tasks(selection.kind, plan, [task.key for task in tasks])
-            of_one_batch = {survey.batches[0][0]: survey for survey in surveys if len(survey.batches) == 1}
-            pairs = [(task, of_one_batch.get(task.key)) for task in stale]
-            outcomes = self.workers.map("averaging", _average_and_survey, pairs, scans > _SCANS_FOR_PROCESSES)
-            failed = {
-                task.path: reader_crashed(task.path) if isinstance(outcome, WorkerDied) else outcome
-                for task, outcome in zip(stale, outcomes, strict=True)
-                if outcome
-            }
+            not_stored = {task.path: _not_stored(task.path) for task in stale if task.path in lost}
+            failed = not_stored or self._average_batches(stale, surveys)
             if not failed:
                 break
             entries = [entry.failed(failed[entry.path]) if entry.path in failed else entry for entry in entries]
@@ -168,6 +156,18 @@ class Run:
         pieces = replace(plan.pieces, file=np.searchsorted(used, plan.pieces.file))
         selection = replace(selection, files=[selection.files[file] for file in used])
         return selection, replace(plan, pieces=pieces), [task.key for task in tasks], [s.key for s in surveys]
+
+    def _average_batches(self, tasks: list[AveragingTask], surveys: list[SurveyTask]) -> dict[Path, InputError]:
+        """Return the files that failed, and why."""
+        scans = sum(len(numbers) for task in tasks for numbers in task.scans)
+        of_one_batch = {survey.batches[0][0]: survey for survey in surveys if len(survey.batches) == 1}
+        pairs = [(task, of_one_batch.get(task.key)) for task in tasks]
+        outcomes = self.workers.map("averaging", _average_and_survey, pairs, scans > _SCANS_FOR_PROCESSES)
+        return {
+            task.path: reader_crashed(task.path) if isinstance(outcome, WorkerDied) else outcome
+            for task, outcome in zip(tasks, outcomes, strict=True)
+            if outcome
+        }
 
     def _survey_tasks(self, kind: ScanKind, plan: Plan, batch_keys: list[str]) -> list[SurveyTask]:
         by_file = defaultdict(list)

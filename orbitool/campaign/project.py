@@ -88,6 +88,10 @@ class Campaign:
                 cause = "this needs a run, and the project holds only what was imported from Orbitool 2"
                 raise InputError(self.path, cause, "Run it on the folder with its RAW files.")
             raise InputError(self.path, "no run of this project has finished", "Run it again.")
+        return self.results_at(key)
+
+    def results_at(self, key: str) -> Results:
+        """Return a stored run, which need not be committed yet. The last one asked for is not read again."""
         if self._results is None or self._results.key != key:
             self._results = Results(self.folder, key)
         return self._results
@@ -184,7 +188,7 @@ class Writer:
             def execute() -> Results:
                 catalogue_key = self._save_catalogue(entries, settings)
                 run = Run(self._folder, settings, edits, self._previous(), pool, rebuild, list(notices))
-                return Results(self._folder, run.execute(entries, catalogue_key))
+                return campaign.results_at(run.execute(entries, catalogue_key))
 
             try:
                 results = execute()
@@ -196,7 +200,6 @@ class Writer:
                 entries = [replace(entry, identity=earlier.get(entry.identity, entry.identity)) for entry in entries]
                 results = execute()
         self._commit(entries, {"results": results.key})
-        campaign._results = results
         self._folder.keep_only(results.keys | irreplaceable(entries, previous, results) | {campaign.imported or ""})
         results.incidents = [
             *(Notice(f"{p} was damaged, and has been {'recomputed' if p.exists() else 'removed'}.") for p in damaged),

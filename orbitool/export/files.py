@@ -226,7 +226,7 @@ class _Job:
 
     def _chosen(self, source: Source) -> tuple[Any, Heights]:
         columns = np.arange(len(source.ions)) if self.request.ions is None else np.array(self.request.ions, int)
-        return source.ions[columns], Heights.joined([block for _, block in source.blocks(columns)])
+        return source.ions[columns], source.series(columns)
 
     def _imported_table(self) -> Table:
         """Orbitool 2's numbers keep all their digits."""

@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 
 from ..arrays import Floats
-from ..campaign.health import reagent_signal
+from ..campaign.health import file_errors, reagent_signal
 from ..campaign.recipe import MarkKind, Recipe
 from ..campaign.recipe_file import recipe_text
 from ..campaign.results import Results
@@ -33,9 +33,9 @@ span { padding: 0 6px } @page { margin: 12mm } @media print { details { display:
 def report_page(results: Results, quantity: Quantity, recipe: Recipe, notices: Sequence[Notice]) -> str:
     windows, fits = results.windows, results.file_fits
     name, times, signal = reagent_signal(results)
-    mz = np.clip([200.0], results.kind.low_mz, results.kind.high_mz)
+    mz, ppm = file_errors(results)
     by_file = {
-        f"Mass error as acquired at m/z {mz[0]:.0f} (ppm)": [f.own.curve(mz)[0] if f.own else np.nan for f in fits],
+        f"Mass error as acquired at m/z {mz:.0f} (ppm)": ppm,
         "Scatter of the calibration ions (ppm)": [f.own.scatter_ppm if f.own else np.nan for f in fits],
         "Resolution at m/z 200": [f.shape.resolution_at_200 if f.shape else np.nan for f in fits],
     }

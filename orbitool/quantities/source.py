@@ -41,6 +41,9 @@ class Source:
         """Each column's best formula."""
         return self.ions.ions()
 
+    def series(self, columns: Ints) -> Heights:
+        return Heights.joined([block for _, block in self.blocks(columns)])
+
     def column_of(self, formula: Formula) -> int | None:
         wanted = as_ion(formula, self.preset.polarity)
         matches = (k for k, own in enumerate(self.formulas) if own and as_ion(own, self.preset.polarity) == wanted)

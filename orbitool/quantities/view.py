@@ -16,7 +16,7 @@ from ..campaign.series_view import SeriesView, gap_breaks, list_view, listed_ser
 from ..errors import InputError
 from ..notices import Notice
 from ..readers.series import read_series
-from ..spectra.listed import Heights, distance_to_nearest
+from ..spectra.listed import distance_to_nearest
 from .properties import NO_ANALYTES, Properties, properties_of
 from .quantity import Quantity, Values
 from .source import Source, of_results, source_of
@@ -128,7 +128,7 @@ def heights_view(scope: Scope, at_mz: Sequence[float]) -> SeriesView:
         return listed_series(scope, at_mz)
     source = _source(scope.campaign)
     columns = np.array(columns_at(source, at_mz), int)
-    heights, ions = Heights.joined([block for _, block in source.blocks(columns)]), source.ions[columns]
+    heights, ions = source.series(columns), source.ions[columns]
     time = source.clock.wall_seconds(source.windows.start)
     return SeriesView(ions.name.tolist(), positions(ions), time, heights, gap_breaks(source.windows))
 
