@@ -48,7 +48,8 @@ def find_series(mz: Floats, height: Floats, fit: GlobalFit, blocks: Ints, link_s
     miss = corrected[pairs.high] - corrected[pairs.low] - block_mass[pairs.block]
     doubt = 0.25 * (1e6 * miss / corrected[pairs.high] / fit.scatter_ppm) ** 2
     weakness = np.log(height.max() / np.minimum(height[pairs.low], height[pairs.high]))
-    tree = csgraph.minimum_spanning_tree(csr_array((1 + doubt + weakness, (pairs.low, pairs.high)), (n, n)))
+    ends = (pairs.low.astype(np.int32), pairs.high.astype(np.int32))  # scipy before 1.17.1 refuses 64-bit indices
+    tree = csgraph.minimum_spanning_tree(csr_array((1 + doubt + weakness, ends), (n, n)))
     label = csgraph.connected_components(tree, directed=False)[1]
     size = np.bincount(label)
     for group in np.argsort(-np.bincount(label, np.sqrt(height)) * (size >= FEWEST_MEMBERS), kind="stable"):
