@@ -4,10 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, cast
 
-from llvmlite import ir
-from numba import njit, types
-from numba.core.runtime import rtsys
-from numba.extending import intrinsic, overload
+from .cpp_runtime import cpp_runtime
+
+with cpp_runtime():  # so no other module imports numba
+    import numba
+    from llvmlite import ir
+    from numba import njit, types
+    from numba.core.runtime import rtsys
+    from numba.extending import intrinsic, overload
+
+NUMBA_VERSION: str = numba.__version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

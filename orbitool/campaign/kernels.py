@@ -5,7 +5,6 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numba
 import numpy as np
 
 from .. import compiled, robust
@@ -13,6 +12,7 @@ from ..calibration import calibrants
 from ..calibration.polynomial import CalibrationSettings
 from ..folders import is_frozen
 from ..jobs import Monitor, ProcessLane, Workers
+from ..readers import centroids
 from ..spectra import resampling
 from ..spectra.averaging import ScanAverager, Sum
 from ..spectra.listed import fit_listed
@@ -27,17 +27,17 @@ from ..store.folder import Folder, key_of
 
 def cache_paths() -> list[Path]:
     """Return where the compiled code is kept: a folder for each package, or none where numba is switched off."""
-    samples = resampling.resampled, calibrants._agreed_errors, stored._unpack
+    samples = resampling.resampled, calibrants._agreed_errors, stored._unpack, centroids._gather
     return list(dict.fromkeys(Path(stats.cache_path) for each in samples if (stats := getattr(each, "stats", None))))
 
 
 def ensure_compiled(monitor: Monitor) -> None:
     """A mark beside numba's cache says for which sources, Python and numba it was filled."""
     sources = [path for module in (resampling, calibrants) for path in Path(str(module.__file__)).parent.glob("*.py")]
-    sources += [Path(str(module.__file__)) for module in (stored, compiled, robust)]
+    sources += [Path(str(module.__file__)) for module in (stored, centroids, compiled, robust)]
     # Each build of the installed program has a cache folder of its own, which its two executables share.
     stamps = [] if is_frozen() else [path.stat().st_mtime_ns for path in sorted(sources) if path.exists()]
-    python = sys.version, numba.__version__, is_frozen() or sys.executable
+    python = sys.version, compiled.NUMBA_VERSION, is_frozen() or sys.executable
     mark = folders[0] / f"{key_of('', stamps, python)[1:]}.compiled" if (folders := cache_paths()) else None
     if mark and not mark.exists():
         # A kernel holds copies of those that it calls, but numba renews it only when its own file changes.
@@ -76,6 +76,7 @@ def _exercise(fitting_is_left_out: bool) -> None:
         denoised = denoise(spectrum, NoiseSettings())
         measure_tops(spectrum, denoised.maxima, 1)
         denoised.lobes(PeakShape(150_000))
+        centroids.average_centroids([(mz, height.astype(float))], tolerance_ppm=1.0)
     else:
         denoised, shape = denoise(spectrum, NoiseSettings()), PeakShape(150_000)
         fit_listed(denoised, shape, mz[8:9])
