@@ -90,6 +90,7 @@ class ProcessLane(Lane):
     def __init__(self) -> None:
         self._pool: ProcessPoolExecutor | None = None
         self._lifeline: tuple[Any, ...] = ()
+        self._has_answered = False
 
     def start(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
         with _spawning, _main_hidden():
@@ -102,10 +103,11 @@ class ProcessLane(Lane):
     def call(self, function: Callable[[Task], Result], task: Task) -> Result | WorkerDied:
         for _ in range(2):
             try:
-                future = self.start(function, task)
-                while not wait([future], POLL_S).done:
-                    checkpoint()
-                return future.result()
+                if not self._has_answered:
+                    # On Windows, sending a large task to a process that dies while it starts can wait for ever.
+                    _result_of(self.start(os.getpid))
+                    self._has_answered = True
+                return _result_of(self.start(function, task))
             except BrokenProcessPool:
                 self.deaths += 1
                 self.close()
@@ -117,6 +119,7 @@ class ProcessLane(Lane):
                 end.close()
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
+            self._has_answered = False
 
 
 _started_early: list[ProcessLane] = []
@@ -218,6 +221,12 @@ class Workers:
         """As `map`, for tasks that read only our own files: one whose process keeps dying is run here."""
         for task, result in zip(tasks, self.map(step, function, tasks, processes), strict=True):
             yield function(task) if isinstance(result, WorkerDied) else result
+
+
+def _result_of(future: Future[Result]) -> Result:
+    while not wait([future], POLL_S).done:
+        checkpoint()
+    return future.result()
 
 
 def _worker_count(wanted: int | None) -> int:

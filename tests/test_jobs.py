@@ -1,3 +1,4 @@
+import faulthandler
 import os
 import threading
 import time
@@ -47,3 +48,27 @@ def test_workers_take_the_processes_that_had_a_head_start_and_the_rest_end():
             assert workers._lanes[1].call(eval, asked) == (started[1], True)
         assert [psutil.pid_exists(pid) for pid in started] == [True, False]
     assert not psutil.pid_exists(started[0])
+
+
+@pytest.fixture
+def no_hang():
+    faulthandler.dump_traceback_later(120, exit=True)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
+def test_a_process_that_dies_while_it_starts_has_its_large_task_done_again(no_hang):
+    with Workers(None, Monitor(), [lane := ProcessLane()]) as workers:
+        lane.start(int)
+        for process in lane._pool._processes.values():
+            process.kill()
+        assert list(workers.map("step", len, [bytes(5_000_000)])) == [5_000_000]
+        assert workers.deaths == 1
+
+
+def test_a_process_that_is_closed_while_it_starts_ends(no_hang):
+    lane = ProcessLane()
+    lane.start(time.sleep, 600)
+    processes = list(lane._pool._processes.values())
+    lane.close()
+    assert [process.is_alive() for process in processes] == [False]

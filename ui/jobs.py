@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from multiprocessing import get_context
+from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,7 @@ class Worker(QObject):
         self.waiting: list[Job] = []
         self._in_background = in_background
         self._process: Any = None
+        self._is_ready = False  # the process has said that it listens
         self._thread: threading.Thread | None = None
         self._killer = QTimer(self)
         self._killer.setSingleShot(True)
@@ -112,14 +114,23 @@ class Worker(QObject):
                 self._start_process()
             job = self.current = self.waiting.pop(0)
             job.started, job.number = time.monotonic(), next(_numbers)
-            self._thread = threading.Thread(target=self._converse, args=(job, self._pipe), daemon=True)
+            self._thread = threading.Thread(target=self._converse, args=(job,), daemon=True)
             self._thread.start()
         self.changed.emit()
 
-    def _converse(self, job: Job, pipe: Any) -> None:
+    def _receive(self) -> Any:
+        """On Windows, the pipe of a process that dies while it starts is never closed. So watch the process too."""
+        if self._pipe not in wait([self._pipe, self._process.sentinel]):
+            raise EOFError
+        return self._pipe.recv()
+
+    def _converse(self, job: Job) -> None:
         try:
-            pipe.send((job.number, pickle.dumps((job.function, job.arguments, job.is_monitored))))
-            while (message := pipe.recv())[0] == "progress":
+            if not self._is_ready:  # until then, sending a large job could wait for ever too
+                self._receive()
+                self._is_ready = True
+            self._pipe.send((job.number, pickle.dumps((job.function, job.arguments, job.is_monitored))))
+            while (message := self._receive())[0] == "progress":
                 self._heard.emit(job, *message)
         except (EOFError, OSError):
             message = ("died", Problem(_DIED))
@@ -156,6 +167,7 @@ class Worker(QObject):
         self._pipe, far_pipe = context.Pipe()
         far_signals, self._signals = context.Pipe(duplex=False)
         self._process = context.Process(target=serve, args=(far_pipe, far_signals, self._in_background))
+        self._is_ready = False
         self._process.start()
         far_pipe.close()
         far_signals.close()

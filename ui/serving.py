@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 import traceback
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,13 +54,12 @@ def serve(pipe: Any, signals: Any, in_background: bool) -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    while True:
-        try:
+    with suppress(EOFError, OSError):  # the window has gone
+        pipe.send("ready")
+        while True:
             number, job = pipe.recv()
             pipe.send_bytes(_outcome(job, pipe, cancels.setdefault(number, threading.Event())))
-        except (EOFError, OSError):
-            return
-        del cancels[number]
+            del cancels[number]
 
 
 def _outcome(job: bytes, pipe: Any, cancel: threading.Event) -> bytes:
