@@ -21,7 +21,7 @@ _as_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    with reading(path) as file:
+    with reading(path, may_be_replaced=True) as file:
         raw = file.read(MAX_RECIPE_BYTES + 1)
     if len(raw) > MAX_RECIPE_BYTES:
         raise InputError(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .export.sidecar import write_sidecar
+from .export.sidecar import with_sidecars, write_sidecar
 from .export.study import write_export
 from .export.table import Table, write_csv
 from .jobs import Monitor
@@ -118,6 +118,7 @@ def write_recalibrated(peak_list: Path, output: Path, polarity: str | None) -> l
     result = recalibrate_list(
         peak_list, checked_recipe({"polarity": polarity and polarity.lower()}, "Options").polarity
     )
-    write_csv(output, Table(result.header, result.rows))
-    write_sidecar(output, "recalibrated", {"mz_calibrated": "Th"}, {"polarity": polarity}, result.notices)
+    with with_sidecars(output):
+        write_csv(output, Table(result.header, result.rows))
+        write_sidecar(output, "recalibrated", {"mz_calibrated": "Th"}, {"polarity": polarity}, result.notices)
     return result.notices

@@ -5,17 +5,20 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..atomic import WriteError, write_text, writing
+from ..atomic import WriteError, patiently, write_text, writing
 from ..cluster import cluster_workers
 from ..errors import InputError
 from ..jobs import Monitor, Workers
 from ..notices import Notice
+from ..readers.access import unreadable
 from ..readers.files import INSTRUMENT_SUFFIXES
 from ..store.folder import MANIFEST, Folder
 from ..store.hdf5 import Damaged
+from ..store.lock import lock_notices
 from .catalogue import Entry, load_catalogue, save_catalogue, update_catalogue
 from .edits import Edit, read_edits, write_edits
 from .file_changes import change_notices, irreplaceable, newly_damaged, with_mended
@@ -205,6 +208,7 @@ class Writer:
             *(Notice(f"{p} was damaged, and has been {'recomputed' if p.exists() else 'removed'}.") for p in damaged),
             *(Notice(f"{p} has changed, and has damaged scans now. Its stored averages are kept.") for p in spoilt),
             *change_notices(entries, previous, results),
+            *lock_notices(campaign.path),
         ]
         if pool.deaths:
             results.incidents.append(Notice("A worker died, perhaps for lack of memory. Its work was done again."))
@@ -224,7 +228,7 @@ class Writer:
     def _undone_if_refused(self, names: Sequence[str]) -> Iterator[None]:
         """An interrupted run keeps its recipe and files, to resume from. A mistyped option must not stick."""
         paths = [self._campaign.path / name for name in names]
-        before = {path: path.read_bytes() if path.exists() else None for path in paths}
+        before = {path: _content(path) for path in paths}
         try:
             yield
         except WriteError:
@@ -232,8 +236,9 @@ class Writer:
         except InputError:
             for path, content in before.items():
                 if content is None:
-                    path.unlink(missing_ok=True)
-                elif content != path.read_bytes():
+                    with suppress(OSError):  # the refusal is what the user needs to hear
+                        patiently(partial(path.unlink, missing_ok=True))
+                elif content != _content(path):
                     with writing(path) as file:
                         file.write(content)
             raise
@@ -271,3 +276,12 @@ class Writer:
         changed = {**manifest, **keys, "files": [str(entry.path) for entry in entries]}
         if changed != manifest:
             self._folder.save_manifest(changed)
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return patiently(path.read_bytes)
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise unreadable(path, error) from error

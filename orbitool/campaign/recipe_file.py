@@ -12,7 +12,7 @@ from .recipe import Recipe, checked_recipe
 
 
 def read_recipe(path: Path) -> Recipe:
-    with reading(path) as file:
+    with reading(path, may_be_replaced=True) as file:
         return _parsed(path, file.read(MAX_RECIPE_BYTES))
 
 

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import sys
 from typing import Annotated
 
@@ -11,6 +10,7 @@ import typer
 from .. import __version__
 from ..errors import Cancelled, InputError
 from . import campaign, demo, doctor, export, lookup, masslist, migration, results, samples, window
+from .streams import prepare_streams
 
 app = typer.Typer(
     help="From online Orbitrap mass spectrometry to time series. With no command, opens the window.",
@@ -48,9 +48,7 @@ def main() -> None:
 
         tune_process()
         atexit.register(gc.freeze)  # or the last collection takes longer than a small run
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks most of the world's file names
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     try:
         app(prog_name="orbitool", windows_expand_args=False)
     except InputError as error:

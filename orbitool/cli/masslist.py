@@ -23,7 +23,7 @@ def masslist(
     from ..campaign.masslist import MassList, from_rows, merged, read_rows, shifted
     from ..export import orbitool2
     from ..export.peaks import mass_list_table
-    from ..export.sidecar import write_sidecar
+    from ..export.sidecar import with_sidecars, write_sidecar
     from ..export.table import check_suffix, write_csv
     from ..notices import counted
 
@@ -39,9 +39,10 @@ def masslist(
     if len(ions) < before:
         say(f"Warning: {counted(before - len(ions), 'ion')} without {subtract} left out.")
     table = orbitool2.mass_list_table(ions) if style else mass_list_table(ions)
-    write_csv(output, orbitool2.with_elements(table) if elements else table)
     settings = {"ppm": ppm, "add": add, "subtract": subtract}
-    write_sidecar(output, "masslist", {"position": "m/z"}, settings, inputs=[file.name for file in files])
+    with with_sidecars(output):
+        write_csv(output, orbitool2.with_elements(table) if elements else table)
+        write_sidecar(output, "masslist", {"position": "m/z"}, settings, inputs=[file.name for file in files])
     say(f"Wrote {counted(len(ions), 'ion')} to {output}")
 
 

@@ -25,7 +25,7 @@ from .datasets import FLAG_NAMES, write_hdf5, write_xlsx
 from .icartt import write_icartt
 from .kinds import Request, campaign_table
 from .report import report_page
-from .sidecar import write_sidecar
+from .sidecar import with_sidecars, write_sidecar
 from .table import Table, check_suffix, write_csv
 from .times import clock_name, time_columns
 
@@ -49,7 +49,12 @@ def write_export(campaign: Campaign, kind: str, path: Path, request: Request | N
     check_suffix(path, EXPORTS[kind].suffix, ", or export the kind xlsx or hdf5" * (kind in ("timeseries", "long")))
     if isinstance(request.reference, Path) and request.reference.resolve() == path.resolve():
         raise InputError(path, "the export would replace the series to correlate with", "Choose another name.")
-    return _Job(campaign, kind, path, request).write()
+    paths = [path]
+    if kind == "pmf":
+        paths.append(path.with_stem(f"{path.stem}_error"))
+        campaign.refuse_overwriting(paths[1])
+    with with_sidecars(*paths):
+        return _Job(campaign, kind, paths, request).write()
 
 
 def check_request(kind: str, request: Request) -> None:
@@ -72,15 +77,18 @@ def check_request(kind: str, request: Request) -> None:
 
 
 class _Job:
-    def __init__(self, campaign: Campaign, kind: str, path: Path, request: Request) -> None:
-        self.campaign, self.kind, self.path, self.request = campaign, kind, path, request
+    def __init__(self, campaign: Campaign, kind: str, paths: list[Path], request: Request) -> None:
+        self.campaign = campaign
+        self.kind = kind
+        self.paths = paths
+        self.path = paths[0]
+        self.request = request
         self.is_styled = request.style == orbitool2.STYLE
         self.is_imported = kind == "imported" or (bool(campaign.imported) and not campaign.has_results)
         self.times = request.times or (orbitool2.TIMES if self.is_styled else ())
         self.notices: list[Notice] = []
         self.facts: dict[str, Any] = {"value": request.value} if "value" in EXPORTS[kind].options else {}
         self.unit = VALUE_UNITS.get(request.value, HEIGHT_UNIT)
-        self.paths = [path]
         self.recipe = self._recipe()
 
     def _recipe(self) -> Recipe:
@@ -158,8 +166,6 @@ class _Job:
             case "icartt":
                 write_icartt(path, quantity, recipe)
             case "pmf":
-                self.paths.append(path.with_stem(f"{path.stem}_error"))
-                self.campaign.refuse_overwriting(self.paths[1])
                 tables = quantities.pmf_tables(quantity, self.times, request.ions is not None)
                 for file, table in zip(self.paths, tables, strict=True):
                     write_csv(file, table)

@@ -9,7 +9,7 @@ from ..migration.joining import join_series
 from ..notices import Notice, counted
 from ..readers.files import INSTRUMENT_SUFFIXES
 from .orbitool2 import STYLE, TIMES, check_style, series_name
-from .sidecar import read_sidecar, write_sidecar
+from .sidecar import read_sidecar, with_sidecars, write_sidecar
 from .table import Table, check_suffix, write_csv
 from .times import iso_times, time_columns
 
@@ -39,18 +39,19 @@ def write_joined(
         leading["utc time"] = [f"{text}Z" for text in iso_times(joined.utc)]
     names = [series_name(name) for name in joined.names] if style == STYLE else joined.names
     rows = ((*stamp, *row.tolist()) for *stamp, row in zip(*leading.values(), joined.values, strict=True))
-    write_csv(path, Table([*leading, *names], rows))
     first = next(iter(units), None)
     if first and len(units) < len(set(files)) and about[first].get("value") != "height":
         joined.notices.append(Notice(f"{first.name} holds {values[first]}. Check that the other files do too."))
-    write_sidecar(
-        path,
-        "joined",
-        {"ions": units[first]} if first else {},
-        {"ppm": ppm, "excel_dates": excel_dates},
-        joined.notices,
-        value=about[first].get("value") if first else "as in the inputs",
-        inputs=[file.name for file in files],
-    )
+    with with_sidecars(path):
+        write_csv(path, Table([*leading, *names], rows))
+        write_sidecar(
+            path,
+            "joined",
+            {"ions": units[first]} if first else {},
+            {"ppm": ppm, "excel_dates": excel_dates},
+            joined.notices,
+            value=about[first].get("value") if first else "as in the inputs",
+            inputs=[file.name for file in files],
+        )
     summary = f"Joined {counted(len(joined.seconds), 'time')} and {counted(len(names), 'ion')}."
     return [*joined.notices, Notice(summary, False)]

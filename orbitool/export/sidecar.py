@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ..atomic import writing
+from ..atomic import together, writing
 from ..notices import Notice
 from ..version import __version__
 
@@ -17,6 +17,11 @@ _MAX_BYTES = 100_000_000
 
 def sidecar_path(export: Path) -> Path:
     return export.with_name(f"{export.name}.about.json")
+
+
+def with_sidecars(*exports: Path) -> AbstractContextManager[None]:
+    """Write these files and their sidecars within this block, and either all of them are replaced or none."""
+    return together([*exports, *map(sidecar_path, exports)])
 
 
 def write_sidecar(

@@ -11,7 +11,7 @@ from ..samples.chain import Outcome
 from ..samples.project import StudyFolder
 from ..samples.recipe import recipe_text
 from ..version import __version__
-from .sidecar import write_sidecar
+from .sidecar import with_sidecars, write_sidecar
 from .study_page import van_krevelen_page
 from .study_rows import write_assignments
 from .table import Table, check_suffix, significant, table_of, write_csv
@@ -124,13 +124,14 @@ def write_export(study: StudyFolder, kind: str, path: Path) -> None:
     outcome = study.outcome()
     study.refuse_overwriting(path)
     check_suffix(path, {"report": ".toml", "vankrevelen": ".html"}.get(kind, ".csv"))
-    if kind in ("candidates", "formulas"):
-        write_assignments(path, outcome, outcome.candidates if kind == "candidates" else outcome.formulas)
-    elif kind == "report":
-        write_text(path, report_text(study, outcome))
-    elif kind == "vankrevelen":
-        write_text(path, van_krevelen_page(outcome.formulas, study.path.name))
-    else:
-        write_csv(path, TABLES[kind](outcome))
-    if kind != "report":
-        write_sidecar(path, kind, UNITS, outcome.recipe, study.notices())
+    with with_sidecars(path):
+        if kind in ("candidates", "formulas"):
+            write_assignments(path, outcome, outcome.candidates if kind == "candidates" else outcome.formulas)
+        elif kind == "report":
+            write_text(path, report_text(study, outcome))
+        elif kind == "vankrevelen":
+            write_text(path, van_krevelen_page(outcome.formulas, study.path.name))
+        else:
+            write_csv(path, TABLES[kind](outcome))
+        if kind != "report":
+            write_sidecar(path, kind, UNITS, outcome.recipe, study.notices())

@@ -14,6 +14,7 @@ from ..jobs import Monitor
 from ..notices import Notice, some
 from ..readers.files import INSTRUMENT_SUFFIXES
 from ..store.folder import Folder, key_of
+from ..store.lock import lock_notices
 from ..store.tables import from_arrays, to_arrays
 from .analysis import Analysis, analyse
 from .chain import Outcome, refilter
@@ -156,6 +157,7 @@ class StudyFolder:
                 else InputError(self.path, "the study has no files", "Name peak lists or RAW files.")
             )
         notices += [Notice(f"Skipped {error}") for error in errors]
+        notices += lock_notices(self.path)
         for checksum, count in Counter(file["identity"] for file, _ in read.values()).items():
             if count > 1:
                 copies = [path.name for path, (file, _) in read.items() if file["identity"] == checksum]

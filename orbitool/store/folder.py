@@ -12,14 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import PARTIAL_SUFFIX, unwritable, write_text
+from ..atomic import PARTIAL_SUFFIX, WriteError, patiently, refuse_too_long, write_text
 from ..errors import InputError
 from . import hdf5
+from .lock import LOCK, locked
 
 FORMAT = 1
 MANIFEST = "project.json"
-_LOCK = "writer.lock"
 _DATA = "store"
+_KEY_DIGITS = 20
+# What a project adds to its folder's path, at most: the spare copy of the list of files.
+LONGEST_INNER_PATH = len(f"/{_DATA}/files/{'0' * _KEY_DIGITS}copy.h5")
 
 
 def key_of(stage: str, *inputs: Any) -> str:
@@ -31,7 +34,7 @@ def key_of(stage: str, *inputs: Any) -> str:
         return value.model_dump(mode="json") if hasattr(value, "model_dump") else repr(value)
 
     text = json.dumps(inputs, default=plain, sort_keys=True)
-    return f"{stage}/{hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()[:20]}"
+    return f"{stage}/{hashlib.sha1(text.encode(), usedforsecurity=False).hexdigest()[:_KEY_DIGITS]}"
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Folder:
 
     def create(self, kind: str) -> None:
         """Start a project here. A folder with other files is fine, unless they have the names that we use."""
+        refuse_too_long(self.path, room=LONGEST_INNER_PATH)
         for name in (_DATA, "edits.json"):
             if os.path.lexists(self.path / name):
                 cause = f'this folder is not a project, and already holds "{name}"'
@@ -55,12 +59,13 @@ class Folder:
         if not any(self.path.glob(f"{_DATA}/pieces/*.h5")):
             shutil.rmtree(self.path / _DATA, ignore_errors=True)
             with suppress(OSError):
-                for name in (_LOCK, MANIFEST):
+                for name in (LOCK, MANIFEST):
                     (self.path / name).unlink(missing_ok=True)
                 if with_folder:
                     self.path.rmdir()
 
     def manifest(self, kind: str | None = None) -> dict[str, Any]:
+        refuse_too_long(self.path, room=LONGEST_INNER_PATH)  # or its results would seem to be missing
         path = self.path / MANIFEST
         if not self.is_project:
             cause = "this is not a project" if os.path.lexists(self.path) else "there is no such project"
@@ -80,26 +85,14 @@ class Folder:
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """Keep out a second writer. The system frees the lock when its process dies."""
-        from filelock import FileLock, Timeout
-
-        lock = FileLock(self.path / _LOCK)
-        try:
-            lock.acquire(timeout=0.3)
-        except Timeout:
-            remedy = "Close the window that has it open, or let the other run end, and try again."
-            raise InputError(self.path, "another orbitool is writing to this project", remedy) from None
-        except OSError as error:
-            raise unwritable(self.path / _LOCK, error) from error
-        try:
+        """Keep out a second writer."""
+        with locked(self.path):
             # Only now are these sure to be a killed program's: later, the window saves edits while its run goes on.
             for kind in ("json", "toml"):
                 for path in self.path.glob(f".*.{kind}{PARTIAL_SUFFIX}"):
                     with suppress(OSError):
                         path.unlink()
             yield
-        finally:
-            lock.release()
 
     def file(self, key: str) -> Path:
         stage, _, name = key.partition("/")
@@ -127,7 +120,7 @@ class Folder:
             try:
                 hdf5.verified(path)
             except hdf5.Damaged:
-                path.unlink(missing_ok=True)
+                _delete_damaged(path)
                 damaged.append(path)
         return damaged
 
@@ -141,9 +134,17 @@ class Folder:
                     path.unlink()
 
 
+def _delete_damaged(path: Path) -> None:
+    try:
+        patiently(lambda: path.unlink(missing_ok=True))
+    except OSError as error:
+        cause = "this part of the project is damaged, and cannot be replaced: it is open elsewhere, or write-protected"
+        raise WriteError(path, cause, "Close the program that has it open, and run the project again.") from error
+
+
 def read_json(path: Path, remedy: str) -> Any:
     try:
-        return json.loads(path.read_bytes())
+        return json.loads(patiently(path.read_bytes))
     except OSError as error:
         raise InputError(path, f"it cannot be read ({error.strerror})", "Check the drive and try again.") from error
     except (ValueError, RecursionError) as error:

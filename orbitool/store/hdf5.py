@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
-from ..atomic import writing
+from ..atomic import patiently, writing
 from ..errors import InputError
 
 _BLOCK = 2048
@@ -79,7 +79,7 @@ def _read_by_library(image: NDArray[np.uint8], names: list[str]) -> dict[str, An
 
 def verified(path: Path) -> NDArray[np.uint8]:
     try:
-        with path.open("rb") as file:
+        with patiently(lambda: path.open("rb")) as file:
             image = np.fromfile(file, np.uint8)
     except FileNotFoundError:
         raise Damaged(path, "this part of the project is missing") from None
