@@ -7,6 +7,8 @@ import threading
 from pathlib import Path
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+if os.name == "nt":  # offscreen, Qt does not ask Windows for its fonts
+    os.environ.setdefault("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
 
 import pyqtgraph
 import pytest
@@ -179,5 +181,5 @@ def finished(tmp_path_factory, doublet):
 
 @pytest.fixture
 def opened(user, finished, tmp_path):
-    user.drop(shutil.copytree(finished, tmp_path / "Hyytiälä <b>µ&"))
+    user.drop(shutil.copytree(finished, tmp_path / "Hyytiälä &lt;b&gt;µ&"))
     return user

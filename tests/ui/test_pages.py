@@ -1,8 +1,10 @@
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
 from made import IONS, NOON, column, mz_of, read_csv, write_file
+from orbitool_ui.feedback import feedback
 from orbitool_ui.plots.layers import Curve, Trace
 from orbitool_ui.plots.parts import NumberAxis
 from orbitool_ui.plots.plot import Plot
@@ -12,7 +14,7 @@ from orbitool_ui.widgets.table import Column, Table
 from orbitool_ui.widgets.values import read_number, read_range
 from PyQt6.QtCore import QLocale, QPointF
 from PyQt6.QtGui import QImage, QTextDocument
-from PyQt6.QtWidgets import QApplication, QLabel, QLineEdit
+from PyQt6.QtWidgets import QAbstractButton, QApplication, QLabel, QLineEdit
 
 import orbitool
 from orbitool.campaign.clock import Clock
@@ -183,6 +185,9 @@ def test_users_text_stays_text(opened, qtbot):
     assert document.toPlainText() == markup
     for step in opened.workspace.buttons:
         opened.step(step)
+    feedback.report(InputError(markup, "a name that Windows would not allow", "Nothing."))
+    assert markup in opened.problems.pop().text
+    assert any(markup in label.text() for label in opened.window.problems.findChildren(QLabel))
     labels = [label for label in opened.window.findChildren(QLabel) if label.text()]
     assert labels and all(label.textFormat() == label.textFormat().PlainText for label in labels)
     qtbot.addWidget(table := Table("t"))
@@ -190,6 +195,20 @@ def test_users_text_stays_text(opened, qtbot):
     QLocale.setDefault(QLocale("de_DE"))
     table.copy(table.rows)
     assert QApplication.clipboard().text() == 'Name\tppm\n\'=1+1\t-1,5\n"a\tb"\t\n'
+
+
+def test_a_projects_name_stays_text_among_the_recent_ones(user):
+    """Windows allows no such folder, but the list of recent projects is only text."""
+    name = "Hyytiälä <b>µ&"
+    user.window.settings.setValue("recent", [str(Path("data", name))])
+    user.window.show_start()
+    page = user.window.page
+    buttons = [button for button in page.findChildren(QAbstractButton) if "Hyytiälä" in button.text()]
+    assert [button.text().replace("&&", "") for button in buttons] == ["Hyytiälä <b>µ"]
+    labels = [label for label in page.findChildren(QLabel) if label.text()]
+    assert all(label.textFormat() == label.textFormat().PlainText for label in labels)
+    (document := QTextDocument()).setHtml(buttons[0].toolTip())
+    assert name in document.toPlainText()
 
 
 def test_numbers_are_read_in_any_locale():
