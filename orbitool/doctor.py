@@ -17,7 +17,8 @@ from .chemistry.formula import Formula
 from .errors import Cancelled
 from .folders import cache_folder, is_frozen, log_folder, program_folder, thermo_folder
 from .jobs import Monitor, ProcessLane, Workers, default_workers
-from .readers.thermo import library_folder, thermo_problem
+from .readers.thermo import library_folder
+from .readers.thermo_trial import try_reader
 from .simulation.campaign import simulate_campaign
 from .version import __version__
 
@@ -43,9 +44,13 @@ class Report:
     passed: bool
 
 
-def report(monitor: Monitor) -> Report:
+def report(monitor: Monitor, raw_file: Path | None = None) -> Report:
+    """Thermo's reader is optional. It counts for `passed` only if there is a `raw_file` to try it on."""
     build = "installed program" if is_frozen() else "Python package"
-    thermo = thermo_problem()
+    thermo = try_reader(None, raw_file, monitor)
+    thermo_text = thermo.text
+    if thermo.is_usable and not thermo.has_read:
+        thermo_text += " To prove that it reads, run: orbitool doctor FILE.raw"
     sections: dict[str, dict[str, str]] = {
         "Versions": {
             "orbitool": f"{__version__} ({build})",
@@ -55,9 +60,7 @@ def report(monitor: Monitor) -> Report:
         },
         "Readers": {
             "Open reader": "built in, with mzML and text",
-            "Thermo's reader": f"optional, and not available: {thermo}"
-            if thermo
-            else f"works, from {library_folder(None)}",
+            "Thermo's reader": thermo_text,
         },
         "Folders": {
             "Program": str(program_folder()),
@@ -71,7 +74,10 @@ def report(monitor: Monitor) -> Report:
     outcomes = {name: _outcome(test, monitor) for name, test in tests.items()}
     sections["Self-test"] = {name: f"{'passed' if ok else 'FAILED'}: {text}" for name, (ok, text) in outcomes.items()}
     blocks = [[title, *(f"  {name:<17}{value}" for name, value in rows.items())] for title, rows in sections.items()]
-    return Report("\n\n".join(map("\n".join, blocks)), all(ok for ok, _ in outcomes.values()))
+    passed = all(ok for ok, _ in outcomes.values())
+    if raw_file and not thermo.has_read:
+        passed = False
+    return Report("\n\n".join(map("\n".join, blocks)), passed)
 
 
 def _version(package: str) -> str:

@@ -21,6 +21,7 @@ from .keys import action, shortcut_rows
 from .qt import sure
 from .start import Offer, StartPage
 from .theme import MODES, apply_theme
+from .thermo_dialog import ThermoDialog
 from .widgets.basics import column, fill_menu, panel
 from .widgets.dialogs import ASK_LIVE_FOLDER, SPECTRA, Dialog, ask_file, ask_files, ask_folder, show_text
 from .widgets.status import JobBar, ProblemBanner
@@ -93,6 +94,7 @@ class MainWindow(QMainWindow):
                 action(self, "Try the demo", self.open_demo),
                 action(self, "Try the demo study", self.open_demo_study),
                 action(self, "Versions and self-test", self._test_self),
+                action(self, "Thermo's reader…", self._show_thermo),
                 action(self, "Show the log", self._show_log),
                 action(self, "About", lambda: show_text(self, "About", _ABOUT.format(orbitool.__version__))),
             ],
@@ -214,6 +216,11 @@ class MainWindow(QMainWindow):
 
         self._submit_once(opening.self_test, (), done, "Testing")
 
+    def _show_thermo(self) -> None:
+        dialog = self.findChild(ThermoDialog) or ThermoDialog(self, self.workers)
+        dialog.show()
+        dialog.raise_()
+
     def _choose_samples(self) -> None:
         self.open_paths(ask_files(self, "Choose the samples and blanks", SAMPLES), as_new=True, is_study=True)
 
@@ -293,6 +300,8 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: Any) -> None:
         self.settings.setValue("geometry", self.saveGeometry())
+        for dialog in self.findChildren(ThermoDialog):
+            dialog.reject()
         self.workers.drop_all()
         self._shut_workspace()
         event.accept()

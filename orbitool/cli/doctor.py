@@ -1,17 +1,22 @@
 """`orbitool doctor`."""
 
-from typer import Exit
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit
 
 from .report import progress_bar
 
 
-def doctor() -> None:
+def doctor(
+    raw_file: Annotated[Path | None, Argument(metavar="[FILE]", help="A RAW file to try Thermo's reader on.")] = None,
+) -> None:
     """Show versions, readers and folders, and run a self-test."""
     from ..doctor import report
     from ..jobs import Monitor
 
     with progress_bar() as progress:
-        found = report(Monitor(progress))
+        found = report(Monitor(progress), raw_file)
     print(found.text)
     raise Exit(0 if found.passed else 1)
 

@@ -22,6 +22,9 @@ _CHECKSUM = slice(148, 152)  # in the header; zero until the instrument closes t
 _CHECKED_BYTES = 10 << 20  # the checksum is an Adler-32 of the file's beginning, from zero and without itself
 _QUARTER_HOUR_S = 900  # every time zone is a multiple of this
 _MAX_OFFSET_S = 14 * 3600
+_EARLY_END_SIGNS = ("end of file", "bytes remain", "fill whole buffer")  # opentfraw's errors have no codes
+_OPEN_READER = "the open reader"
+_USE_THERMO = "Use --reader thermo."
 LONG_SCANS = 2000  # a file with more is read in several tasks
 
 _shelf: Shelf[Any] = Shelf()
@@ -44,6 +47,54 @@ def fails_checksum(path: Path) -> bool:
         begun = zlib.adler32(head[: _CHECKSUM.start] + bytes(4), 0)
         checksum = zlib.adler32(file.read(_CHECKED_BYTES - len(head)), begun)
     return head[_CHECKSUM] not in (bytes(4), checksum.to_bytes(4, "little"))
+
+
+def is_proven_whole(path: Path) -> bool:
+    """Whether the checksum holds and covers every byte. A reader that fails on such a file is itself at fault."""
+    try:
+        return path.stat().st_size < _CHECKED_BYTES and not is_unfinished(path) and not fails_checksum(path)
+    except OSError:
+        return False
+
+
+def is_cut_short(path: Path) -> bool:
+    """Whether the checksum fails, or a file too long for the checksum ends before its own tables do."""
+    if fails_checksum(path):
+        return True
+    if is_proven_whole(path):
+        return False
+    try:
+        with _panics_as_errors():
+            opentfraw.RawFile(str(path))
+    except Exception as error:
+        return any(sign in str(error) for sign in _EARLY_END_SIGNS)
+    return False
+
+
+def checksum_verdict(path: Path) -> str:
+    """What a checksum that holds says of this file."""
+    if is_proven_whole(path):
+        return "the file's checksum holds"
+    return "the file's checksum, which covers its first 10 MB, holds"
+
+
+def unread_scan(path: Path, number: int, reader: str, why: str, remedy: str) -> InputError:
+    """The error for a scan that `reader` cannot decode. It is called damaged only if the checksum leaves that open."""
+    if is_proven_whole(path):
+        return InputError(path, f"{reader} cannot decode scan {number} ({why}), but the file's checksum holds", remedy)
+    return indexing.damaged_scan(path, number, why)
+
+
+def checked_signal(
+    path: Path, number: int, kind: ScanKind, signal: tuple[Floats, Floats], reader: str, remedy: str
+) -> tuple[Floats, Floats]:
+    """Pass a scan's m/z and intensities on, unless they are impossible."""
+    try:
+        return indexing.checked_signal(path, number, kind, *signal)
+    except InputError as error:
+        if is_proven_whole(path):
+            raise unread_scan(path, number, reader, "it gives impossible values", remedy) from error
+        raise
 
 
 def unfinished(path: Path) -> InputError:
@@ -112,10 +163,10 @@ class OpenSource(ScanSource):
             self.close()
             if is_unfinished(path):
                 raise unfinished(path) from error
-            if any(sign in str(error) for sign in ("end of file", "bytes remain", "fill whole buffer")):
+            if is_cut_short(path):
                 raise Undecodable(path, CUT_SHORT, COPY_AGAIN) from error
-            cause = f"the file is damaged, or of a kind that the open reader does not know ({error})"
-            raise Undecodable(path, cause, COPY_AGAIN) from error
+            cause = f"the open reader cannot open this file ({error}), but {checksum_verdict(path)}"
+            raise Undecodable(path, cause, _USE_THERMO) from error
         self._first, self._is_kept = int(self.index.number[0]), len(self.index.number) > LONG_SCANS
 
     def _read_index(self) -> ScanIndex:
@@ -163,7 +214,7 @@ class OpenSource(ScanSource):
 
     def _misread(self, what: str) -> Undecodable:
         cause = f"only Thermo's reader can read this file, as the open reader cannot decode {what}"
-        return Undecodable(self._path, cause, "Use --reader thermo.")
+        return Undecodable(self._path, cause, _USE_THERMO)
 
     def profile(self, number: int) -> tuple[Floats, Floats]:
         row = number - self._first
@@ -178,8 +229,8 @@ class OpenSource(ScanSource):
                 mz, intensity = read(number)
         except Exception as error:
             self._is_kept = False  # the connection to a share may be what broke
-            raise indexing.damaged_scan(self._path, number, str(error)) from error
-        return indexing.checked_signal(self._path, number, kind, mz, intensity)
+            raise unread_scan(self._path, number, _OPEN_READER, str(error), _USE_THERMO) from error
+        return checked_signal(self._path, number, kind, (mz, intensity), _OPEN_READER, _USE_THERMO)
 
     def close(self) -> None:
         if self._is_kept and self._raw is not None:

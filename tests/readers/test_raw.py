@@ -12,8 +12,9 @@ import pytest
 from orbitool.errors import InputError
 from orbitool.readers import raw
 from orbitool.readers.files import open_scans
-from orbitool.readers.thermo import thermo_problem
+from orbitool.readers.thermo import ReaderFailed, thermo_problem
 
+CHECKED_BYTES = 10 << 20
 NITRATE = "raw/nitrate_test_10scans.raw"
 FOR_BOTH_READERS = [
     "raw/KORBI2_AMB_NEG_20260108144525.raw",
@@ -34,6 +35,13 @@ def reader(request):
     if request.param == "thermo":
         request.getfixturevalue("thermo")
     return request.param
+
+
+def with_checksum(content):
+    content = bytearray(content)
+    content[148:152] = bytes(4)
+    content[148:152] = zlib.adler32(content[:CHECKED_BYTES], 0).to_bytes(4, "little")
+    return content
 
 
 def tallest_mz(mz, intensity):
@@ -91,7 +99,7 @@ def test_frequencies_never_pass_as_masses_even_if_opening_misses_them(data, tmp_
     monkeypatch.setattr(raw.OpenSource, "_check_axes", lambda *_: None)
     with open_scans(shutil.copy(data / "raw/sliced_ethcd.raw", tmp_path), "open") as source:
         for number in range(1, 6):  # the sixth stores no profile
-            with pytest.raises(InputError, match=f"scan {number} is damaged"):
+            with pytest.raises(InputError, match=f"open reader cannot decode scan {number} .*checksum holds"):
                 source.profile(number)
 
 
@@ -117,6 +125,40 @@ def test_part_of_a_file_is_named_as_cut_short(data, tmp_path, reader, share):
         open_scans(tmp_path / "part.raw", reader)
 
 
+def test_a_file_cut_beyond_its_checksum_is_named_as_cut_short(data, tmp_path, reader):
+    """The header is made to point to tables at 20 MB, as that of a long file does, and the file ends at 11 MB."""
+    content = (data / NITRATE).read_bytes()
+    tables_at = 75545
+    moved = content.replace(tables_at.to_bytes(8, "little"), (20 << 20).to_bytes(8, "little"))
+    assert moved != content
+    (tmp_path / "part.raw").write_bytes(with_checksum(moved.ljust(11 << 20, b"\0")))
+    with pytest.raises(InputError, match="cut short"):
+        open_scans(tmp_path / "part.raw", reader)
+
+
+def test_a_file_whose_checksum_holds_is_not_blamed(data, tmp_path, reader):
+    """Neither reader can make sense of this one, but it is byte for byte as it was written."""
+    (tmp_path / "odd.raw").write_bytes(with_checksum((data / NITRATE).read_bytes()[:60_000]))
+    with pytest.raises(InputError, match=r"reader (cannot|failed to) open this file \(.+\), but .*holds") as raised:
+        open_scans(tmp_path / "odd.raw", reader)
+    assert "damaged" not in raised.value.cause
+    assert "--reader" in raised.value.remedy
+
+
+def test_a_part_of_thermos_reader_that_does_not_load_is_not_taken_for_damage(data, tmp_path, thermo, monkeypatch):
+    from System import TypeLoadException
+
+    def fail(*_):
+        raise TypeLoadException("Could not load type Packet")
+
+    path = tmp_path / "long.raw"
+    path.write_bytes(with_checksum((data / NITRATE).read_bytes() + bytes(CHECKED_BYTES)))
+    with open_scans(path, "thermo") as source:
+        monkeypatch.setattr(source, "_copy", fail)
+        with pytest.raises(ReaderFailed, match=r"reader failed at scan 2.*Could not load type Packet"):
+            source.profile(2)
+
+
 def test_the_open_reader_refuses_ion_trap_profiles_which_it_would_shift(data):
     with open_scans(data / "raw/small.RAW", "open") as source, pytest.raises(InputError, match="ion-trap"):
         source.profile(2)
@@ -134,9 +176,7 @@ def test_a_damaged_scan_is_named_and_the_others_are_read(data, tmp_path, reader)
     with open_scans(data / NITRATE) as source:
         stored = np.float32(source.profile(3)[1].max()).tobytes()
     content = bytearray((data / NITRATE).read_bytes().replace(stored, np.float32("nan").tobytes()))
-    content[148:152] = bytes(4)  # a right checksum, as if the damage lay beyond the 10 MB that it covers
-    content[148:152] = zlib.adler32(content, 0).to_bytes(4, "little")
-    (tmp_path / "hurt.raw").write_bytes(content)
+    (tmp_path / "hurt.raw").write_bytes(with_checksum(content + bytes(CHECKED_BYTES)))  # too long to be proven whole
     with open_scans(tmp_path / "hurt.raw", reader) as source:
         assert len(source.profile(2)[0])
         with pytest.raises(InputError, match="scan 3 is damaged"):
