@@ -14,7 +14,7 @@ from common import SIMULATOR, Report, simulated
 
 import orbitool
 from orbitool.campaign.project import Campaign
-from orbitool.spectra.listed import distance_to_nearest
+from orbitool.spectra.fitting.listed_fit import distance_to_nearest
 
 SPECTRUM = SIMULATOR.parents[1] / "data" / "spectra" / "nitrate_53min.csv"
 CAMPAIGNS = {

@@ -15,11 +15,11 @@ import numpy as np
 import psutil
 from common import Cost, Report, orbitool, simulated
 
-from orbitool.campaign.clock import EPOCH
-from orbitool.campaign.edits import SetGroup
+from orbitool.campaign.editing.edits import SetGroup
+from orbitool.campaign.inputs.clock import EPOCH
 from orbitool.campaign.project import Campaign
-from orbitool.readers.files import open_scans
-from orbitool.readers.thermo import ThermoSource
+from orbitool.readers.instruments.files import open_scans
+from orbitool.readers.instruments.thermo.reader import ThermoSource
 
 WINDOW_S = 1800
 ROUNDS = 15  # on a shared machine, the median of five still scatters by more than the targets' margins

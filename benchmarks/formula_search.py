@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from orbitool.chemistry.assign import assign
-from orbitool.chemistry.library import build_library, find_formulas
+from orbitool.chemistry.assignment.assign import assign
 from orbitool.chemistry.presets import load_preset
+from orbitool.chemistry.search.library import build_library, find_formulas
 
 QUERIES = 20_000
 TOLERANCE_PPM = 1.0

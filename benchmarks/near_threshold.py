@@ -11,8 +11,8 @@ from common import SIMULATOR, Report, simulated
 
 import orbitool
 from orbitool.campaign.project import Campaign
-from orbitool.campaign.recipe import ResultSettings
-from orbitool.chemistry.isotopes import isotope_pattern
+from orbitool.campaign.settings.recipe import ResultSettings
+from orbitool.chemistry.formula.isotopes import isotope_pattern
 from orbitool.quantities.quantity import Quantity, Values
 from orbitool.quantities.source import source_of
 

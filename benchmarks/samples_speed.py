@@ -18,14 +18,15 @@ from typing import TypeVar
 import numpy as np
 from common import Report, orbitool
 
-from orbitool.chemistry.enumeration import FormulaTable
-from orbitool.folders import CACHE_VARIABLE
-from orbitool.samples import library, views
-from orbitool.samples.assigned import ADDUCTS, BY_PROTON, PARAMETERS
-from orbitool.samples.chain import refilter
-from orbitool.samples.project import StudyFolder
-from orbitool.samples.recipe import checked_recipe
-from orbitool.samples.search import find_candidates, heavy_shift
+from orbitool.chemistry.search.enumeration import FormulaTable
+from orbitool.runtime.folders import CACHE_VARIABLE
+from orbitool.study.assigned import ADDUCTS, BY_PROTON, PARAMETERS
+from orbitool.study.filters.chain import refilter
+from orbitool.study.project import StudyFolder
+from orbitool.study.recipe import checked_recipe
+from orbitool.study.search import library
+from orbitool.study.search.matching import find_candidates, heavy_shift
+from orbitool.study.views import plots
 
 T = TypeVar("T")
 SAMPLES, PEAKS, REFILTERED = 50, 8000, 100_000
@@ -104,7 +105,7 @@ def main(folder: Path) -> int:
         recipe = checked_recipe({"scheme": scheme}).changed(changes | {"samples.blanks": ["s0_a"]})
         seconds = timed(partial(refilter, part, recipe))[1]
         report.show(f"refilter {len(thinned):,} formulas by {scheme} (s)", seconds, most=0.2)
-    seconds = timed(lambda: views.van_krevelen(refilter(part, checked_recipe({})).formulas))[1]
+    seconds = timed(lambda: plots.van_krevelen(refilter(part, checked_recipe({})).formulas))[1]
     report.show("refilter, keep them all, and combine van Krevelen points (s)", seconds, most=0.2)
     return int(report.missed > 0)
 

@@ -66,7 +66,7 @@ def start_times(project: Path) -> tuple[float, float]:
 
 def make_project(folder: Path, project: Path) -> None:
     """The ions that are found, and as many of their homologues as make 5,000, are the mass list."""
-    from orbitool.campaign.masslist import merged, shifted
+    from orbitool.campaign.mass_list import merged, shifted
     from orbitool.campaign.project import Campaign
 
     orbitool("run", folder, "-o", project)
@@ -83,7 +83,7 @@ def make_project(folder: Path, project: Path) -> None:
 def measure_use(project: Path, report: Report) -> None:
     import numpy as np
     from orbitool_ui.app import application
-    from orbitool_ui.jobs import Workers
+    from orbitool_ui.common.jobs import WindowWorkers
     from orbitool_ui.shell import MainWindow
     from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
 
@@ -95,7 +95,7 @@ def measure_use(project: Path, report: Report) -> None:
             return False
 
     keep_apart(project.parent)
-    qt, workers = application(), Workers()
+    qt, workers = application(), WindowWorkers()
     window = MainWindow(workers)
     window.resize(1366, 768)
     window.show()
@@ -168,11 +168,11 @@ def measure_steps(project: Path, report: Report) -> None:
     """Show every step of a project of any size, which is not changed."""
     import numpy as np
     from orbitool_ui.app import application
-    from orbitool_ui.jobs import Workers
+    from orbitool_ui.common.jobs import WindowWorkers
     from orbitool_ui.shell import MainWindow
     from PyQt6.QtCore import QEventLoop, QTimer
 
-    qt, workers, ticks, pulse = application(), Workers(), list[float](), QTimer()
+    qt, workers, ticks, pulse = application(), WindowWorkers(), list[float](), QTimer()
     window: Any = MainWindow(workers)
     window.resize(1366, 768)
     window.show()

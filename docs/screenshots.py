@@ -9,14 +9,14 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 import numpy as np
 from orbitool_ui.app import application
-from orbitool_ui.jobs import Workers
+from orbitool_ui.common.jobs import WindowWorkers
+from orbitool_ui.common.theme import apply_theme
 from orbitool_ui.shell import MainWindow
-from orbitool_ui.theme import apply_theme
 from PyQt6.QtCore import QEventLoop, QSettings, QTimer
 from PyQt6.QtGui import QImage
 
 from orbitool.demo import make_demo
-from orbitool.jobs import Monitor
+from orbitool.runtime.workers import Monitor
 
 IMAGES = Path(__file__).parent / "images"
 
@@ -36,7 +36,7 @@ def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         project = make_demo(Path(scratch), Monitor()).path.rename(Path(scratch, "demo"))
-        app, workers = application(), Workers()
+        app, workers = application(), WindowWorkers()
         QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, scratch)
         window = MainWindow(workers)
         apply_theme("light")

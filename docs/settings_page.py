@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from orbitool.campaign.recipe import Recipe
-from orbitool.samples.recipe import StudyRecipe
-from orbitool.settings_file import setting_line
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.store.settings_file import setting_line
+from orbitool.study.recipe import StudyRecipe
 
 PAGE = Path(__file__).with_name("settings.md")
 _INTRODUCTION = """# Settings

@@ -5,19 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from orbitool_ui.app import application
-from orbitool_ui.jobs import Workers
+from orbitool_ui.common.jobs import WindowWorkers
+from orbitool_ui.common.theme import apply_theme
 from orbitool_ui.opening import demo_study
 from orbitool_ui.shell import MainWindow
-from orbitool_ui.theme import apply_theme
 from PyQt6.QtCore import QEventLoop, QSettings, QTimer
 from screenshots import IMAGES, with_few_colours
 
-from orbitool.jobs import Monitor
+from orbitool.runtime.workers import Monitor
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        app, workers = application(), Workers()
+        app, workers = application(), WindowWorkers()
         QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, scratch)
         window = MainWindow(workers)
         apply_theme("light")

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 from PyQt6.QtGui import QGuiApplication
 
-from orbitool.folders import log_folder
+from orbitool.runtime.folders import log_folder
 
 _PATIENCE_S = 120
 _WM_CLOSE = 0x10

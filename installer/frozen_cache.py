@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any, Self
 
-from orbitool.folders import cache_folder
+from orbitool.runtime.folders import cache_folder
 
 BUILD_FILE = "build.txt"
 _VARIABLE = "ORBITOOL_COMPILED_DIR"  # how workers learn of the folder

@@ -15,7 +15,7 @@ def main() -> None:
     import frozen_cache
 
     from orbitool import cli
-    from orbitool.jobs import tune_process
+    from orbitool.runtime.workers import tune_process
 
     if sys.argv[1:] == ["-c", cli.window.QT_PROBE]:
         exec(cli.window.QT_PROBE)

@@ -5,12 +5,12 @@ The names in `__all__` are the public API. Every module in this package is inter
 
 from typing import TYPE_CHECKING, Any
 
-from .errors import Cancelled, InputError
-from .version import __version__
+from orbitool.errors import Cancelled, InputError
+from orbitool.version import __version__
 
 if TYPE_CHECKING:
-    from .api import Project, import_workspace, join, open_project, run
-    from .study_api import Study, open_study, recalibrate, run_study
+    from orbitool.api.campaign import Project, import_workspace, join, open_project, run
+    from orbitool.api.study import Study, open_study, recalibrate, run_study
 
 __all__ = [
     "Cancelled",
@@ -31,11 +31,11 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Import the engine only when it is used, so that `orbitool --help` answers at once."""
     if name in ("Study", "open_study", "recalibrate", "run_study"):
-        from . import study_api
+        from orbitool.api import study
 
-        return getattr(study_api, name)
+        return getattr(study, name)
     if name in __all__:
-        from . import api
+        from orbitool.api import campaign
 
-        return getattr(api, name)
+        return getattr(campaign, name)
     raise AttributeError(f"module 'orbitool' has no attribute {name!r}")

@@ -1,6 +1,6 @@
 """`python -m orbitool` is the `orbitool` command."""
 
-from .cli import main
+from orbitool.cli import main
 
 if __name__ == "__main__":
     main()

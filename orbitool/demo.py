@@ -2,19 +2,20 @@
 
 from pathlib import Path
 
-from . import api, study_api
-from .atomic import unwritable
-from .campaign.project import Campaign
-from .jobs import Monitor
-from .simulation.campaign import simulate_campaign
-from .simulation.study import BLANK, simulate_study
+from orbitool.api.campaign import run
+from orbitool.api.study import run_study
+from orbitool.campaign.project import Campaign
+from orbitool.runtime.atomic import unwritable
+from orbitool.runtime.workers import Monitor
+from orbitool.simulation.campaign import simulate_campaign
+from orbitool.simulation.study import BLANK, simulate_study
 
 SERIES = "timeseries.csv"
 STUDY = "study"
 
 
 def make_demo_study(folder: Path, monitor: Monitor) -> Path:
-    return study_api.run_study(
+    return run_study(
         simulate_study(folder / "simulated-samples").files,
         folder / STUDY,
         scheme="dimasp",
@@ -32,6 +33,6 @@ def make_demo(folder: Path, monitor: Monitor) -> Campaign:
         truth = simulate_campaign(files, on_file=lambda done, total: monitor.report("simulation", done, total))
     except OSError as error:
         raise unwritable(files, error) from error
-    project = api.run(truth.files, folder / "project", progress=monitor.progress, cancel=monitor.cancel)
+    project = run(truth.files, folder / "project", progress=monitor.progress, cancel=monitor.cancel)
     project.export("timeseries", folder / SERIES)
     return Campaign.open(project.path)

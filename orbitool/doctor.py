@@ -10,17 +10,17 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from . import api
-from .campaign.kernels import cache_paths
-from .campaign.project import Campaign
-from .chemistry.formula import Formula
-from .errors import Cancelled
-from .folders import cache_folder, is_frozen, log_folder, program_folder, thermo_folder
-from .jobs import Monitor, ProcessLane, Workers, default_workers
-from .readers.thermo import library_folder
-from .readers.thermo_trial import try_reader
-from .simulation.campaign import simulate_campaign
-from .version import __version__
+from orbitool.api.campaign import run
+from orbitool.campaign.compiling import cache_paths
+from orbitool.campaign.project import Campaign
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.errors import Cancelled
+from orbitool.readers.instruments.thermo.reader import library_folder
+from orbitool.readers.instruments.thermo.trial import try_reader
+from orbitool.runtime.folders import cache_folder, is_frozen, log_folder, program_folder, thermo_folder
+from orbitool.runtime.workers import Monitor, ProcessLane, Workers, default_workers
+from orbitool.simulation.campaign import simulate_campaign
+from orbitool.version import __version__
 
 _PACKAGES = (
     "numpy",
@@ -105,7 +105,7 @@ def _worker(monitor: Monitor) -> tuple[bool, str]:
 def _simulated_run(monitor: Monitor) -> tuple[bool, str]:
     with TemporaryDirectory(prefix="orbitool µ ") as scratch:
         truth = simulate_campaign(Path(scratch, "files"), hours=1 / 3, file_minutes=10, compounds=80)
-        project = api.run(
+        project = run(
             truth.files, Path(scratch, "project"), window="10min", progress=monitor.progress, cancel=monitor.cancel
         )
         results = Campaign.open(project.path).results()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .compiled import inner
+from orbitool.arrays import Floats, Ints
+from orbitool.runtime.compiled import inner
 
 MAD_TO_SD = 1.4826  # for normal errors
 TUKEY = 4.685  # in standard deviations: beyond this, Tukey's weight is zero

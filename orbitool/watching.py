@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from .campaign.health import Check, arrival_check, health_checks
-from .campaign.live import Acquisition
-from .campaign.project import Campaign
-from .campaign.results import Results
-from .errors import InputError
-from .export.files import write_export
-from .export.kinds import Request
-from .jobs import Monitor
+from orbitool.campaign.live.acquisition import Acquisition
+from orbitool.campaign.live.health import Check, arrival_check, health_checks
+from orbitool.campaign.project import Campaign
+from orbitool.campaign.results import Results
+from orbitool.errors import InputError
+from orbitool.export.campaign.files import write_export
+from orbitool.export.campaign.kinds import Request
+from orbitool.runtime.workers import Monitor
 
 RETRY_ROUNDS = 12  # a run that failed is tried again after so many rounds, as a full disk may have been cleared
 

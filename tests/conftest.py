@@ -26,7 +26,7 @@ def data():
 @pytest.fixture(scope="session")
 def thermo():
     """Asks for Thermo's reader. In CI its absence is a failure, not a skip."""
-    from orbitool.readers.thermo import thermo_problem
+    from orbitool.readers.instruments.thermo.reader import thermo_problem
 
     if problem := thermo_problem():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"Thermo's reader is not available: {problem}")

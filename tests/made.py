@@ -5,13 +5,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from orbitool.chemistry.formula import Formula
+from orbitool.chemistry.formula.formula import Formula
 from orbitool.simulation.detector import fwhm, profile
-from orbitool.simulation.mzml import Scan, write_mzml
-from orbitool.spectra.averaging import ScanAverager
-from orbitool.spectra.noise import NoiseSettings
-from orbitool.spectra.peaks import denoise
-from orbitool.spectra.shape import PeakShape
+from orbitool.simulation.mzml import SimulatedScan, write_mzml
+from orbitool.spectra.averaging.mean import ScanAverager
+from orbitool.spectra.fitting.free_fit import denoise
+from orbitool.spectra.fitting.shape import PeakShape
+from orbitool.spectra.noise.levels import NoiseSettings
 
 RESOLUTION = 120_000
 SHAPE = PeakShape(RESOLUTION)
@@ -55,7 +55,9 @@ def write_file(path, ions=IONS, start=NOON, minutes=10, step_s=60, ppm=0.0, seed
     seconds = np.arange(0, minutes * 60, step_s)
     path.parent.mkdir(parents=True, exist_ok=True)
     axes = zip(seconds, mz * (1 + 1e-6 * np.broadcast_to(ppm, len(seconds))[:, None]), strict=True)
-    write_mzml(path, start, [Scan(s, *profile(at, list(ions.values()), RESOLUTION, rng), **scan) for s, at in axes])
+    write_mzml(
+        path, start, [SimulatedScan(s, *profile(at, list(ions.values()), RESOLUTION, rng), **scan) for s, at in axes]
+    )
     return path
 
 

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from orbitool.folders import thermo_folder
-from orbitool.readers.thermo import DIR_VARIABLE, LIBRARIES, READER_DLL, library_folder
+from orbitool.readers.instruments.thermo.reader import DIR_VARIABLE, LIBRARIES, READER_DLL, library_folder
+from orbitool.runtime.folders import thermo_folder
 
 MISSING = "Absent.Core"
 

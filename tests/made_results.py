@@ -5,15 +5,15 @@ from datetime import timedelta
 import numpy as np
 from made import NOON, mz_of
 
-from orbitool.campaign.clock import Clock
-from orbitool.campaign.masslist import MassList
-from orbitool.campaign.recipe import ResultSettings
-from orbitool.campaign.windows import Windows
+from orbitool.campaign.inputs.clock import Clock
+from orbitool.campaign.inputs.windows import Windows
+from orbitool.campaign.mass_list import MassList
+from orbitool.campaign.settings.recipe import ResultSettings
 from orbitool.chemistry.presets import load_preset
 from orbitool.quantities.quantity import Quantity
 from orbitool.quantities.source import Source
 from orbitool.records import texts
-from orbitool.spectra.listed import Heights
+from orbitool.spectra.fitting.listed_fit import Heights
 
 
 def at(minutes):

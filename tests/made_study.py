@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from orbitool.chemistry.formula import Formula
-from orbitool.jobs import Monitor
-from orbitool.samples.analysis import analyse
-from orbitool.samples.chain import refilter
-from orbitool.samples.reading import ListedPeaks, Origin
-from orbitool.samples.recipe import checked_recipe
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.runtime.workers import Monitor
+from orbitool.study.analysis import analyse
+from orbitool.study.filters.chain import refilter
+from orbitool.study.reading import ListedPeaks, Origin
+from orbitool.study.recipe import checked_recipe
 
 C13, S34 = 1.0033548, 1.9957958
 

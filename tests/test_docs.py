@@ -10,7 +10,7 @@ import typer
 
 import orbitool
 from orbitool.cli import app
-from orbitool.export.catalogue import EXPORTS
+from orbitool.export.campaign.catalogue import EXPORTS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}

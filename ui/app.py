@@ -9,11 +9,11 @@ from typing import Any
 from PyQt6.QtCore import QSettings, QTimer
 from PyQt6.QtWidgets import QApplication
 
-from orbitool.folders import log_folder
+from orbitool.runtime.folders import log_folder
 
-from .feedback import feedback
-from .jobs import Workers
-from .theme import icon
+from .common.feedback import feedback
+from .common.jobs import WindowWorkers
+from .common.theme import icon
 
 
 def application() -> QApplication:
@@ -36,7 +36,7 @@ def catch_exceptions() -> None:
 
 
 def main(project: Path | None = None) -> int:
-    app, workers = application(), Workers()
+    app, workers = application(), WindowWorkers()
     try:
         workers.warm_up(project)  # the engine loads in its process while the window loads in this one
         from .shell import MainWindow

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from . import tasks
 
 if TYPE_CHECKING:
-    from orbitool.jobs import Monitor
+    from orbitool.runtime.workers import Monitor
 
 
 def new_project(paths: list[Path], fallback: Path, is_study: bool) -> Path:
     """Peak lists and centroids make a study in any case. Raise InputError, with nothing made, if there are no data."""
-    from orbitool.samples.places import hold_centroids, study_for, study_inputs
+    from orbitool.study.default_location import hold_centroids, study_for, study_inputs
 
     files = study_inputs(paths)
     return study_for(paths, fallback).path if is_study or hold_centroids(files) else tasks.new_project(paths, fallback)
@@ -22,7 +22,7 @@ def new_project(paths: list[Path], fallback: Path, is_study: bool) -> Path:
 def demo_study(folder: Path, monitor: "Monitor") -> Path:
     """A demo that was finished before is opened as the user left it."""
     from orbitool.demo import STUDY, make_demo_study
-    from orbitool.samples.project import StudyFolder
+    from orbitool.study.project import StudyFolder
 
     study = StudyFolder(folder / STUDY)
     return study.path if study.folder.is_project and study.last_run() else make_demo_study(folder, monitor)
@@ -30,8 +30,8 @@ def demo_study(folder: Path, monitor: "Monitor") -> Path:
 
 def import_orbitool2(file: Path, fallback: Path, monitor: "Monitor") -> tuple[Path, list[str]]:
     """Make a new project beside the file, or in `fallback` where that is read-only. Return it, and what was said."""
-    from orbitool.atomic import WriteError
     from orbitool.migration.importing import import_workspace
+    from orbitool.runtime.atomic import WriteError
 
     def into(home: Path) -> tuple[Path, list[str]]:
         names = (home / f"{file.stem} project{f' {number}' * (number > 1)}" for number in count(1))

@@ -15,18 +15,18 @@ from orbitool.errors import InputError
 from orbitool.store.folder import MANIFEST, Folder
 
 from . import opening, tasks
-from .feedback import feedback, reworded
-from .jobs import Job, Workers
-from .keys import action, shortcut_rows
-from .qt import sure
+from .common.feedback import feedback, reworded
+from .common.jobs import Job, WindowWorkers
+from .common.keys import action, shortcut_rows
+from .common.qt import sure
+from .common.theme import MODES, apply_theme
+from .common.workspace import SAMPLES, Workspace
 from .start import Offer, StartPage
-from .theme import MODES, apply_theme
 from .thermo_dialog import ThermoDialog
 from .widgets.basics import column, fill_menu, panel
 from .widgets.dialogs import ASK_LIVE_FOLDER, SPECTRA, Dialog, ask_file, ask_files, ask_folder, show_text
 from .widgets.status import JobBar, ProblemBanner
-from .widgets.table import Column, Table
-from .workspace import SAMPLES, Workspace
+from .widgets.table import Column, TableWidget
 
 # By a project's kind: the module and class of its workspace, which is made from a path and the workers.
 WORKSPACES = {
@@ -47,7 +47,7 @@ def documents() -> Path:
 
 
 class MainWindow(QMainWindow):
-    def __init__(self, workers: Workers) -> None:
+    def __init__(self, workers: WindowWorkers) -> None:
         super().__init__()
         self.workers, self.settings = workers, QSettings()
         self.workspace: Workspace | None = None
@@ -152,7 +152,7 @@ class MainWindow(QMainWindow):
         if (kind := Folder(path).manifest().get("kind")) not in WORKSPACES:
             raise InputError(path, f"the window cannot open a project of the kind {kind}", "Use the command line.")
         module, name = WORKSPACES[kind]
-        make: Callable[[Path, Workers], Workspace] = getattr(import_module(module, __package__), name)
+        make: Callable[[Path, WindowWorkers], Workspace] = getattr(import_module(module, __package__), name)
         self._shut_workspace()
         self.problems.hide()
         try:
@@ -274,7 +274,7 @@ class MainWindow(QMainWindow):
         sure(self.statusBar()).showMessage(f" {text}", _REMARK_MS)
 
     def _show_shortcuts(self) -> None:
-        dialog, table = Dialog(self, "Shortcuts"), Table("shortcuts")
+        dialog, table = Dialog(self, "Shortcuts"), TableWidget("shortcuts")
         titles, columns = ("Where", "What", "Keys or mouse"), zip(*shortcut_rows(), strict=True)
         table.fill([Column(title, values) for title, values in zip(titles, columns, strict=True)])
         dialog.lay_out(table)

@@ -6,7 +6,7 @@ from pathlib import Path
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QLabel, QWidget
 
-from .theme import icon
+from .common.theme import icon
 from .widgets.basics import Line, button, column, label, panel, row
 
 Offer = tuple[str, Callable[[], object], str]  # title, slot, tooltip

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from orbitool.jobs import Monitor
+    from orbitool.runtime.workers import Monitor
 
 
 def new_project(paths: list[Path], fallback: Path) -> Path:
     """Raise InputError, with nothing made, if these hold no data."""
-    from orbitool.campaign.places import project_for
-    from orbitool.readers.files import find_inputs
+    from orbitool.campaign.inputs.default_location import project_for
+    from orbitool.readers.instruments.files import find_inputs
 
     find_inputs(paths)
     return project_for(paths, fallback).path
@@ -19,7 +19,7 @@ def new_project(paths: list[Path], fallback: Path) -> Path:
 
 def live_project(folder: Path, fallback: Path) -> Path:
     """The folder may still be empty."""
-    from orbitool.campaign.places import project_for
+    from orbitool.campaign.inputs.default_location import project_for
 
     return project_for([folder], fallback).path
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from PyQt6.QtWidgets import QPlainTextEdit, QWidget
 
-from .jobs import Job, Worker, Workers
-from .serving import Problem
+from .common.jobs import Job, WindowWorkers, Worker
+from .common.serving import Problem
 from .widgets.basics import button, label, row
 from .widgets.dialogs import Dialog, ask_file, ask_folder
 
 if TYPE_CHECKING:
-    from orbitool.jobs import Monitor
-    from orbitool.readers.thermo_setup import Outcome
+    from orbitool.readers.instruments.thermo.setup import Outcome
+    from orbitool.runtime.workers import Monitor
 
 _ABOUT = (
     "The built-in reader serves most RAW files. The others need two DLLs of Thermo's, which do not come with orbitool. "
@@ -27,19 +27,19 @@ _RESTART = "Work that is running may have loaded other DLLs. Restart orbitool wh
 
 # These three jobs import the engine only where they run.
 def _present_state(raw_file: Path | None, monitor: "Monitor") -> "Outcome":
-    from orbitool.readers.thermo_setup import present_state
+    from orbitool.readers.instruments.thermo.setup import present_state
 
     return present_state(raw_file, monitor)
 
 
 def _adopt_from_computer(raw_file: Path | None, monitor: "Monitor") -> "Outcome":
-    from orbitool.readers.thermo_setup import adopt_from_computer
+    from orbitool.readers.instruments.thermo.setup import adopt_from_computer
 
     return adopt_from_computer(raw_file, monitor)
 
 
 def _adopt_from(path: Path, raw_file: Path | None, monitor: "Monitor") -> "Outcome":
-    from orbitool.readers.thermo_setup import adopt_from
+    from orbitool.readers.instruments.thermo.setup import adopt_from
 
     return adopt_from(path, raw_file, monitor)
 
@@ -47,7 +47,7 @@ def _adopt_from(path: Path, raw_file: Path | None, monitor: "Monitor") -> "Outco
 class ThermoDialog(Dialog):
     """It has a worker of its own, so that it never waits behind a run, and Stop ends nothing else."""
 
-    def __init__(self, parent: QWidget, workers: Workers) -> None:
+    def __init__(self, parent: QWidget, workers: WindowWorkers) -> None:
         super().__init__(parent, "Thermo's reader")
         self._workers = workers
         self._raw_file: Path | None = None  # once the user has chosen one, new DLLs must read it

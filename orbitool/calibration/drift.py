@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..spectra.maxima import Tops, find_maxima, measure_tops
-from ..spectra.spectrum import Spectrum
+from orbitool.arrays import Bools, Floats
+from orbitool.spectra.maxima import MeasuredPeaks, find_maxima, measure_tallest
+from orbitool.spectra.spectrum import Spectrum
 
 _CANDIDATES = 100
 _CLEAR = 10  # times the threshold of one scan; noise moves weaker peaks too much
@@ -29,17 +29,17 @@ class Drift:
     is_unsteady: Bools  # a shift does not make it like the others: its axis is tilted, or its peaks differ in width
 
 
-def landmarks(spectrum: Spectrum) -> Tops:
+def landmarks(spectrum: Spectrum) -> MeasuredPeaks:
     """Return tall peaks that are easy to find again in another spectrum."""
     maxima = find_maxima(spectrum)
     maxima = maxima[maxima.height * np.sqrt(spectrum.n_scans) >= _CLEAR * spectrum.threshold]
     if len(maxima) > _CANDIDATES:
         maxima = maxima[np.sort(np.argpartition(maxima.height, -_CANDIDATES)[-_CANDIDATES:])]
     is_near = abs(maxima.mz / maxima.mz[:, None] - 1) < 1e-6 * _ALONE_PPM
-    return measure_tops(spectrum, maxima[~(is_near & (maxima.height > maxima.height[:, None])).any(1)], _CANDIDATES)
+    return measure_tallest(spectrum, maxima[~(is_near & (maxima.height > maxima.height[:, None])).any(1)], _CANDIDATES)
 
 
-def measure_drift(pieces: Sequence[Tops], seconds: Floats) -> Drift:
+def measure_drift(pieces: Sequence[MeasuredPeaks], seconds: Floats) -> Drift:
     """`pieces` holds each piece's landmarks, by time. One with too few, as without ions, follows its neighbours."""
     count = len(pieces)
     position, width = _followed(pieces)
@@ -59,9 +59,9 @@ def measure_drift(pieces: Sequence[Tops], seconds: Floats) -> Drift:
     return Drift(ppm if abs(ppm).max() > _NEGLIGIBLE_PPM else np.zeros(count), is_unsteady)
 
 
-def _followed(pieces: Sequence[Tops]) -> tuple[Floats, Floats]:
+def _followed(pieces: Sequence[MeasuredPeaks]) -> tuple[Floats, Floats]:
     """Return positions in ppm, and widths: a row per piece, and a column, by m/z, for each landmark that recurs."""
-    every, piece = Tops.joined(pieces), np.repeat(np.arange(len(pieces)), [len(tops) for tops in pieces])
+    every, piece = MeasuredPeaks.joined(pieces), np.repeat(np.arange(len(pieces)), [len(tops) for tops in pieces])
     order = np.argsort(every.mz)
     ppm, fwhm, piece = 1e6 * np.log(every.mz[order]), every.fwhm[order], piece[order]
     landmark = np.cumsum(np.diff(ppm, prepend=-np.inf) > _SAME_PPM) - 1

@@ -7,37 +7,37 @@ from pathlib import Path
 
 import numpy as np
 
-from ..chemistry.formula import Formula
-from ..chemistry.library import core_mz
-from ..chemistry.presets import Preset, load_preset
-from ..errors import InputError
-from ..jobs import WorkerDied, Workers
-from ..notices import Notice, counted, some
-from ..readers.scans import ScanKind
-from ..records import texts
-from ..spectra.components import RESOLVED
-from ..spectra.shape import PeakShape
-from ..store.folder import Folder, key_of
-from ..store.spectra import write_spectra
-from ..store.tables import to_arrays
-from . import file_fits
-from .catalogue import Entry, reader_crashed
-from .clock import Clock
-from .drift_checks import drift_notices
-from .edits import Edit, edited_list
-from .file_fits import FileFit, FitTask, SurveyTask, survey_file
-from .free_fit import FreeFit, free_fit, load_free_fit
-from .identify import Method, listed_ions
-from .layout import Layout
-from .list_checks import list_notices
-from .masslist import MassList, as_ion, from_rows, merged
-from .pieces import AveragingTask, average_batch, averaging_task
-from .recipe import Recipe
-from .results import Files, Results
-from .selection import Selection, select_scans
-from .series import SeriesTask, fit_block, series_tasks
-from .whole import campaign_spectrum
-from .windows import Plan, plan_windows
+from orbitool.campaign.checks.drift import drift_notices
+from orbitool.campaign.checks.mass_list import list_notices
+from orbitool.campaign.editing.edits import Edit, edited_list
+from orbitool.campaign.inputs.clock import Clock
+from orbitool.campaign.inputs.files import InputFile, reader_crashed
+from orbitool.campaign.inputs.scans import Selection, select_scans
+from orbitool.campaign.inputs.windows import Plan, plan_windows
+from orbitool.campaign.mass_list import MassList, as_ion, from_rows, merged
+from orbitool.campaign.results import Files, Results
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.campaign.spectrum_method import SpectrumMethod, listed_ions
+from orbitool.campaign.steps import calibrate as file_fits
+from orbitool.campaign.steps.average import AveragingTask, average_batch, averaging_task
+from orbitool.campaign.steps.calibrate import FileFit, FitTask, SurveyTask, survey_file
+from orbitool.campaign.steps.fit_peaks import FreeFit, free_fit, load_free_fit
+from orbitool.campaign.steps.fit_time_series import SeriesTask, fit_block, series_tasks
+from orbitool.campaign.steps.mean_spectrum import campaign_spectrum
+from orbitool.campaign.window_spectra import WindowSpectra
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.presets import Preset, load_preset
+from orbitool.chemistry.search.library import core_mz
+from orbitool.errors import InputError
+from orbitool.notices import Notice, counted, some
+from orbitool.readers.instruments.scans import ScanKind
+from orbitool.records import texts
+from orbitool.runtime.workers import WorkerDied, Workers
+from orbitool.spectra.fitting.components import RESOLVED
+from orbitool.spectra.fitting.shape import PeakShape
+from orbitool.store.folder import Folder, key_of
+from orbitool.store.spectra import write_spectra
+from orbitool.store.tables import to_arrays
 
 METHOD = 2  # part of the keys from calibration to the campaign spectrum: raise it when those change
 _SCANS_FOR_PROCESSES = 2500  # fewer are averaged before a process has started
@@ -58,7 +58,7 @@ class Run:
     rebuild: bool = False
     notices: list[Notice] = field(default_factory=list)
 
-    def execute(self, entries: Sequence[Entry], catalogue_key: str) -> str:
+    def execute(self, entries: Sequence[InputFile], catalogue_key: str) -> str:
         """Bring every stage up to date, and return the key of the results."""
         selection, plan, batch_keys, surveys = self._average(entries)
         kind, files = selection.kind, _files_table(selection)
@@ -71,8 +71,8 @@ class Run:
         self.notices += file_fits.file_notices(fits, names)
         plan = _without_damaged_scans(plan, fits)
 
-        method = Method(kind, preset.with_rules(self.recipe.formulas), self.recipe.noise, self.recipe.fit)
-        layout = Layout(self.folder, method, plan.windows, plan.pieces, batch_keys, fits)
+        method = SpectrumMethod(kind, preset.with_rules(self.recipe.formulas), self.recipe.noise, self.recipe.fit)
+        layout = WindowSpectra(self.folder, method, plan.windows, plan.pieces, batch_keys, fits)
         self.notices += drift_notices(layout, names, Clock(self.recipe.windows.timezone))
         given, given_notices = from_rows(self.recipe.mass_list.ions, preset.polarity)
         spectrum_key = self._campaign_spectrum(layout, given)
@@ -124,7 +124,7 @@ class Run:
             self.folder.write(key, tables, meta)
         return key
 
-    def _average(self, entries: Sequence[Entry]) -> tuple[Selection, Plan, list[str], list[str]]:
+    def _average(self, entries: Sequence[InputFile]) -> tuple[Selection, Plan, list[str], list[str]]:
         """Average and survey the files, and also return the keys of the batches and of the surveys.
 
         A file that fails here is left out, and the windows are cut again without it.
@@ -249,7 +249,7 @@ class Run:
             raise InputError("The files", "they mix Orbitrap and ICR scans", "Make a project for each instrument.")
         return file_fits.lend_curves(fits, calibration.enabled), key
 
-    def _campaign_spectrum(self, layout: Layout, given: MassList) -> str:
+    def _campaign_spectrum(self, layout: WindowSpectra, given: MassList) -> str:
         curves = [(fit.curve.mz, fit.curve.ppm) for fit in layout.fits], layout.corrected_ppm
         key = key_of("spectrum", METHOD, layout.batch_keys, layout.pieces.seconds, layout.pieces.window, curves)
         if not self.folder.has(key):
@@ -257,7 +257,7 @@ class Run:
             write_spectra(self.folder, key, [campaign_spectrum(layout, series, self.workers)])
         return key
 
-    def _foreseen_series(self, layout: Layout, given: MassList) -> list[SeriesTask]:
+    def _foreseen_series(self, layout: WindowSpectra, given: MassList) -> list[SeriesTask]:
         """The user's own list is known before the campaign spectrum. A wrong guess costs only time, as keys tell."""
         shape = layout.fits[0].shape
         if self._builds_list or not shape or not all(fit.shape for fit in layout.fits):
@@ -265,7 +265,7 @@ class Run:
         ions = edited_list(given, self.edits, shape, layout.method.preset.polarity)
         return series_tasks(layout, shape, ions, self._earlier_series())
 
-    def _free_fit(self, layout: Layout, spectrum_key: str, basis: Results | None) -> FreeFit:
+    def _free_fit(self, layout: WindowSpectra, spectrum_key: str, basis: Results | None) -> FreeFit:
         if basis and basis.meta["spectrum"] == spectrum_key and self.folder.has(basis.meta["peaks"]):
             fitted = load_free_fit(self.folder, basis.meta["peaks"])
         else:
@@ -277,7 +277,7 @@ class Run:
         return fitted
 
     def _mass_list(
-        self, method: Method, fitted: FreeFit, given: MassList, basis: Results | None, files: Files
+        self, method: SpectrumMethod, fitted: FreeFit, given: MassList, basis: Results | None, files: Files
     ) -> tuple[MassList, MassList, MassList]:
         """Return the ions found in the data, the list that the recipe asks for, and that list as edited."""
         shape = fitted.shape

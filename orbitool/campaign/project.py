@@ -9,24 +9,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..atomic import WriteError, patiently, write_text, writing
-from ..cluster import cluster_workers
-from ..errors import InputError
-from ..jobs import Monitor, Workers
-from ..notices import Notice
-from ..readers.access import unreadable
-from ..readers.files import INSTRUMENT_SUFFIXES
-from ..store.folder import MANIFEST, Folder
-from ..store.hdf5 import Damaged
-from ..store.lock import lock_notices
-from .catalogue import Entry, load_catalogue, save_catalogue, update_catalogue
-from .edits import Edit, read_edits, write_edits
-from .file_changes import change_notices, irreplaceable, newly_damaged, with_mended
-from .kernels import ensure_compiled
-from .pipeline import Run
-from .recipe import Recipe
-from .recipe_file import read_recipe, recipe_text
-from .results import Results
+from orbitool.campaign.compiling import ensure_compiled
+from orbitool.campaign.editing.edits import Edit, read_edits, write_edits
+from orbitool.campaign.inputs.file_changes import change_notices, irreplaceable, newly_damaged, with_mended
+from orbitool.campaign.inputs.files import InputFile, load_catalogue, save_catalogue, update_catalogue
+from orbitool.campaign.pipeline import Run
+from orbitool.campaign.results import Results
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.campaign.settings.recipe_file import read_recipe, recipe_text
+from orbitool.errors import InputError
+from orbitool.notices import Notice
+from orbitool.readers.access import unreadable
+from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
+from orbitool.runtime.atomic import WriteError, patiently, write_text, writing
+from orbitool.runtime.cluster import cluster_workers
+from orbitool.runtime.workers import Monitor, Workers
+from orbitool.store.folder import MANIFEST, Folder
+from orbitool.store.hdf5 import Damaged
+from orbitool.store.lock import lock_notices
 
 KIND = "campaign"
 RECIPE = "recipe.toml"
@@ -70,7 +70,7 @@ class Campaign:
     def paths(self) -> list[Path]:
         return [Path(path) for path in self.folder.manifest(KIND).get("files", [])]
 
-    def catalogue(self) -> list[Entry]:
+    def catalogue(self) -> list[InputFile]:
         """Return the files as they were last indexed."""
         key = self.folder.manifest(KIND).get("catalogue")
         return load_catalogue(self.folder, key)[0] if key else []
@@ -152,7 +152,7 @@ class Writer:
         remove: Sequence[Path] = (),
         workers: int | None = None,
         monitor: Monitor | None = None,
-    ) -> list[Entry]:
+    ) -> list[InputFile]:
         """Change the project's files and index them, without running anything."""
         with Workers(workers, monitor or Monitor()) as pool:
             entries = self._index(add, remove, recipe := self._campaign.recipe(), pool)
@@ -249,8 +249,8 @@ class Writer:
         except Damaged:
             return None
 
-    def _index(self, add: Sequence[Path], remove: Sequence[Path], recipe: Recipe, pool: Workers) -> list[Entry]:
-        known: list[Entry] = []
+    def _index(self, add: Sequence[Path], remove: Sequence[Path], recipe: Recipe, pool: Workers) -> list[InputFile]:
+        known: list[InputFile] = []
         if key := self._folder.manifest(KIND).get("catalogue"):
             with suppress(Damaged):
                 known, reading = load_catalogue(self._folder, key)
@@ -267,11 +267,11 @@ class Writer:
         paths -= {path for path in unread if path.name.lower() in added and not os.path.lexists(path)}
         return update_catalogue(sorted(paths), known, recipe.reading, pool)
 
-    def _save_catalogue(self, entries: Sequence[Entry], recipe: Recipe) -> str:
+    def _save_catalogue(self, entries: Sequence[InputFile], recipe: Recipe) -> str:
         self._commit(entries, {"catalogue": (key := save_catalogue(self._folder, entries, recipe.reading))})
         return key
 
-    def _commit(self, entries: Sequence[Entry], keys: Mapping[str, Any]) -> None:
+    def _commit(self, entries: Sequence[InputFile], keys: Mapping[str, Any]) -> None:
         manifest = self._folder.manifest(KIND)
         changed = {**manifest, **keys, "files": [str(entry.path) for entry in entries]}
         if changed != manifest:

@@ -9,31 +9,31 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from ..arrays import Floats, Ints
-from ..chemistry.presets import load_preset
-from ..errors import InputError
-from ..jobs import Monitor, Workers
-from ..notices import Notice
-from ..readers.scans import ScanKind
-from ..records import Columns, Texts
-from ..spectra.listed import Heights
-from ..spectra.peaks import Denoised
-from ..spectra.shape import PeakShape
-from ..spectra.spectrum import Spectrum
-from ..store.folder import Folder
-from ..store.spectra import StoredSpectra
-from ..store.tables import from_arrays
-from .catalogue import copies
-from .clock import Clock
-from .edits import Edit, edited_peaks
-from .file_fits import FileFit, lend_curves, load_fits
-from .free_fit import load_free_fit
-from .hidden import Hidden, find_hidden
-from .identify import Method, PeakTable
-from .layout import Layout
-from .masslist import MassList
-from .recipe import Recipe
-from .windows import Pieces, Windows
+from orbitool.arrays import Floats, Ints
+from orbitool.campaign.checks.hidden_isotopologues import HiddenIsotopologues, find_hidden_isotopologues
+from orbitool.campaign.editing.edits import Edit, edited_peaks
+from orbitool.campaign.inputs.clock import Clock
+from orbitool.campaign.inputs.files import copies
+from orbitool.campaign.inputs.windows import Pieces, Windows
+from orbitool.campaign.mass_list import MassList
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
+from orbitool.campaign.steps.calibrate import FileFit, lend_curves, load_fits
+from orbitool.campaign.steps.fit_peaks import load_free_fit
+from orbitool.campaign.window_spectra import WindowSpectra
+from orbitool.chemistry.presets import load_preset
+from orbitool.errors import InputError
+from orbitool.notices import Notice
+from orbitool.readers.instruments.scans import ScanKind
+from orbitool.records import Columns, Texts
+from orbitool.runtime.workers import Monitor, Workers
+from orbitool.spectra.fitting.free_fit import Denoised
+from orbitool.spectra.fitting.listed_fit import Heights
+from orbitool.spectra.fitting.shape import PeakShape
+from orbitool.spectra.spectrum import Spectrum
+from orbitool.store.folder import Folder
+from orbitool.store.spectra import StoredSpectra
+from orbitool.store.tables import from_arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Files(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class FittedSpectrum:
     """One spectrum of a project, with its noise and its free fit."""
 
     denoised: Denoised
@@ -102,17 +102,17 @@ class Results:
         return TypeAdapter(tuple[Edit, ...]).validate_python(self.meta["edits"]) if self.meta["edits"] else ()
 
     @cached_property
-    def method(self) -> Method:
+    def method(self) -> SpectrumMethod:
         preset = load_preset(self.meta["preset"]).with_rules(self.recipe.formulas)
-        return Method(self.kind, preset, self.recipe.noise, self.recipe.fit)
+        return SpectrumMethod(self.kind, preset, self.recipe.noise, self.recipe.fit)
 
     @cached_property
     def file_fits(self) -> list[FileFit]:
         return lend_curves(load_fits(self.folder, self.meta["fits"]), self.recipe.calibration.enabled)
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.folder, self.method, self.windows, self.pieces, self.meta["batches"], self.file_fits)
+    def layout(self) -> WindowSpectra:
+        return WindowSpectra(self.folder, self.method, self.windows, self.pieces, self.meta["batches"], self.file_fits)
 
     @cached_property
     def piece_times(self) -> Floats:
@@ -129,10 +129,12 @@ class Results:
         return StoredSpectra(self.folder, self.meta["spectrum"])[0]
 
     @cached_property
-    def unedited(self) -> Analysis:
+    def unedited(self) -> FittedSpectrum:
         """The campaign spectrum's free fit, before the user's edits."""
         fitted, denoised = load_free_fit(self.folder, self.meta["peaks"]), self.method.denoise(self.campaign_spectrum)
-        return Analysis(denoised, self.shape, fitted.table or self.method.identify(denoised, self.shape, fitted.peaks))
+        return FittedSpectrum(
+            denoised, self.shape, fitted.table or self.method.identify(denoised, self.shape, fitted.peaks)
+        )
 
     def window_at(self, time: datetime) -> int:
         """Return the window that holds a time, or that an export shows as starting then."""
@@ -163,18 +165,20 @@ class Results:
     def shape_of(self, windows: Sequence[int] | None) -> PeakShape:
         return self.shape if windows is None else self.layout.shape(self.layout.rows(windows), self.shape)
 
-    def analyse(self, windows: Sequence[int] | None = None, edits: Sequence[Edit] | None = None) -> Analysis:
+    def analyse(self, windows: Sequence[int] | None = None, edits: Sequence[Edit] | None = None) -> FittedSpectrum:
         """Fit and assign some windows, or the campaign. The edits default to those of the run."""
         if windows is None:
             denoised, shape, peaks = self.unedited.denoised, self.shape, self.unedited.peaks
         else:
             denoised, shape = self.method.denoise(self.spectrum(windows)), self.shape_of(windows)
             peaks = self.method.analyse(denoised, shape)
-        return Analysis(denoised, shape, edited_peaks(peaks, self.edits if edits is None else edits, denoised, shape))
+        return FittedSpectrum(
+            denoised, shape, edited_peaks(peaks, self.edits if edits is None else edits, denoised, shape)
+        )
 
     @cached_property
-    def _hidden(self) -> Hidden:
-        return find_hidden(self.mass_list, self.shape)
+    def _hidden(self) -> HiddenIsotopologues:
+        return find_hidden_isotopologues(self.mass_list, self.shape)
 
     def series_blocks(self, from_window: int = 0, ions: Ints | None = None) -> Iterator[tuple[slice, Heights]]:
         """Yield the time series a few windows at a time, so that memory does not grow with the campaign."""

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from ..arrays import Floats, Polarity
-from ..errors import InputError
-from .formula import Formula
-from .rules import FormulaRules
+from orbitool.arrays import Floats, Polarity
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.search.rules import FormulaRules
+from orbitool.errors import InputError
 
 _UNCALIBRATED_PPM = 15.0
 _TALLEST_PEAKS = 30

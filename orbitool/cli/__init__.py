@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
-from ..errors import Cancelled, InputError
-from . import campaign, demo, doctor, export, lookup, masslist, migration, results, samples, window
-from .streams import prepare_streams
+from orbitool import __version__
+from orbitool.cli.commands import demo, doctor, export, lookup, masslist, migration, results, run, study, window
+from orbitool.cli.streams import prepare_streams
+from orbitool.errors import Cancelled, InputError
 
 app = typer.Typer(
     help="From online Orbitrap mass spectrometry to time series. With no command, opens the window.",
@@ -20,7 +20,7 @@ app = typer.Typer(
     invoke_without_command=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (demo, window, campaign, results, export, samples, lookup, masslist, migration, doctor):
+for module in (demo, window, run, results, export, study, lookup, masslist, migration, doctor):
     for name, command in module.COMMANDS.items():
         app.command(name, context_settings={"allow_extra_args": module is export})(command)
 
@@ -44,7 +44,7 @@ def _options(
 
 def main() -> None:
     if sys.argv[1:] not in (["--help"], ["-h"], ["--version"]):
-        from ..jobs import tune_process
+        from orbitool.runtime.workers import tune_process
 
         tune_process()
         atexit.register(gc.freeze)  # or the last collection takes longer than a small run
@@ -67,8 +67,8 @@ def main() -> None:
 def _logged(error: Exception) -> str:
     import traceback
 
-    from ..atomic import write_text
-    from ..folders import log_folder
+    from orbitool.runtime.atomic import write_text
+    from orbitool.runtime.folders import log_folder
 
     path, details = log_folder() / "last-fault.txt", "".join(traceback.format_exception(error))
     try:

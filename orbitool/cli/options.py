@@ -15,7 +15,7 @@ def number_option(help_text: str, metavar: str, least: float, most: float) -> An
     """Takes a decimal point or a decimal comma, by the rules for tables."""
 
     def number(given: str | float) -> float:
-        from ..readers.numerals import doubtful_mark, parse_number
+        from orbitool.readers.tables.numerals import doubtful_mark, parse_number
 
         text = str(given).strip()
         is_doubtful = doubtful_mark(text) == ","

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..campaign.results import Results
-    from ..notices import Notice
+    from orbitool.campaign.results import Results
+    from orbitool.notices import Notice
 
 STEP_TITLES = {
     "compiling": "Compiling the numerical code, once per installation (about a minute)",
@@ -65,8 +65,8 @@ def show_notices(notices: Iterable["Notice"]) -> None:
 
 
 def show_run(results: "Results") -> None:
-    from ..notices import counted
-    from ..readers.files import INSTRUMENT_SUFFIXES
+    from orbitool.notices import counted
+    from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
 
     show_notices(results.notices)
     ions, windows = results.mass_list, results.windows

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..campaign.clock import Clock
-from ..errors import InputError
-from ..migration.joining import join_series
-from ..notices import Notice, counted
-from ..readers.files import INSTRUMENT_SUFFIXES
-from .orbitool2 import STYLE, TIMES, check_style, series_name
-from .sidecar import read_sidecar, with_sidecars, write_sidecar
-from .table import Table, check_suffix, write_csv
-from .times import iso_times, time_columns
+from orbitool.campaign.inputs.clock import Clock
+from orbitool.errors import InputError
+from orbitool.export.orbitool2 import STYLE, TIMES, check_style, series_name
+from orbitool.export.sidecar import read_sidecar, with_sidecars, write_sidecar
+from orbitool.export.table import OutputTable, check_suffix, write_csv
+from orbitool.export.times import iso_times, time_columns
+from orbitool.migration.joining import join_series
+from orbitool.notices import Notice, counted
+from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
 
 
 def write_joined(
@@ -43,7 +43,7 @@ def write_joined(
     if first and len(units) < len(set(files)) and about[first].get("value") != "height":
         joined.notices.append(Notice(f"{first.name} holds {values[first]}. Check that the other files do too."))
     with with_sidecars(path):
-        write_csv(path, Table([*leading, *names], rows))
+        write_csv(path, OutputTable([*leading, *names], rows))
         write_sidecar(
             path,
             "joined",

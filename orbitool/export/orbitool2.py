@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..campaign.masslist import MassList
-from ..chemistry.formula import Formula
-from ..chemistry.isotopes import isotope_pattern
-from ..errors import InputError
-from ..migration.spelling import alternatives, its_dbe, spelled
-from .table import Table, table_of
+from orbitool.arrays import Floats
+from orbitool.campaign.mass_list import MassList
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.formula.isotopes import isotope_pattern
+from orbitool.errors import InputError
+from orbitool.export.table import OutputTable, table_of
+from orbitool.migration.spelling import alternatives, its_dbe, spelled
 
 STYLE = "orbitool2"
 TIMES = ("igor", "matlab", "excel")
@@ -43,40 +43,40 @@ def accepted(text: str) -> str:
     return text if _ITS_SYNTAX.fullmatch(text) else spelled(Formula.parse(text))
 
 
-def mass_list_table(ions: MassList) -> Table:
+def mass_list_table(ions: MassList) -> OutputTable:
     return table_of({"position": ions.mz, "formulas": [_respelled(text) for text in ions.formulas]})
 
 
-def with_elements(table: Table) -> Table:
+def with_elements(table: OutputTable) -> OutputTable:
     """Add to a mass list the electrons and atoms of each row that has a single formula."""
     rows = list(table.rows)
     formulas = [found[0] if len(found := alternatives(text)) == 1 else Formula(()) for _, text in rows]
     names = (atom for formula in formulas for atom, _ in formula.atoms)
     atoms = list(dict.fromkeys([*"CHON", *names]))
     counts = [[-formula.charge, *(dict(formula.atoms).get(atom, 0) for atom in atoms)] for formula in formulas]
-    return Table([*table.header, "e", *atoms], [(*row, *own) for row, own in zip(rows, counts, strict=True)])
+    return OutputTable([*table.header, "e", *atoms], [(*row, *own) for row, own in zip(rows, counts, strict=True)])
 
 
-def calibrants_table(ions: Sequence[str]) -> Table:
+def calibrants_table(ions: Sequence[str]) -> OutputTable:
     return table_of({"Ion": list(ions)})
 
 
-def periods_table(periods: Sequence[tuple[Any, Any]]) -> Table:
+def periods_table(periods: Sequence[tuple[Any, Any]]) -> OutputTable:
     """Periods are pairs of times, or of scan numbers."""
     rows = [
         (start.isoformat(" "), end.isoformat(" "), -1, -1) if isinstance(start, datetime) else ("", "", start, end)
         for start, end in periods
     ]
-    return Table(["start time", "end time", "start num", "end num"], rows)
+    return OutputTable(["start time", "end time", "start num", "end num"], rows)
 
 
-def single_table(times: dict[str, list[Any]], mz: float, height: Floats, ppm: Floats) -> Table:
+def single_table(times: dict[str, list[Any]], mz: float, height: Floats, ppm: Floats) -> OutputTable:
     """One ion, in the windows where it was measured."""
     table = table_of({**times, "intensity": height, "position": mz * (1 + 1e-6 * ppm.astype(float)), "deviation": ppm})
-    return Table(table.header, [row for row in table.rows if row[-3] == row[-3]])
+    return OutputTable(table.header, [row for row in table.rows if row[-3] == row[-3]])
 
 
-def peaks_table(mz: Floats, height: Floats, area: Floats, formulas: Sequence[str], group: Sequence[int]) -> Table:
+def peaks_table(mz: Floats, height: Floats, area: Floats, formulas: Sequence[str], group: Sequence[int]) -> OutputTable:
     """`group` is the number of peaks that were fitted together with each."""
     ions = [alternatives(text) for text in formulas]
     return table_of(
@@ -92,7 +92,7 @@ def peaks_table(mz: Floats, height: Floats, area: Floats, formulas: Sequence[str
     )
 
 
-def isotopes_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> Table:
+def isotopes_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> OutputTable:
     """Each ion, then its isotopologues, then an empty row."""
     families = defaultdict(list)
     for row, text in enumerate(formulas):
@@ -104,16 +104,16 @@ def isotopes_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> Table
         shares = dict(isotope_pattern(parent, 1e-9)) if len(members) > 1 else {parent: 1.0}
         if tallest > 0:
             rows += [(spelled(ion), at, own, own / tallest, shares.get(ion)) for ion, at, own in members] + [("",)]
-    return Table(["formula", "measured mz", "intensity", "intensity ratio", "theoretic ratio"], rows)
+    return OutputTable(["formula", "measured mz", "intensity", "intensity ratio", "theoretic ratio"], rows)
 
 
 def _nearest(formulas: str, mz: float) -> Formula:
     return min(alternatives(formulas), key=lambda formula: abs(formula.mz - mz))
 
 
-def mass_defect_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> Table:
+def mass_defect_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> OutputTable:
     """The peaks with a formula, coloured by its DBE; then the others, with no colour."""
     points = list(zip(mz.tolist(), (mz - np.rint(mz)).tolist(), height.tolist(), strict=True))
     rows = [(*point, its_dbe(_nearest(text, point[0]))) for point, text in zip(points, formulas, strict=True) if text]
     grey = [point for point, text in zip(points, formulas, strict=True) if not text]
-    return Table(["x", "mass defect", "intensity", "color"], [*rows, *grey])
+    return OutputTable(["x", "mass defect", "intensity", "color"], [*rows, *grey])

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ..atomic import together, writing
-from ..notices import Notice
-from ..version import __version__
+from orbitool.notices import Notice
+from orbitool.runtime.atomic import together, writing
+from orbitool.version import __version__
 
 PROGRAM = f"orbitool {__version__}"
 _MAX_BYTES = 100_000_000

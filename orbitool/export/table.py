@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Floats
-from ..atomic import writing
-from ..errors import InputError
+from orbitool.arrays import Floats
+from orbitool.errors import InputError
+from orbitool.runtime.atomic import writing
 
 BOM = b"\xef\xbb\xbf"
 _FORMATS = {
@@ -27,16 +27,16 @@ _STARTS_FORMULA = re.compile(r"\s*[=+\-@]")
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class OutputTable:
     """Cells are text, numbers, or None and NaN for "not measured". A row may end in an array of numbers."""
 
     header: Sequence[str]
     rows: Iterable[Sequence[Any]]
 
 
-def table_of(columns: dict[str, Any]) -> Table:
+def table_of(columns: dict[str, Any]) -> OutputTable:
     values = [column.tolist() if hasattr(column, "tolist") else column for column in columns.values()]
-    return Table(list(columns), list(zip(*values, strict=True)))
+    return OutputTable(list(columns), list(zip(*values, strict=True)))
 
 
 def significant(values: Floats, digits: int = 6) -> list[float]:
@@ -59,7 +59,7 @@ def check_suffix(path: Path, suffix: str = ".csv", advice: str = "") -> None:
         raise InputError(path, f"this is written as {formats[suffix]}", f"Give a name that ends in {suffix}{advice}.")
 
 
-def write_csv(path: Path, table: Table) -> None:
+def write_csv(path: Path, table: OutputTable) -> None:
     """Write UTF-8. Excel needs a byte-order mark to read that, and scripts trip over one, so plain ASCII has none."""
     known = [table.header, *table.rows] if isinstance(table.rows, list) else [table.header]
     is_ascii = all(cell.isascii() for row in known for cell in row if isinstance(cell, str))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..campaign.clock import Clock
-from ..errors import InputError
-from ..readers.times import NUMERIC_TIMES
+from orbitool.arrays import Floats
+from orbitool.campaign.inputs.clock import Clock
+from orbitool.errors import InputError
+from orbitool.readers.tables.times import NUMERIC_TIMES
 
 TIME_FORMATS = ("iso", *NUMERIC_TIMES, "utc")
 

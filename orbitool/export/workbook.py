@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
-from ..atomic import writing
-from .table import Table
+from orbitool.export.table import OutputTable
+from orbitool.runtime.atomic import writing
 
 MAX_COLUMNS, MAX_TEXT = 16_384, 32_767  # Excel's limits
 MAX_SHEET_CELLS = 50_000_000  # more would pass the 2 GB of a plain zip member
@@ -43,7 +43,7 @@ _SHEET_START = (
 )
 
 
-def write_workbook(path: Path, sheets: Mapping[str, Table]) -> None:
+def write_workbook(path: Path, sheets: Mapping[str, OutputTable]) -> None:
     parts = [f"worksheets/sheet{k}.xml" for k in range(1, len(sheets) + 1)]
     types = {"workbook.xml": "sheet.main", "styles.xml": "styles"} | dict.fromkeys(parts, "worksheet")
     names = "".join(f'<sheet name={quoteattr(name)} sheetId="{k}" r:id="rId{k}"/>' for k, name in enumerate(sheets, 1))
@@ -76,7 +76,7 @@ def _relations(targets: Mapping[str, str]) -> str:
     return f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships">{links}</Relationships>'
 
 
-def _sheet(table: Table) -> Iterator[str]:
+def _sheet(table: OutputTable) -> Iterator[str]:
     yield _HEAD + _SHEET_START + _row(1, table.header)
     yield from (_row(number, row) for number, row in enumerate(table.rows, 2))
     yield "</sheetData></worksheet>"

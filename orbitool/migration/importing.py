@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..campaign.masslist import MassList
-from ..campaign.project import KIND, Campaign
-from ..errors import InputError
-from ..jobs import Monitor
-from ..notices import Notice, counted, some
-from ..readers.table import MAX_MZ
-from ..records import texts
-from ..store.folder import key_of
-from ..store.tables import to_arrays
-from .settings import UNREADABLE, Translation, readable_formulas
-from .workspace import SERIES, Workspace, read_workspace
+from orbitool.campaign.mass_list import MassList
+from orbitool.campaign.project import KIND, Campaign
+from orbitool.errors import InputError
+from orbitool.migration.settings import UNREADABLE, Translation, readable_formulas
+from orbitool.migration.workspace import SERIES, Orbitool2Workspace, read_workspace
+from orbitool.notices import Notice, counted, some
+from orbitool.readers.tables.table import MAX_MZ
+from orbitool.records import texts
+from orbitool.runtime.workers import Monitor
+from orbitool.store.folder import key_of
+from orbitool.store.tables import to_arrays
 
 MAX_CELLS = 50_000_000
 _LATEST_S = 4_102_444_800  # the year 2100
@@ -51,7 +51,7 @@ def import_workspace(file: Path, folder: Path, monitor: Monitor | None = None) -
     return notices
 
 
-def _paths(workspace: Workspace, notices: list[Notice]) -> list[Path]:
+def _paths(workspace: Orbitool2Workspace, notices: list[Notice]) -> list[Path]:
     """A file beside the workspace wins. A server is never asked: Windows would hand it the user's login."""
     try:
         named = [
@@ -78,7 +78,7 @@ def _paths(workspace: Workspace, notices: list[Notice]) -> list[Path]:
     return paths
 
 
-def _series(workspace: Workspace, notices: list[Notice]) -> dict[str, Any]:
+def _series(workspace: Orbitool2Workspace, notices: list[Notice]) -> dict[str, Any]:
     """Return the series in the workspace's order, on one list of times."""
     numbers = [name.removeprefix(SERIES) for name in workspace.items if name.startswith(SERIES)]
     columns: list[tuple[Any, ...]] = []
@@ -101,7 +101,7 @@ def _series(workspace: Workspace, notices: list[Notice]) -> dict[str, Any]:
     return {"start": start, "length_s": _lengths(workspace, start), "height": height, "ppm": ppm} | to_arrays(ions=ions)
 
 
-def _one_series(workspace: Workspace, name: str) -> tuple[Any, ...]:
+def _one_series(workspace: Orbitool2Workspace, name: str) -> tuple[Any, ...]:
     about, table = workspace.attributes(name), workspace.items[name].values
     low, high = float(about["position_min"]), float(about["position_max"])
     seconds, heights = table["times"] / 1e6, table["intensity"].astype(float)
@@ -116,7 +116,7 @@ def _one_series(workspace: Workspace, name: str) -> tuple[Any, ...]:
     return mz, formulas, formulas or f"{mz:.5f}", seconds, heights, ppm
 
 
-def _lengths(workspace: Workspace, start: Any) -> Any:
+def _lengths(workspace: Orbitool2Workspace, start: Any) -> Any:
     """A series holds only its windows' starts. Where the spectra do not give the ends, the usual step stands in."""
     try:
         rows = workspace.rows("info/calibration_tab/calibrated_spectrum_infos")

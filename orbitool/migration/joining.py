@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from ..chemistry.formula import Formula
-from ..errors import InputError
-from ..notices import Notice, counted, some
-from ..readers.series import SeriesTable, read_series
-from ..readers.table import header_key
-from .spelling import spelled
+from orbitool.arrays import Floats
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.errors import InputError
+from orbitool.migration.spelling import spelled
+from orbitool.notices import Notice, counted, some
+from orbitool.readers.tables.series import SeriesTable, read_series
+from orbitool.readers.tables.table import header_key
 
 EXCEL_DATES = ("auto", "correct", "orbitool2")
 MAX_CELLS = 100_000_000

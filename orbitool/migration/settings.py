@@ -7,12 +7,12 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from ..campaign.options import period_changes
-from ..campaign.recipe import Recipe
-from ..chemistry.formula import Formula
-from ..errors import InputError
-from ..notices import Notice, counted, some
-from .workspace import Workspace, time_of
+from orbitool.campaign.settings.options import period_changes
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.errors import InputError
+from orbitool.migration.workspace import Orbitool2Workspace, time_of
+from orbitool.notices import Notice, counted, some
 
 UNREADABLE = (KeyError, ValueError, TypeError, OverflowError, AttributeError, RecursionError)
 Changes = dict[str, Any]
@@ -21,7 +21,7 @@ Changes = dict[str, Any]
 class Translation:
     """Each part is taken by itself, so that one which cannot be used loses no other."""
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Orbitool2Workspace) -> None:
         self._workspace = workspace
         self.recipe = Recipe()
         self.carried: list[str] = []

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 from molmass.elements import ELEMENTS
 
-from ..chemistry.elements import element_of
-from ..chemistry.formula import Formula
+from orbitool.chemistry.formula.elements import element_of
+from orbitool.chemistry.formula.formula import Formula
 
 _FIRST = {element: place - 5 for place, element in enumerate("CHONS")}
 

@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from ..campaign.clock import EPOCH
-from ..campaign.recipe import MAX_IONS
-from ..errors import InputError
-from ..jobs import Monitor, ProcessLane, WorkerDied, Workers
-from ..readers.access import reading
-from ..store.foreign import Item, read_items
+from orbitool.campaign.inputs.clock import EPOCH
+from orbitool.campaign.settings.recipe import MAX_IONS
+from orbitool.errors import InputError
+from orbitool.readers.access import reading
+from orbitool.runtime.workers import Monitor, ProcessLane, WorkerDied, Workers
+from orbitool.store.foreign import Item, read_items
 
 SERIES = "data/time_series/"
 _WANTED = (
@@ -36,7 +36,7 @@ _WANTED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Workspace:
+class Orbitool2Workspace:
     path: Path
     items: dict[str, Item]
 
@@ -62,7 +62,7 @@ def time_of(microseconds: int) -> datetime:
     return EPOCH + timedelta(microseconds=microseconds)
 
 
-def read_workspace(path: Path, monitor: Monitor) -> Workspace:
+def read_workspace(path: Path, monitor: Monitor) -> Orbitool2Workspace:
     """Another process reads it, since a damaged file can crash the HDF5 library."""
     with reading(path):
         pass
@@ -75,7 +75,7 @@ def read_workspace(path: Path, monitor: Monitor) -> Workspace:
             remedy = "Save it again in Orbitool 2.5, or export its mass list and time series as CSV, which are read."
             raise InputError(path, "this workspace is older than Orbitool 2.4", remedy)
         raise InputError(path, "this is not a workspace of Orbitool 2", "Name a file that ends in .Orbitool.")
-    return Workspace(path, items)
+    return Orbitool2Workspace(path, items)
 
 
 def read_here(path: Path) -> dict[str, Item]:

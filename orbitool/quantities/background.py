@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from orbitool.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from enum import IntFlag
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..campaign.recipe import MarkKind
-from ..campaign.series_view import flag_words
-from .source import Source
+from orbitool.arrays import Bools, Floats, Ints
+from orbitool.campaign.settings.recipe import MarkKind
+from orbitool.campaign.views.series import flag_words
+from orbitool.quantities.source import Source
 
 Mark = tuple[datetime, datetime, MarkKind]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from math import log10, nan
 
-from ..chemistry.formula import Formula
-from ..chemistry.library import read_ion
-from ..chemistry.presets import Preset
-from ..chemistry.rules import adduct_change
-from .source import Source
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.presets import Preset
+from orbitool.chemistry.search.library import read_ion
+from orbitool.chemistry.search.rules import adduct_change
+from orbitool.quantities.source import Source
 
 # Li, Pöschl and Shiraiwa (2016), Table 1: the reference carbon number, then b of C, O, C-O, N and S.
 _LI = {

@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..campaign.recipe import ResultSettings
-from ..chemistry.formula import Formula
-from ..errors import InputError
-from ..jobs import Monitor
-from ..notices import Notice, counted, some
-from ..records import Columns
-from ..spectra.listed import Heights
-from .background import Background, measure_background
-from .marks import MARKED, Quality, periods, window_marks
-from .source import Source
+from orbitool.arrays import Floats, Ints
+from orbitool.campaign.settings.recipe import ResultSettings
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.errors import InputError
+from orbitool.notices import Notice, counted, some
+from orbitool.quantities.background import Background, measure_background
+from orbitool.quantities.marks import MARKED, Quality, periods, window_marks
+from orbitool.quantities.source import Source
+from orbitool.records import Columns
+from orbitool.runtime.workers import Monitor
+from orbitool.spectra.fitting.listed_fit import Heights
 
 QUANTITIES = ("height", "signal", "normalised", "concentration")
 HEIGHT_UNIT = "arbitrary units"  # the instrument's intensity

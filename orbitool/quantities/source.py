@@ -6,21 +6,21 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Polarity
-from ..campaign.clock import Clock
-from ..campaign.masslist import MassList, as_ion
-from ..campaign.project import Campaign
-from ..campaign.results import Results
-from ..campaign.windows import Windows
-from ..chemistry.formula import Formula
-from ..chemistry.presets import Preset, detect_preset, load_preset
-from ..chemistry.rules import adduct_change
-from ..errors import InputError
-from ..notices import Notice
-from ..readers.numerals import is_number
-from ..spectra.listed import Heights
-from ..store.hdf5 import Damaged
-from ..store.tables import from_arrays
+from orbitool.arrays import Floats, Ints, Polarity
+from orbitool.campaign.inputs.clock import Clock
+from orbitool.campaign.inputs.windows import Windows
+from orbitool.campaign.mass_list import MassList, as_ion
+from orbitool.campaign.project import Campaign
+from orbitool.campaign.results import Results
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.presets import Preset, detect_preset, load_preset
+from orbitool.chemistry.search.rules import adduct_change
+from orbitool.errors import InputError
+from orbitool.notices import Notice
+from orbitool.readers.tables.numerals import is_number
+from orbitool.spectra.fitting.listed_fit import Heights
+from orbitool.store.hdf5 import Damaged
+from orbitool.store.tables import from_arrays
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..campaign.clock import Clock
-from ..errors import InputError
-from ..notices import Notice, some
-from ..readers.series import read_series
-from ..readers.table import header_key
-from ..records import Columns
-from .properties import NO_ANALYTES, VOLATILITY_CLASSES, properties_of
-from .quantity import Quantity
-from .source import Source
+from orbitool.arrays import Floats, Ints
+from orbitool.campaign.inputs.clock import Clock
+from orbitool.errors import InputError
+from orbitool.notices import Notice, some
+from orbitool.quantities.properties import NO_ANALYTES, VOLATILITY_CLASSES, properties_of
+from orbitool.quantities.quantity import Quantity
+from orbitool.quantities.source import Source
+from orbitool.readers.tables.series import read_series
+from orbitool.readers.tables.table import header_key
+from orbitool.records import Columns
 
 GROUPINGS = ("family", "volatility")
 _HELD_CELLS = 20_000_000  # quartiles need all of an ion's values, so a long campaign is read a few ions at a time

@@ -7,20 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..campaign.masslist import SAME_PPM, MassList
-from ..campaign.preview import Scope
-from ..campaign.project import Campaign
-from ..campaign.recipe import ResultSettings
-from ..campaign.series_view import SeriesView, gap_breaks, list_view, listed_series
-from ..errors import InputError
-from ..notices import Notice
-from ..readers.series import read_series
-from ..spectra.listed import distance_to_nearest
-from .properties import NO_ANALYTES, Properties, properties_of
-from .quantity import Quantity, Values
-from .source import Source, of_results, source_of
-from .statistics import (
+from orbitool.arrays import Bools, Floats, Ints
+from orbitool.campaign.mass_list import SAME_PPM, MassList
+from orbitool.campaign.project import Campaign
+from orbitool.campaign.settings.recipe import ResultSettings
+from orbitool.campaign.views.preview import Scope
+from orbitool.campaign.views.series import SeriesView, gap_breaks, list_view, listed_series
+from orbitool.errors import InputError
+from orbitool.notices import Notice
+from orbitool.quantities.properties import NO_ANALYTES, Properties, properties_of
+from orbitool.quantities.quantity import Quantity, Values
+from orbitool.quantities.source import Source, of_results, source_of
+from orbitool.quantities.statistics import (
     Ranking,
     Spread,
     Sums,
@@ -32,6 +30,8 @@ from .statistics import (
     ranking,
     spread,
 )
+from orbitool.readers.tables.series import read_series
+from orbitool.spectra.fitting.listed_fit import distance_to_nearest
 
 Reference = float | tuple[Path, str]  # an ion's m/z, or a table with the name of a column
 _of_results = lru_cache(maxsize=1)(of_results)  # a source keeps its parsed formulas

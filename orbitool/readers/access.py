@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from .. import long_paths
-from ..atomic import patiently
-from ..errors import InputError
+from orbitool.errors import InputError
+from orbitool.runtime import long_paths
+from orbitool.runtime.atomic import patiently
 
 
 @contextmanager

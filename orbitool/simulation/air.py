@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Polarity
-from ..chemistry.formula import Formula
-from ..chemistry.isotopes import isotope_pattern
-from .compounds import Compound, Cycle, forest_compounds
-from .detector import THRESHOLD, fwhm
+from orbitool.arrays import Floats, Ints, Polarity
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.formula.isotopes import isotope_pattern
+from orbitool.simulation.compounds import Compound, Cycle, forest_compounds
+from orbitool.simulation.detector import THRESHOLD, fwhm
 
 PLUME_SECONDS = 600.0
 _LEAST_HEIGHT = THRESHOLD / 2  # a weaker isotopologue would hardly ever be stored

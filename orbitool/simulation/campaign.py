@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats, Polarity
-from ..errors import InputError
-from .air import PLUME_SECONDS, Air, forest_air
-from .detector import profile
-from .mzml import Scan, write_mzml
+from orbitool.arrays import Bools, Floats, Polarity
+from orbitool.errors import InputError
+from orbitool.simulation.air import PLUME_SECONDS, Air, forest_air
+from orbitool.simulation.detector import profile
+from orbitool.simulation.mzml import SimulatedScan, write_mzml
 
 RESOLUTION_AT_200 = 120_000.0
 SCAN_RANGE = (50.0, 750.0)
@@ -130,12 +130,12 @@ def _steps(length_s: float, step_s: float) -> Floats:
 
 def _scans(
     truth: Truth, file_index: int, seconds: Floats, is_positive: Bools, rng: np.random.Generator
-) -> Iterator[Scan]:
+) -> Iterator[SimulatedScan]:
     read_mz = truth.mz * (1 + 1e-6 * truth.ppm_error(file_index, truth.mz))
     for second, positive, heights in zip(seconds, is_positive, truth._air.heights(seconds / 3600), strict=True):
         ions = truth.is_positive == positive
         mz, intensity = profile(read_mz[ions], heights[ions], truth.resolution_at_200, rng, scan_range=SCAN_RANGE)
-        yield Scan(
+        yield SimulatedScan(
             second - seconds[0],
             np.rint(mz / _MZ_STEP) * _MZ_STEP,
             np.rint(intensity).astype(np.float32),

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Polarity
+from orbitool.arrays import Polarity
 
 Cycle = Literal["steady", "morning", "noon", "evening", "night", "plume"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from orbitool.arrays import Floats, Ints
 
 POINTS_PER_WIDTH = 4  # as in real profile data
 REACH_POINTS = 3 * POINTS_PER_WIDTH  # three widths from its centre a Gaussian is down to 1e-11

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Polarity
+from orbitool.arrays import Polarity
 
 INSTRUMENT = "Simulated Orbitrap"
 
@@ -45,7 +45,7 @@ _ACCESSIONS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class SimulatedScan:
     """One full scan. An array of float32 is written as such; anything else keeps 64 bits."""
 
     seconds: float  # since the start of the file
@@ -55,7 +55,7 @@ class Scan:
     scan_range: tuple[float, float] = (50.0, 750.0)
 
 
-def write_mzml(path: str | PathLike[str], start: datetime, scans: Iterable[Scan]) -> None:
+def write_mzml(path: str | PathLike[str], start: datetime, scans: Iterable[SimulatedScan]) -> None:
     """Write one file. `start` is the instrument's wall clock, and is written without a time zone."""
     spectra = [_spectrum(index, scan) for index, scan in enumerate(scans)]  # their count comes first in the file
     with Path(path).open("w", encoding="utf-8", newline="\n") as file:
@@ -105,7 +105,7 @@ def _header(start: datetime, scan_count: int) -> str:
 """
 
 
-def _spectrum(index: int, scan: Scan) -> str:
+def _spectrum(index: int, scan: SimulatedScan) -> str:
     if np.shape(scan.mz) != np.shape(scan.intensity):
         raise ValueError(f"Scan {index + 1} has {np.size(scan.mz)} m/z but {np.size(scan.intensity)} intensities")
     low, high = scan.scan_range

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from ..atomic import write_text
-from ..chemistry.elements import atom_mass
-from ..chemistry.formula import Formula
-from ..chemistry.indices import C13_PER_CARBON, S34_PER_SULFUR
+from orbitool.arrays import Floats
+from orbitool.chemistry.formula.elements import atom_mass
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.formula.indices import C13_PER_CARBON, S34_PER_SULFUR
+from orbitool.runtime.atomic import write_text
 
 BLANK = "simulated blank"
 # Each site's typical O/C and H/C, and its share of compounds with nitrogen or sulfur.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
-from ..records import Columns
-from .spectrum import Spectrum
+from orbitool.arrays import Floats, Ints
+from orbitool.records import Columns
+from orbitool.runtime.compiled import kernel
+from orbitool.spectra.spectrum import Spectrum
 
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
 _TOP = 0.2  # a top is measured down to this share of its height, where real peaks are still Gaussian
@@ -25,7 +25,7 @@ class Maxima(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Tops(Columns):
+class MeasuredPeaks(Columns):
     """Maxima measured each by itself, with a free width; by m/z."""
 
     mz: Floats
@@ -39,12 +39,12 @@ def find_maxima(spectrum: Spectrum) -> Maxima:
     return Maxima(point, spectrum.grid.to_mz(x), height, spectrum.hits[point])
 
 
-def measure_tops(spectrum: Spectrum, maxima: Maxima, limit: int) -> Tops:
+def measure_tallest(spectrum: Spectrum, maxima: Maxima, limit: int) -> MeasuredPeaks:
     """Measure the `limit` tallest of these maxima; those too narrow to have a width are left out."""
     points = maxima.point[np.sort(np.argsort(-maxima.height, kind="stable")[:limit])]
     x, height, sigma, misfit = _tops(spectrum.bins, spectrum.intensity, points)
     mz, half = spectrum.grid.to_mz, sigma * FWHM_PER_SIGMA / 2
-    return Tops(mz(x), height, mz(x + half) - mz(x - half), misfit)[sigma > 0]
+    return MeasuredPeaks(mz(x), height, mz(x + half) - mz(x - half), misfit)[sigma > 0]
 
 
 @kernel

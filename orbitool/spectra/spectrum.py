@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import inner, kernel
+from orbitool.arrays import Floats, Ints
+from orbitool.runtime.compiled import inner, kernel
 
 ORBITRAP, ICR = 0.5, 1.0  # frequency goes as m/z to minus this power
 

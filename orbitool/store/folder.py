@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import PARTIAL_SUFFIX, WriteError, patiently, refuse_too_long, write_text
-from ..errors import InputError
-from . import hdf5
-from .lock import LOCK, locked
+from orbitool.errors import InputError
+from orbitool.runtime.atomic import PARTIAL_SUFFIX, WriteError, patiently, refuse_too_long, write_text
+from orbitool.store import hdf5
+from orbitool.store.lock import LOCK, locked
 
 FORMAT = 1
 MANIFEST = "project.json"

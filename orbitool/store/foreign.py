@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
+from orbitool.errors import InputError
 
 MAX_BYTES = 1 << 30  # unpacked; a month of five-minute windows for 5,000 ions is about that
 MAX_MEMBERS = 200_000

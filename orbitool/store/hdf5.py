@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from zlib_ng.zlib_ng import crc32
 
-from ..atomic import patiently, writing
-from ..errors import InputError
+from orbitool.errors import InputError
+from orbitool.runtime.atomic import patiently, writing
 
 _BLOCK = 2048
 _HEAD = 24  # bytes of the mark and the checksum

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..atomic import unwritable
-from ..errors import InputError
-from ..notices import Notice
+from orbitool.errors import InputError
+from orbitool.notices import Notice
+from orbitool.runtime.atomic import unwritable
 
 LOCK = "writer.lock"
 _WAIT_S = 0.3  # for a writer that is just ending

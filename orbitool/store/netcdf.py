@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import writing
+from orbitool.runtime.atomic import writing
 
 _CHUNK = {"time": 48, "ion": 256}
 

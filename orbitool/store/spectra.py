@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
-from ..compiled import kernel
-from ..spectra.spectrum import Grid, Spectrum
-from .folder import Folder
+from orbitool.arrays import Ints
+from orbitool.runtime.compiled import kernel
+from orbitool.spectra.spectrum import Grid, Spectrum
+from orbitool.store.folder import Folder
 
 _MANY_HITS = 255  # this byte says that the count stands in `many_hits`
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from ..records import Columns
+from orbitool.records import Columns
 
 Table = TypeVar("Table", bound=Columns)
 

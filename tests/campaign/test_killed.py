@@ -9,7 +9,7 @@ import pytest
 from made import exported, mz_of, write_file
 
 import orbitool
-from orbitool.campaign.edits import AddIons, SetFormula
+from orbitool.campaign.editing.edits import AddIons, SetFormula
 from orbitool.campaign.project import Campaign
 
 # Ends a moment after the nth time that a file of the project is opened, renamed or removed.

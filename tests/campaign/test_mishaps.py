@@ -12,7 +12,7 @@ from made import IONS, column, exported, write_file
 
 import orbitool
 from orbitool.campaign.project import Campaign
-from orbitool.readers.mzml import MzmlSource
+from orbitool.readers.instruments.mzml import MzmlSource
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_a_worker_that_dies(project, before, tmp_path, monkeypatch):
             new = set(psutil.Process().children()) - known
             killed.extend(child.kill() for child in new if "spawn_main" in " ".join(child.cmdline()))
 
-    monkeypatch.setattr("orbitool.readers.files._MANY_FILES", 0)
+    monkeypatch.setattr("orbitool.readers.instruments.files._MANY_FILES", 0)
     again = orbitool.run(tmp_path / "raw", tmp_path / "again", workers=2, progress=kill_a_worker)
     assert warned(again, "A worker died")
     assert exported(again, "timeseries") == before
@@ -85,7 +85,7 @@ def damage_a_scan(file):
 @pytest.fixture
 def blind_in_the_middle(monkeypatch):
     """These files are so small that a fingerprint would cover them whole."""
-    monkeypatch.setattr("orbitool.readers.files.FINGERPRINT_BYTES", 2000)
+    monkeypatch.setattr("orbitool.readers.instruments.files.FINGERPRINT_BYTES", 2000)
 
 
 @pytest.mark.parametrize("name", ["a.mzML", "good.mzML"])
@@ -177,7 +177,7 @@ def test_a_file_that_vanishes_during_a_run_is_skipped(project, tmp_path):
 
 
 def test_a_changed_file_is_read_again_even_if_its_fingerprint_is_the_same(project, tmp_path, monkeypatch):
-    monkeypatch.setattr("orbitool.campaign.catalogue.fingerprint", lambda path: path.name)
+    monkeypatch.setattr("orbitool.campaign.inputs.files.fingerprint", lambda path: path.name)
     first = orbitool.run(tmp_path / "raw", tmp_path / "again")
     file = write_file(tmp_path / "raw" / "1.mzML", {**IONS, "HSO4-": 8e4}, start=30, seed=1)
     os.utime(file, (1, 1))

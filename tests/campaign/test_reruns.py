@@ -6,12 +6,12 @@ import pytest
 from made import IONS, column, exported, mz_of, width, write_file
 
 import orbitool
-from orbitool.atomic import writing
-from orbitool.campaign.edits import AddIons, RemoveIons, SetFormula, SetGroup, SetTag
+from orbitool.campaign.editing.edits import AddIons, RemoveIons, SetFormula, SetGroup, SetTag
 from orbitool.campaign.project import Campaign
-from orbitool.campaign.recipe import Recipe
-from orbitool.campaign.recipe_file import read_recipe, recipe_text
-from orbitool.jobs import Monitor
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.campaign.settings.recipe_file import read_recipe, recipe_text
+from orbitool.runtime.atomic import writing
+from orbitool.runtime.workers import Monitor
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from made import column, exported, mz_of, width, write_file
 
 import orbitool
-from orbitool.chemistry.formula import Formula
+from orbitool.chemistry.formula.formula import Formula
 
 
 @pytest.fixture(scope="module")

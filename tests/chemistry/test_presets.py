@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from orbitool.chemistry.formula import Formula
+from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.presets import detect_preset, load_preset, preset_names
-from orbitool.chemistry.rules import FormulaRules
+from orbitool.chemistry.search.rules import FormulaRules
 from orbitool.errors import InputError
 
 

@@ -63,14 +63,14 @@ def test_the_doctor_passes_and_can_fail(cli, monkeypatch):
     status, printed, _ = cli("doctor")
     assert (status, printed.count("passed:")) == (0, 2)
     assert "opentfraw" in printed
-    monkeypatch.setattr("orbitool.spectra.peaks.Denoised.corrected", lambda self, mz, height: 1.1 * height)
+    monkeypatch.setattr("orbitool.spectra.fitting.free_fit.Denoised.corrected", lambda self, mz, height: 1.1 * height)
     status, printed, _ = cli("doctor")
     assert (status, printed.count("FAILED:")) == (1, 1)
 
 
 def test_a_fault_of_ours_goes_to_a_file_and_not_to_the_screen(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("orbitool.folders.log_folder", lambda: tmp_path)
-    monkeypatch.setattr("orbitool.readers.files.find_inputs", lambda _: 1 / 0)
+    monkeypatch.setattr("orbitool.runtime.folders.log_folder", lambda: tmp_path)
+    monkeypatch.setattr("orbitool.readers.instruments.files.find_inputs", lambda _: 1 / 0)
     status, _, said = cli("info", "a.raw")
     assert (status, "Traceback" in said) == (3, False)
     assert "ZeroDivisionError" in (tmp_path / "last-fault.txt").read_text(encoding="utf-8")

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from orbitool.readers import thermo
+from orbitool.readers.instruments.thermo import reader as thermo
 
 INSTALLER = Path(__file__).resolve().parents[2] / "installer"
 
 
 @pytest.mark.parametrize("name", [r"_internal\THERMOFISHER.CommonCore.Data.dll", "fisher_py.net_wrapping"])
 def test_anything_of_thermos_fails_the_build(script, name):
-    ours = ["orbitool.readers.thermo", "pythonnet/runtime/Python.Runtime.dll"]
+    ours = ["orbitool.readers.instruments.thermo.reader", "pythonnet/runtime/Python.Runtime.dll"]
     script("contents").refuse_thermo(ours)
     with pytest.raises(script("environment").SetupError, match="Thermo's licence forbids"):
         script("contents").refuse_thermo([*ours, name])

@@ -3,7 +3,8 @@ import warnings
 import pytest
 from made import read_csv
 
-from orbitool import InputError, api
+import orbitool
+from orbitool import InputError
 from orbitool.export.sidecar import write_sidecar
 
 NOON = "2021-01-01T12:00:00"
@@ -16,7 +17,7 @@ def joined(folder, *texts, **options):
         path.write_text(text, encoding="utf-8")
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        rows = read_csv(api.join(paths, folder / "joined.csv", **options))
+        rows = read_csv(orbitool.join(paths, folder / "joined.csv", **options))
     return rows, " ".join(str(warning.message) for warning in said)
 
 

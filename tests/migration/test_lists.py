@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from made import column, read_csv
 
-from orbitool.chemistry.formula import Formula
+from orbitool.chemistry.formula.formula import Formula
 from orbitool.export import orbitool2
 from orbitool.export.table import write_csv
 from orbitool.migration.spelling import spelled
-from orbitool.readers.lists import read_calibrants, read_mass_list, read_periods
+from orbitool.readers.tables.lists import read_calibrants, read_mass_list, read_periods
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from made import column, exported, read_csv, write_file
 
 import orbitool
-from orbitool import InputError, api
+from orbitool import InputError
 from orbitool.campaign.project import Campaign
 from orbitool.migration import importing, workspace
 
@@ -22,7 +22,7 @@ PERIODS = [(name, "i8") for name in ("start_time", "end_time", "start_num", "sto
 def in_process(monkeypatch):
     """Saves starting a process for each workspace."""
     monkeypatch.setattr(
-        importing, "read_workspace", lambda path, _: workspace.Workspace(path, workspace.read_here(path))
+        importing, "read_workspace", lambda path, _: workspace.Orbitool2Workspace(path, workspace.read_here(path))
     )
 
 
@@ -82,7 +82,7 @@ def test_the_sample_workspace_gives_its_settings_and_its_own_csv(data, cli, tmp_
 
 
 def test_an_imported_project_runs_once_its_files_are_there_and_keeps_the_old_series(tmp_path, in_process):
-    project = api.import_workspace(made_workspace(tmp_path / "a.Orbitool"), tmp_path / "p")
+    project = orbitool.import_workspace(made_workspace(tmp_path / "a.Orbitool"), tmp_path / "p")
     said = " ".join(project.warnings)
     assert "=cmd()" in said and "b.RAW" in said and "secret.txt" in said
     campaign = Campaign.open(project.path)
@@ -106,18 +106,18 @@ def test_an_imported_project_runs_once_its_files_are_there_and_keeps_the_old_ser
     assert column(exported(project, "timeseries"), "HO4S-") == pytest.approx([4e4], rel=0.01)
     assert exported(project, "imported") == old
     with pytest.raises(InputError, match="a project already"):
-        api.import_workspace(tmp_path / "a.Orbitool", project.path)
+        orbitool.import_workspace(tmp_path / "a.Orbitool", project.path)
 
 
 def test_a_file_beside_the_workspace_is_found(tmp_path, in_process):
     (tmp_path / "b.RAW").write_bytes(b"")
-    project = api.import_workspace(made_workspace(tmp_path / "a.Orbitool"), tmp_path / "p")
+    project = orbitool.import_workspace(made_workspace(tmp_path / "a.Orbitool"), tmp_path / "p")
     assert tmp_path / "b.RAW" in Campaign.open(project.path).paths()
 
 
 def test_a_part_in_an_unknown_form_loses_no_other(tmp_path, in_process):
     path = made_workspace(tmp_path / "a.Orbitool", calibration_tab__ions=np.arange(3))
-    project = api.import_workspace(path, tmp_path / "p")
+    project = orbitool.import_workspace(path, tmp_path / "p")
     assert "Not carried over: calibration ions" in " ".join(project.warnings)
     assert len(exported(project, "masslist")) == 3
 
@@ -138,7 +138,7 @@ def test_a_workspace_reaches_nothing_outside_itself_and_has_limits(tmp_path, in_
     with h5py.File(path, "a") as file:
         spoil(file, "data/time_series/2", str(other))
     with pytest.raises(InputError, match=cause):
-        api.import_workspace(path, tmp_path / "p")
+        orbitool.import_workspace(path, tmp_path / "p")
     assert not (tmp_path / "p").exists()
 
 
@@ -146,8 +146,8 @@ def test_what_is_no_workspace_is_refused(tmp_path):
     path = made_workspace(tmp_path / "a.Orbitool")
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match="damaged or cut short"):
-        api.import_workspace(path, tmp_path / "p")
+        orbitool.import_workspace(path, tmp_path / "p")
     with h5py.File(path, "w") as file:
         file.create_group("masslist docker")
     with pytest.raises(InputError, match=r"older than Orbitool 2\.4"):
-        api.import_workspace(path, tmp_path / "p")
+        orbitool.import_workspace(path, tmp_path / "p")

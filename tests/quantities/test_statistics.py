@@ -4,7 +4,7 @@ from made_results import at, made_source, quantity_of
 from scipy.stats import linregress
 
 from orbitool import InputError
-from orbitool.chemistry.formula import Formula
+from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.presets import load_preset
 from orbitool.quantities import statistics
 from orbitool.quantities.properties import ion_properties, log_saturation

@@ -10,7 +10,7 @@ import pytest
 
 from orbitool.errors import InputError
 from orbitool.simulation.campaign import simulate_campaign
-from orbitool.simulation.mzml import Scan, write_mzml
+from orbitool.simulation.mzml import SimulatedScan, write_mzml
 
 START = datetime(2026, 6, 1, 6)
 MINUTE = timedelta(minutes=1)
@@ -61,8 +61,8 @@ def truth(tmp_path_factory):
 
 
 def test_a_written_scan_reads_back_exactly(tmp_path):
-    scan = Scan(90, [100.123456789012, 101.0], [1 / 3, 2.0], "positive", (61.5, 165.0))
-    write_mzml(tmp_path / "a.mzML", START, iter([scan, Scan(120, [], [])]))
+    scan = SimulatedScan(90, [100.123456789012, 101.0], [1 / 3, 2.0], "positive", (61.5, 165.0))
+    write_mzml(tmp_path / "a.mzML", START, iter([scan, SimulatedScan(120, [], [])]))
     (when, facts, mz, intensity), empty = read(tmp_path / "a.mzML")
     assert (when, mz.tolist(), intensity.tolist()) == (START + 1.5 * MINUTE, scan.mz, scan.intensity)
     assert facts["filter string"] == "FTMS + p APCI Full ms [61.5000-165.0000]"
@@ -73,7 +73,7 @@ def test_a_written_scan_reads_back_exactly(tmp_path):
 
 def test_arrays_of_unequal_length_are_not_written(tmp_path):
     with pytest.raises(ValueError, match="2 m/z but 1 intensities"):
-        write_mzml(tmp_path / "a.mzML", START, [Scan(0, [1.0, 2.0], [1.0])])
+        write_mzml(tmp_path / "a.mzML", START, [SimulatedScan(0, [1.0, 2.0], [1.0])])
 
 
 def test_files_say_by_name_and_content_that_they_are_simulated(truth):

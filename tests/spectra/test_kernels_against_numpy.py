@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy.signal import argrelmax
 
 from orbitool.robust import median
+from orbitool.spectra.averaging.resampling import resampled
+from orbitool.spectra.averaging.summing import Adder
 from orbitool.spectra.maxima import find_maxima
-from orbitool.spectra.resampling import resampled
 from orbitool.spectra.spectrum import ORBITRAP, Grid, Spectrum
-from orbitool.spectra.summing import Adder
 
 GRID, FIRST, SIZE = Grid(ORBITRAP, 1e-7), -900_000, 4000
 seeds, shares = st.integers(0, 10_000), st.sampled_from([0, 0.001, 0.2, 0.9, 1])

@@ -14,9 +14,9 @@ from made_study import write_list
 from windows_like import held_open
 
 import orbitool
-from orbitool import long_paths
-from orbitool.atomic import write_text
 from orbitool.campaign.project import Campaign
+from orbitool.runtime import long_paths
+from orbitool.runtime.atomic import write_text
 from orbitool.store.folder import LONGEST_INNER_PATH, Folder
 
 

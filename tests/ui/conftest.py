@@ -15,8 +15,8 @@ import pytest
 from made import IONS, width, write_file
 from orbitool_ui import shell
 from orbitool_ui.app import application
-from orbitool_ui.feedback import feedback
-from orbitool_ui.jobs import Workers
+from orbitool_ui.common.feedback import feedback
+from orbitool_ui.common.jobs import WindowWorkers
 from PyQt6.QtCore import QEvent, QLocale, QMimeData, QPoint, QPointF, QSettings, Qt, QUrl
 from PyQt6.QtGui import QAction, QDropEvent, QMouseEvent
 from PyQt6.QtWidgets import QApplication, QFileDialog
@@ -126,7 +126,7 @@ class User:
 def workers(qapp):
     """Starting the processes takes a second, so the tests of one file share them."""
     before = set(multiprocessing.active_children())
-    yield (shared := Workers())
+    yield (shared := WindowWorkers())
     shared.close()
     assert set(multiprocessing.active_children()) <= before
 

@@ -1,10 +1,10 @@
 import pytest
 from made_dlls import MISSING, copy_dlls, new_computer
-from orbitool_ui.jobs import Job
+from orbitool_ui.common.jobs import Job
 from orbitool_ui.thermo_dialog import ThermoDialog
 
-from orbitool.folders import thermo_folder
-from orbitool.readers.thermo import thermo_problem
+from orbitool.readers.instruments.thermo.reader import thermo_problem
+from orbitool.runtime.folders import thermo_folder
 
 
 @pytest.fixture

@@ -8,29 +8,29 @@ from typing import Any
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QFormLayout, QLayout, QWidget
 
-from orbitool.campaign.traces import Trace
+from orbitool.campaign.views.traces import Trace
 from orbitool.errors import InputError
-from orbitool.export.catalogue import EXPORTS, VALUE_TITLES
-from orbitool.export.files import Written
+from orbitool.export.campaign.catalogue import EXPORTS, VALUE_TITLES
+from orbitool.export.campaign.files import Written
 from orbitool.export.orbitool2 import STYLE
 from orbitool.export.times import TIME_FORMATS
 from orbitool.notices import Notice, counted
 from orbitool.quantities.quantity import QUANTITIES
 from orbitool.quantities.statistics import GROUPINGS
 
-from ..feedback import feedback, reworded
-from ..jobs import Job
-from ..qt import sure
-from ..serving import Problem
+from ..common.feedback import feedback, reworded
+from ..common.jobs import Job
+from ..common.qt import sure
+from ..common.serving import Problem
 from ..widgets.basics import Choice, check, field, label, panel, row
 from ..widgets.dialogs import TABLES, Dialog, ask_files, ask_save
 from ..widgets.form import Setting
 from ..widgets.values import read_number
 from . import tasks
 from .model import CampaignModel
-from .page import Page
-from .reference import ReferencePicker
-from .spectra import spectrum_name
+from .page import CampaignPage
+from .parts.spectra import spectrum_name
+from .results.reference import ReferencePicker
 
 _FORMATS = {".csv": "CSV", ".xlsx": "Excel workbook", ".h5": "HDF5", ".ict": "ICARTT", ".html": "HTML"}
 _TIMES = {"matlab": "MATLAB", "utc": "UTC"}
@@ -43,7 +43,7 @@ def _report(problem: Problem) -> None:
     feedback.report(replace(problem, text=reworded(problem.text)))
 
 
-class ExportDialog(Dialog):
+class CampaignExportDialog(Dialog):
     """`start` may give the "kind", and its "value", "by" and "reference"."""
 
     def __init__(self, parent: QWidget, model: CampaignModel, traces: Sequence[Trace], start: Mapping[str, Any]):
@@ -87,8 +87,8 @@ class ExportDialog(Dialog):
         model.changed.connect(self._arrange)
         self._arrange()
 
-    def _dataset_page(self) -> Page:
-        page = Page(self._model)
+    def _dataset_page(self) -> CampaignPage:
+        page = CampaignPage(self._model)
         names = ("title", "investigator", "organisation", "contact", "location", "instrument", "terms")
         examples = {"investigator": "Last name, first name", "terms": "on which others may use the data"}
         self.dataset = page.form(

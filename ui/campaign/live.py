@@ -7,15 +7,15 @@ from pathlib import Path
 
 from PyQt6.QtCore import QObject, QSettings, QTimer
 
-from orbitool.campaign import live
-from orbitool.campaign.health import Check
+from orbitool.campaign.live import acquisition as live
+from orbitool.campaign.live.health import Check
 from orbitool.notices import Notice
 from orbitool.watching import RETRY_ROUNDS
 
-from ..feedback import feedback
-from ..jobs import Job
-from ..qt import Signal
-from ..serving import Problem
+from ..common.feedback import feedback
+from ..common.jobs import Job
+from ..common.qt import Signal
+from ..common.serving import Problem
 from . import tasks
 from .model import CampaignModel
 

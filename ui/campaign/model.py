@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from PyQt6.QtCore import QObject, QTimer
 
-from orbitool.campaign.edits import Edit
-from orbitool.campaign.preview import Scope, spectra_key
+from orbitool.campaign.editing.edits import Edit
 from orbitool.campaign.project import Campaign, Writer
-from orbitool.campaign.recipe import Recipe
 from orbitool.campaign.results import Results
-from orbitool.campaign.staleness import changes_since, stale_steps
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.campaign.settings.staleness import changes_since, stale_steps
+from orbitool.campaign.views.preview import Scope, spectra_key
 from orbitool.errors import InputError
 from orbitool.notices import Notice, counted
 from orbitool.quantities.source import import_notices, import_origin
 
-from ..feedback import feedback, guarded, reworded
-from ..history import DEPTH, History
-from ..jobs import Job, Query, Workers
-from ..qt import Signal
-from ..serving import Problem
+from ..common.feedback import feedback, guarded, reworded
+from ..common.history import DEPTH, History
+from ..common.jobs import Job, Query, WindowWorkers
+from ..common.qt import Signal
+from ..common.serving import Problem
 from ..widgets.steps import State
 from . import tasks
 
@@ -39,7 +39,7 @@ class CampaignModel(QObject):
     step_wanted = Signal(str)
     told = Signal(str, list)  # a title, and notices that the user should see now
 
-    def __init__(self, path: Path, workers: Workers) -> None:
+    def __init__(self, path: Path, workers: WindowWorkers) -> None:
         super().__init__()
         self.campaign, self.workers = Campaign.open(path), workers
         self.path = self.campaign.path

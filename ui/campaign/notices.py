@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QWidget
 
 from orbitool.notices import Notice, counted
 
-from ..feedback import reworded
+from ..common.feedback import reworded
 from ..widgets.dialogs import show_text
 from ..widgets.status import Banner
 

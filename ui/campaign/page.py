@@ -6,21 +6,21 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from PyQt6.QtWidgets import QWidget
 
-from orbitool.campaign.options import period_changes
-from orbitool.campaign.recipe import Recipe
+from orbitool.campaign.settings.options import period_changes
+from orbitool.campaign.settings.recipe import Recipe
 from orbitool.chemistry.presets import Preset, load_preset
-from orbitool.chemistry.rules import FormulaRules
+from orbitool.chemistry.search.rules import FormulaRules
 
 from ..plots.plot import Plot
 from ..widgets.form import Form, Setting
-from ..widgets.table import Table
+from ..widgets.table import TableWidget
 from .model import CampaignModel
 
 NOT_RUN = "This shows once a run has finished."
 _FACTORS: dict[str, Any] = {"results.factor": None, "results.factors": ()}
 
 
-class Page(QWidget):
+class CampaignPage(QWidget):
     """`refresh` is called whenever the model has changed while the page is visible, and should be cheap."""
 
     def __init__(self, model: CampaignModel) -> None:
@@ -47,7 +47,7 @@ class Page(QWidget):
         for plot in plots:
             plot.draw_over([])
             plot.draw([], empty=why * (plot is max(plots, key=lambda each: each.width() * each.height())))
-        for table in self.findChildren(Table):
+        for table in self.findChildren(TableWidget):
             table.fill([])
 
     def form(self, *entries: Setting | str | QWidget) -> Form:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
-from orbitool.campaign.recipe import ResultSettings
 from orbitool.campaign.results import Results
+from orbitool.campaign.settings.recipe import ResultSettings
 from orbitool.notices import counted
 
 from .model import CampaignModel
-from .page import Page
+from .page import CampaignPage
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Step:
     summary: Callable[[Results], str] = lambda results: ""
     shows_spectrum: bool = False  # it has the picker of windows
 
-    def build(self, model: CampaignModel) -> Page:
+    def build(self, model: CampaignModel) -> CampaignPage:
         module, name = self.page.split(":")
         return getattr(import_module(module, __package__), name)(model)
 
@@ -48,15 +48,17 @@ STEPS = [
     Step(
         "files",
         "Files",
-        ".files:FilesPage",
+        ".pages.files:FilesPage",
         "Which scans are used, and how they are cut into windows.",
         lambda results: counted(len(results.files), "file"),
     ),
-    Step("noise", "Noise", ".noise:NoisePage", "Scroll to zoom, drag to pan. Right-click for more.", _noise, True),
+    Step(
+        "noise", "Noise", ".pages.noise:NoisePage", "Scroll to zoom, drag to pan. Right-click for more.", _noise, True
+    ),
     Step(
         "shape",
         "Peak shape",
-        ".shape:ShapePage",
+        ".pages.shape:ShapePage",
         "Click a curve, or drag across several, to leave them out.",
         lambda results: f"R {results.shape.resolution_at_200:,.0f}",
         True,
@@ -64,7 +66,7 @@ STEPS = [
     Step(
         "calibration",
         "Calibration",
-        ".calibration:CalibrationPage",
+        ".pages.calibration:CalibrationPage",
         "Each file has its own curve. Click a file or an ion to see it.",
     ),
     Step(
@@ -78,7 +80,7 @@ STEPS = [
     Step(
         "defect",
         "Mass defect",
-        ".defect:DefectPage",
+        ".pages.defect:DefectPage",
         "Click a dot to see its fit, or drag a lasso around several.",
         lambda results: f"{int((results.mass_list.formulas != '').sum()):,} formulas",
         True,
@@ -86,14 +88,14 @@ STEPS = [
     Step(
         "series",
         "Time series",
-        ".series:SeriesPage",
+        ".pages.series:SeriesPage",
         "Select ions with Ctrl or Shift. Click a point to open that window's fit.",
         lambda results: counted(len(results.mass_list), "ion"),
     ),
     Step(
         "chemistry",
         "Chemistry",
-        ".chemistry:ChemistryPage",
+        ".pages.chemistry:ChemistryPage",
         "The neutral molecules, with adducts taken off. A click or a lasso selects in every plot.",
         lambda results: "van Krevelen",
         True,
@@ -101,7 +103,7 @@ STEPS = [
     Step(
         "results",
         "Results",
-        ".results:ResultsPage",
+        ".results.page:ResultsPage",
         "These settings need no run, and never alter the raw heights.",
     ),
 ]

@@ -6,21 +6,21 @@ from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from orbitool.campaign.health import Check, Trends, trends
-from orbitool.campaign.live import Acquisition
-from orbitool.campaign.preview import Scope
+from orbitool.campaign.live.acquisition import Acquisition
+from orbitool.campaign.live.health import Check, Trends, trends
 from orbitool.campaign.project import Campaign, Writer
-from orbitool.campaign.recipe import Recipe
 from orbitool.campaign.results import Results
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.campaign.views.preview import Scope
 from orbitool.errors import InputError
-from orbitool.export.files import Written, write_export
+from orbitool.export.campaign.files import Written, write_export
+from orbitool.export.campaign.kinds import Request
 from orbitool.export.joined import write_joined
-from orbitool.export.kinds import Request
-from orbitool.jobs import Monitor
 from orbitool.notices import Notice
 from orbitool.quantities.source import imported_source, source_of
 from orbitool.quantities.view import column_at, columns_at
-from orbitool.readers.files import find_inputs
+from orbitool.readers.instruments.files import find_inputs
+from orbitool.runtime.workers import Monitor
 from orbitool.watching import Watch
 
 

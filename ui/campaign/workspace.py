@@ -9,30 +9,30 @@ from PyQt6.QtCore import QSettings, Qt, QTimer, QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QDockWidget, QPushButton, QStackedWidget, QWidget
 
-from orbitool.atomic import write_text
-from orbitool.campaign.preview import SECTIONS
-from orbitool.campaign.recipe_file import read_recipe, recipe_text
-from orbitool.campaign.staleness import stale_steps
-from orbitool.campaign.step_views import files_to_check
+from orbitool.campaign.settings.recipe_file import read_recipe, recipe_text
+from orbitool.campaign.settings.staleness import stale_steps
+from orbitool.campaign.views.preview import SECTIONS
+from orbitool.campaign.views.steps import files_to_check
 from orbitool.notices import counted
+from orbitool.runtime.atomic import write_text
 
-from ..feedback import feedback
-from ..jobs import Workers
-from ..keys import action
-from ..qt import sure
+from ..common.feedback import feedback
+from ..common.jobs import WindowWorkers
+from ..common.keys import action
+from ..common.qt import sure
+from ..common.workspace import Workspace, show_history, step_buttons
 from ..widgets.basics import Line, action_help, button, column, label, panel, row, tip
 from ..widgets.dialogs import SPECTRA, ask_file, ask_files, ask_folder, ask_save
 from ..widgets.status import Banner
-from ..workspace import Workspace, show_history, step_buttons
-from .calculator import Calculator
-from .export import ExportDialog, join_files
+from .docks.calculator import Calculator
+from .docks.live import LiveDock
+from .docks.mass_list import MassListDock
+from .export import CampaignExportDialog, join_files
 from .live import Live
-from .live_dock import LiveDock
-from .mass_list import MassListDock
 from .model import CampaignModel
 from .notices import NoticeBanner, first_of, list_notices
-from .page import Page
-from .spectra import SpectraDock, WindowPicker
+from .page import CampaignPage
+from .parts.spectra import SpectraDock, WindowPicker
 from .steps import STEPS, calibration_summary, settings_summary
 
 LIVE = "Live"
@@ -44,16 +44,16 @@ _DOCK_WIDTH = 300
 class CampaignWorkspace(Workspace):
     kind = "campaign"
 
-    def __init__(self, path: Path, workers: Workers) -> None:
+    def __init__(self, path: Path, workers: WindowWorkers) -> None:
         model = CampaignModel(path, workers)
         super().__init__(model.path)
         self.model, self.step = model, STEPS[0]
-        self.pages: dict[str, Page] = {}
+        self.pages: dict[str, CampaignPage] = {}
         self._summarised: object = None
         self._summaries: dict[str, str] = {}
         self._to_check: int | None = None
         self._checked, self.live = model.query(self._show_checked), Live(model)
-        self._dock_pages: dict[str, Callable[[CampaignModel], Page]] = {
+        self._dock_pages: dict[str, Callable[[CampaignModel], CampaignPage]] = {
             LIVE: partial(LiveDock, self.live),
             "Mass list": MassListDock,
             "Formula calculator": Calculator,
@@ -203,7 +203,7 @@ class CampaignWorkspace(Workspace):
         for title, dock in self.docks.items():
             if dock.isVisible() and not dock.widget():
                 dock.setWidget(self._dock_pages[title](model))
-            if dock.isVisible() and isinstance(page := dock.widget(), Page):
+            if dock.isVisible() and isinstance(page := dock.widget(), CampaignPage):
                 page.refresh()
             for each in (self.dock_actions[title], self.dock_buttons[title]):
                 each.setChecked(_is_in_view(dock))
@@ -261,7 +261,7 @@ class CampaignWorkspace(Workspace):
 
     def _export(self) -> None:
         traces = getattr(self.pages.get("series"), "traces", {})
-        ExportDialog(self, self.model, list(traces.values()), self.pages[self.step.key].export_choice()).open()
+        CampaignExportDialog(self, self.model, list(traces.values()), self.pages[self.step.key].export_choice()).open()
 
     def follow(self, folder: Path) -> None:
         """Take in this folder's files as the instrument finishes them. It may be empty."""

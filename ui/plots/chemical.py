@@ -10,20 +10,20 @@ from PyQt6.QtGui import QAction, QDesktopServices
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from orbitool.arrays import Ints
-from orbitool.atomic import write_text
-from orbitool.export.study_page import van_krevelen_page
+from orbitool.export.study.page import van_krevelen_page
 from orbitool.export.table import write_csv
 from orbitool.notices import counted
-from orbitool.samples import views
-from orbitool.samples.assigned import AFTER_FILTERS, MEASURED, PARAMETERS, Assigned
+from orbitool.runtime.atomic import write_text
+from orbitool.study.assigned import AFTER_FILTERS, MEASURED, PARAMETERS, Assigned
+from orbitool.study.views import plots
 
-from ..feedback import feedback
-from ..jobs import Job, Worker
-from ..keys import action
-from ..qt import Signal, sure
+from ..common.feedback import feedback
+from ..common.jobs import Job, Worker
+from ..common.keys import action
+from ..common.qt import Signal, sure
 from ..widgets.basics import Choice, Line, button, check, column, label, menu_button, panel, row, split
 from ..widgets.dialogs import ask_save
-from ..widgets.table import Column, Table
+from ..widgets.table import Column, TableWidget
 from ..widgets.values import height_text
 from .panes import BARS, ERRORS, PALETTES, POINTS, Colouring, Pane, pane_of, shades_of
 
@@ -56,7 +56,7 @@ def formula_columns(table: Assigned, is_study: bool = True) -> list[Column]:
 
 
 def open_pubchem(formula: str) -> None:
-    QDesktopServices.openUrl(QUrl(views.pubchem_address(formula)))
+    QDesktopServices.openUrl(QUrl(plots.pubchem_address(formula)))
     feedback.say(f"PubChem's search for {formula} opens in your browser.")
 
 
@@ -110,7 +110,7 @@ class ChemicalPlots(QWidget):
         self.shades = Choice(list(PALETTES), self._draw, "The palette.")
         self.shades.setCurrentText(str(QSettings().value("palette", "")))
         self.log = check("Log", self._draw, True, "Colour by the logarithm.")
-        self.table, self.count = Table("formulas"), Line(role="muted")
+        self.table, self.count = TableWidget("formulas"), Line(role="muted")
         self.table.picked.connect(self._take_picked)
         self.table.doubleClicked.connect(self._look_up)
         self.for_selection: list[QAction | None] = [

@@ -9,7 +9,7 @@ import numpy as np
 from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QImage, QLinearGradient, QPainter
 
-from ..theme import colour
+from ..common.theme import colour
 from .layers import Dots, Frame, Layer, pen, segments
 
 _MOST_DRAWN = 4000  # more dots than this are stamped into a picture, which is fifty times quicker

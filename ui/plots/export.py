@@ -7,10 +7,10 @@ from PyQt6.QtCore import QBuffer, QMarginsF, QRectF, QSizeF
 from PyQt6.QtGui import QImage, QPageSize, QPainter, QPdfWriter
 from PyQt6.QtSvg import QSvgGenerator
 
-from orbitool.atomic import writing
+from orbitool.runtime.atomic import writing
 
-from ..feedback import feedback
-from ..theme import colour
+from ..common.feedback import feedback
+from ..common.theme import colour
 from ..widgets.dialogs import ask_save
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from pyqtgraph.Qt.internals import PrimitiveArray
 
 from orbitool.arrays import Bools, Floats
 
-from ..theme import colour
+from ..common.theme import colour
 
 _FAR = 5e3  # pixels; Qt draws slowly, or wrongly, far outside the screen
 _SMOOTH_SEGMENTS = 3000
@@ -95,7 +95,7 @@ class Layer:
 
 
 @dataclass(eq=False, kw_only=True)
-class Curve(Layer):
+class CurveLayer(Layer):
     """A line, which breaks at every NaN."""
 
     width: float = 1.4
@@ -135,7 +135,7 @@ class Curve(Layer):
 
 
 @dataclass(eq=False, kw_only=True)
-class Trace(Curve):
+class TraceLayer(CurveLayer):
     """A curve with ascending x and millions of points. Each column of pixels shows its lowest and highest."""
 
     def _span(self, left: float, right: float, beyond: int) -> slice:
@@ -250,7 +250,7 @@ class Labels(Layer):
     texts: Sequence[str] | Any
     first: int = -1  # this one is placed before all others, and stands out
     levels: int = 1
-    avoid: Trace | None = None  # the text keeps off this line too
+    avoid: TraceLayer | None = None  # the text keeps off this line too
     scales: bool = False
 
     def placed(self, painter: QPainter, frame: Frame) -> list[tuple[int, QRectF, QPointF]]:

@@ -10,11 +10,11 @@ from PyQt6.QtCore import QPointF
 
 from orbitool.arrays import Floats, Ints
 from orbitool.notices import counted
-from orbitool.samples import views
-from orbitool.samples.assigned import ELEMENTS, Assigned
+from orbitool.study.assigned import ELEMENTS, Assigned
+from orbitool.study.views import plots
 
-from ..qt import Signal
-from ..theme import SERIES
+from ..common.qt import Signal
+from ..common.theme import SERIES
 from ..widgets.values import height_text
 from .crowds import BarNames, Bars, Beyond, Cloud, Ramp, Sticks, Veil
 from .layers import Dots, Layer
@@ -23,7 +23,7 @@ from .scatter import lasso
 
 PALETTES = {"Viridis": "viridis", "Plasma": "plasma", "Cividis": "cividis", "Rainbow": "turbo", "Blue to red": "CET-D1"}
 VAN_KREVELEN, SPECTRUM, ERRORS = "Van Krevelen", "Reconstructed spectrum", "Mass error histogram"
-POINTS = {VAN_KREVELEN: ("o_c", "h_c"), **views.SCATTERS}
+POINTS = {VAN_KREVELEN: ("o_c", "h_c"), **plots.SCATTERS}
 BARS = {
     ERRORS: "ppm",
     "Families": "family",
@@ -46,7 +46,7 @@ def shades_of(palette: str) -> list[str]:
 
 
 def title_of(name: str) -> str:
-    return _SHORT.get(name) or views.title_of(name)
+    return _SHORT.get(name) or plots.title_of(name)
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class PointsPane(Pane):
         self.from_zero, self.x_axis.is_log = self._is_spectrum, self._axes[0] == "rel_int"
         if self._axes[1] == "dev_n_c":  # a false formula's may be off by hundreds
             self.y_limits = lambda: (-_CARBONS, _CARBONS)
-        self.points: views.Points | None = None
+        self.points: plots.Points | None = None
         self._x: Floats = np.empty(0)
         self._y: Floats = np.empty(0)
         self.hover_text = self._describe
@@ -103,7 +103,7 @@ class PointsPane(Pane):
             self._axes = self._axes[0], "rel_int" if np.isfinite(table["rel_int"]).any() else "intensity"
             self.y_axis.setLabel(title_of(self._axes[1]))
         by = "intensity" if by_family else colouring.by
-        self.points = points = views.scatter(
+        self.points = points = plots.scatter(
             table, *self._axes, by, combine=self.title == VAN_KREVELEN and not by_family
         )
         self._x, self._y = np.log10(points.x) if self.x_axis.is_log else points.x, points.y
@@ -115,8 +115,8 @@ class PointsPane(Pane):
         layers = [*key, self._marks(self._order), *beyond] if len(points.x) else []
         self.draw(layers, empty=empty if not len(table) else f"No formula here has a value of {self.y_axis.labelText}.")
 
-    def _by_value(self, points: views.Points, colouring: Colouring) -> list[Layer]:
-        shares, shades = views.colour_shares(points.colour, colouring.is_log), shades_of(colouring.palette)
+    def _by_value(self, points: plots.Points, colouring: Colouring) -> list[Layer]:
+        shares, shades = plots.colour_shares(points.colour, colouring.is_log), shades_of(colouring.palette)
         self._shades, self._shade = (
             [*shades, "grey"],
             np.nan_to_num(shares * (_SHADES - 1), nan=_SHADES).round().astype(int),
@@ -131,8 +131,8 @@ class PointsPane(Pane):
             len(known) < len(shares)
         )
 
-    def _by_family(self, table: Assigned, points: views.Points) -> list[Layer]:
-        counts = views.frequencies(table, "family")
+    def _by_family(self, table: Assigned, points: plots.Points) -> list[Layer]:
+        counts = plots.frequencies(table, "family")
         common = np.argsort(-counts.formulas, kind="stable")
         shade = np.minimum(np.argsort(common), len(SERIES) - 1)[counts.bar]
         self._shades, self._shade = list(SERIES), shade[np.isin(table["row"], points.row)]
@@ -188,7 +188,7 @@ class BarsPane(Pane):
             self.hide_x_values()
             self.x_axis.setStyle(tickAlpha=0)
             self.headroom = 0.28
-        self.counts: views.Frequencies | None = None
+        self.counts: plots.Frequencies | None = None
         self._x: Floats = np.empty(0)
         self._width = 1.0
         self.hover_text = self._describe
@@ -197,9 +197,9 @@ class BarsPane(Pane):
 
     def show_table(self, table: Assigned, colouring: Colouring, empty: str) -> None:
         if self._by == "ppm":
-            self._x, self._width, counts = views.binned(table, self._by)
+            self._x, self._width, counts = plots.binned(table, self._by)
         else:
-            counts = views.frequencies(table, self._by)
+            counts = plots.frequencies(table, self._by)
             self._x = np.arange(len(counts.labels), dtype=float) if self._is_named else np.array(counts.labels, float)
             self._width = float(np.diff(self._x).min(initial=1))
         self.counts = counts

@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QRectF, Qt
 from PyQt6.QtGui import QFont, QFontMetricsF, QPainter, QPixmap
 
-from ..theme import colour
+from ..common.theme import colour
 from ..widgets.values import wall_time
 from .layers import Frame, Layer
 

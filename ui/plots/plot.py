@@ -11,12 +11,12 @@ from PyQt6.QtWidgets import QApplication, QMenu, QToolTip
 
 from orbitool.arrays import Floats
 
-from ..keys import action
-from ..qt import Signal, sure
-from ..theme import colour
+from ..common.keys import action
+from ..common.qt import Signal, sure
+from ..common.theme import colour
 from ..widgets.basics import fill_menu, tip
 from .export import ask_and_save, image_of
-from .layers import Frame, Layer, Spans, Trace
+from .layers import Frame, Layer, Spans, TraceLayer
 from .parts import Canvas, DateAxis, Heading, NumberAxis
 
 Drag = Callable[[QPointF, bool], object]  # called with each place of the mouse, and whether it is the last
@@ -154,7 +154,7 @@ class Plot(pg.GraphicsView):
             for layer in self.layers
             if layer.scales and len(layer.x)
             for part in [
-                layer.x[[0, -1]] if isinstance(layer, Trace) else layer.x,
+                layer.x[[0, -1]] if isinstance(layer, TraceLayer) else layer.x,
                 *[layer.y] * isinstance(layer, Spans),
             ]
         ]
@@ -186,7 +186,7 @@ class Plot(pg.GraphicsView):
                 if not self.is_log:
                     lows.append(float(np.fmin.reduce(y)))
                 elif len(sample := (sample := y[:: len(y) // 5000 + 1])[sample > 0]):
-                    lows.append(float(np.median(sample) / 2 if isinstance(layer, Trace) else sample.min()))
+                    lows.append(float(np.median(sample) / 2 if isinstance(layer, TraceLayer) else sample.min()))
         return min(lows, default=0.0), max(highs, default=1.0)
 
     def magnify(self, factor: float) -> None:

@@ -12,8 +12,8 @@ from PyQt6.QtGui import QPainter, QPolygonF
 
 from orbitool.arrays import Bools, Floats, Ints
 
-from ..qt import Signal
-from ..theme import SERIES, colour
+from ..common.qt import Signal
+from ..common.theme import SERIES, colour
 from .layers import Dots, Frame, Layer, pen
 from .plot import Drag, Plot
 

@@ -2,8 +2,8 @@
 
 from PyQt6.QtWidgets import QWidget
 
-from ..feedback import feedback
-from ..jobs import Job
+from ..common.feedback import feedback
+from ..common.jobs import Job
 from ..widgets.basics import Choice, label
 from ..widgets.dialogs import Dialog, ask_save
 from . import tasks
@@ -24,7 +24,7 @@ _FILES = {"report": (".toml", "Settings (*.toml)"), "vankrevelen": (".html", "We
 _STALE = "The last run did not finish, and an export holds the candidates of the run before it."
 
 
-class ExportDialog(Dialog):
+class StudyExportDialog(Dialog):
     def __init__(self, parent: QWidget, model: StudyModel) -> None:
         super().__init__(parent, "Export")
         self._model, self.about = model, label(role="muted", wrap=True)

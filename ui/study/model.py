@@ -11,18 +11,18 @@ from PyQt6.QtCore import QObject
 
 from orbitool.arrays import Ints
 from orbitool.errors import InputError
-from orbitool.samples import previews
-from orbitool.samples.design import lay_out
-from orbitool.samples.editing import SampleTable
-from orbitool.samples.previews import Scope, Summary
-from orbitool.samples.project import StudyFolder
-from orbitool.samples.recipe import StudyRecipe
+from orbitool.study.design import lay_out
+from orbitool.study.editing import SampleTable
+from orbitool.study.project import StudyFolder
+from orbitool.study.recipe import StudyRecipe
+from orbitool.study.views import previews
+from orbitool.study.views.previews import StudyScope, Summary
 
-from ..feedback import feedback, guarded
-from ..history import History
-from ..jobs import Job, Query, Workers
-from ..qt import Signal
-from ..serving import Problem
+from ..common.feedback import feedback, guarded
+from ..common.history import History
+from ..common.jobs import Job, Query, WindowWorkers
+from ..common.qt import Signal
+from ..common.serving import Problem
 from . import tasks
 
 _NO_POLARITY = "does not say its polarity"
@@ -33,7 +33,7 @@ class StudyModel(QObject):
 
     changed = Signal()
 
-    def __init__(self, path: Path, workers: Workers) -> None:
+    def __init__(self, path: Path, workers: WindowWorkers) -> None:
         super().__init__()
         self.study, self.workers = StudyFolder.open(path), workers
         self.path = self.study.path
@@ -101,9 +101,11 @@ class StudyModel(QObject):
     # What is looked at
 
     @property
-    def scope(self) -> Scope:
+    def scope(self) -> StudyScope:
         recipe = self.trial or self.recipe
-        return Scope(self.path, self.key, recipe.searching_as(self._searched or recipe), self.shown, not self.read_only)
+        return StudyScope(
+            self.path, self.key, recipe.searching_as(self._searched or recipe), self.shown, not self.read_only
+        )
 
     def query(self, show: Callable[[Any], object], clear: Callable[[str], object]) -> Query:
         """`clear` takes away what is shown, when what should replace it cannot be had."""

@@ -8,15 +8,15 @@ from pydantic.fields import FieldInfo
 from PyQt6.QtWidgets import QWidget
 
 from orbitool.arrays import Ints
-from orbitool.readers.study_lists import read_formulas
-from orbitool.samples.recipe import StudyRecipe
+from orbitool.readers.tables.study_lists import read_formulas
+from orbitool.study.recipe import StudyRecipe
 
-from ..feedback import feedback, reworded
-from ..jobs import Job
+from ..common.feedback import feedback, reworded
+from ..common.jobs import Job
 from ..plots.plot import Plot
 from ..widgets.dialogs import ask_save
 from ..widgets.form import Form, Setting
-from ..widgets.table import Table
+from ..widgets.table import TableWidget
 from . import tasks
 from .model import StudyModel
 
@@ -32,7 +32,7 @@ _TABLES: dict[str, tuple[Any, str]] = {
 }
 
 
-class Page(QWidget):
+class StudyPage(QWidget):
     """`refresh` is called whenever the model has changed while the page is visible, and should be cheap."""
 
     def __init__(self, model: StudyModel) -> None:
@@ -69,7 +69,7 @@ class Page(QWidget):
         for k, plot in enumerate(self.findChildren(Plot)):
             plot.draw_over([])
             plot.draw([], empty=why * (k == 0))
-        for table in self.findChildren(Table):
+        for table in self.findChildren(TableWidget):
             table.fill([])
 
     def form(self, *entries: Setting | str | QWidget) -> Form:

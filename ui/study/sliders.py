@@ -9,8 +9,8 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QPainter, QPen
 from PyQt6.QtWidgets import QWidget
 
-from ..feedback import guarded
-from ..theme import colour
+from ..common.feedback import guarded
+from ..common.theme import colour
 from ..widgets.basics import tip
 
 Limits = tuple[float, float]

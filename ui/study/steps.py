@@ -4,22 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from orbitool.notices import counted
-from orbitool.samples.previews import Summary
+from orbitool.study.views.previews import Summary
 
-from .calibration import CalibrationPage
-from .chemistry import ChemistryPage, SearchPage
-from .compare import ComparePage
-from .filters import FiltersPage
 from .model import StudyModel
-from .page import Page
-from .samples import SamplesPage
+from .page import StudyPage
+from .pages.calibration import StudyCalibrationPage
+from .pages.chemistry import SearchPage, StudyChemistryPage
+from .pages.compare import ComparePage
+from .pages.filters import FiltersPage
+from .pages.samples import SamplesPage
 
 
 @dataclass(frozen=True)
 class Step:
     key: str
     title: str
-    build: Callable[[StudyModel], Page]
+    build: Callable[[StudyModel], StudyPage]
     hint: str
     summary: Callable[[Summary], str]
     shows_samples: bool = True  # it has the picker of samples
@@ -42,7 +42,7 @@ STEPS = [
     Step(
         "calibration",
         "Calibration",
-        CalibrationPage,
+        StudyCalibrationPage,
         "Each spectrum is calibrated on its own series, with no calibrants. Click one to see it.",
         lambda summary: "by differences" if any(facts.calibration for facts in summary.spectra) else "masses as read",
         False,
@@ -64,7 +64,7 @@ STEPS = [
     Step(
         "chemistry",
         "Chemistry",
-        ChemistryPage,
+        StudyChemistryPage,
         "A click or a lasso selects in every plot. A double-click on a row opens PubChem.",
         lambda summary: "van Krevelen",
     ),

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orbitool.arrays import Ints
-from orbitool.export.study import write_export
-from orbitool.export.study_rows import write_assignments
-from orbitool.jobs import Monitor
-from orbitool.samples.previews import Scope
-from orbitool.samples.project import StudyFolder
-from orbitool.samples.recipe import StudyRecipe
+from orbitool.export.study.files import write_export
+from orbitool.export.study.rows import write_assignments
+from orbitool.runtime.workers import Monitor
+from orbitool.study.project import StudyFolder
+from orbitool.study.recipe import StudyRecipe
+from orbitool.study.views.previews import StudyScope
 
 
 def run(path: Path, remove: Sequence[Path], recipe: StudyRecipe, monitor: Monitor) -> None:
@@ -20,6 +20,6 @@ def export(path: Path, kind: str, file: Path, monitor: Monitor) -> None:
     write_export(StudyFolder.open(path), kind, file)
 
 
-def export_rows(scope: Scope, rows: Ints, file: Path) -> None:
+def export_rows(scope: StudyScope, rows: Ints, file: Path) -> None:
     outcome = scope.outcome()
     write_assignments(file, outcome, outcome.candidates.rows(rows))

@@ -10,23 +10,23 @@ from PyQt6.QtCore import QSettings, QTimer, QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QStackedWidget, QWidget
 
-from orbitool.atomic import write_text
 from orbitool.errors import InputError
 from orbitool.notices import counted
-from orbitool.samples.places import study_inputs
-from orbitool.samples.recipe import read_recipe, recipe_text
+from orbitool.runtime.atomic import write_text
+from orbitool.study.default_location import study_inputs
+from orbitool.study.recipe import read_recipe, recipe_text
 
-from ..feedback import feedback, reworded
-from ..jobs import Workers
-from ..keys import action
+from ..common.feedback import feedback, reworded
+from ..common.jobs import WindowWorkers
+from ..common.keys import action
+from ..common.workspace import SAMPLES, Workspace, show_history, step_buttons
 from ..widgets.basics import Choice, Line, button, column, label, panel, row, tip
 from ..widgets.dialogs import ask_file, ask_files, ask_save, show_text
 from ..widgets.status import Banner
 from ..widgets.steps import State
-from ..workspace import SAMPLES, Workspace, show_history, step_buttons
-from .export import ExportDialog
+from .export import StudyExportDialog
 from .model import StudyModel
-from .page import Page
+from .page import StudyPage
 from .steps import STEPS
 
 _RECIPES = "Settings (*.toml)"
@@ -61,11 +61,11 @@ class SamplePicker(Choice):
 class StudyWorkspace(Workspace):
     kind = "study"
 
-    def __init__(self, path: Path, workers: Workers) -> None:
+    def __init__(self, path: Path, workers: WindowWorkers) -> None:
         model = StudyModel(path, workers)
         super().__init__(model.path)
         self.model, self.step = model, STEPS[0]
-        self.pages: dict[str, Page] = {}
+        self.pages: dict[str, StudyPage] = {}
         self._seen: set[str] = set()  # warnings that the user has dismissed
         self._make_actions()
         self.title, self.hint, self.badge = label(role="title"), Line(role="muted"), label("Last run", "badge")
@@ -89,7 +89,7 @@ class StudyWorkspace(Workspace):
     def _make_actions(self) -> None:
         model = self.model
         self.run_action = action(self, "Run", model.run)
-        self.export_action = action(self, "Export…", lambda: ExportDialog(self, model).open())
+        self.export_action = action(self, "Export…", lambda: StudyExportDialog(self, model).open())
         self.undo_action = action(self, "Undo", lambda: model.undo())
         self.redo_action = action(self, "Redo", lambda: model.undo(back=False))
         self.menus = {

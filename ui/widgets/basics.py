@@ -24,9 +24,9 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from ..feedback import guarded
-from ..qt import sure
-from ..theme import icon
+from ..common.feedback import guarded
+from ..common.qt import sure
+from ..common.theme import icon
 
 Part = QWidget | QLayout | None | tuple[QWidget | QLayout, int]  # None is a spring; a number is a stretch
 

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QApplication, QDialog, QFileDialog, QInputDialog, QP
 
 from orbitool.errors import InputError
 
-from ..qt import sure
+from ..common.qt import sure
 from .basics import Part, button, column, row
 
 TABLES = "Tables (*.csv *.txt *.tsv *.xlsx);;All files (*)"

@@ -21,10 +21,10 @@ from PyQt6.QtWidgets import (
 )
 
 from orbitool.errors import InputError
-from orbitool.readers.times import parse_time
+from orbitool.readers.tables.times import parse_time
 
-from ..feedback import reworded
-from ..qt import sure
+from ..common.feedback import reworded
+from ..common.qt import sure
 from .basics import Choice, button, column, field, label, mark_wrong, panel, tip
 from .list_editor import ListEditor, Rows
 from .values import read_number, read_range, read_whole, shown

@@ -8,11 +8,11 @@ from PyQt6.QtCore import QAbstractTableModel, QModelIndex, Qt
 from PyQt6.QtWidgets import QApplication, QHeaderView, QTableView, QWidget
 
 from orbitool.errors import InputError
-from orbitool.export.table import Table, cell_text, write_csv
+from orbitool.export.table import OutputTable, cell_text, write_csv
 
-from ..feedback import reworded
-from ..keys import action
-from ..qt import sure
+from ..common.feedback import reworded
+from ..common.keys import action
+from ..common.qt import sure
 from .basics import button, label
 from .dialogs import Dialog, ask_file, ask_save
 from .values import shown
@@ -133,4 +133,4 @@ class ListEditor(Dialog):
 
     def _save(self) -> None:
         if path := ask_save(self, f"{self.windowTitle().lower()}.csv"):
-            write_csv(path, Table([title.lower() for title in self.cells.titles], self.cells.filled()))
+            write_csv(path, OutputTable([title.lower() for title in self.cells.titles], self.cells.filled()))

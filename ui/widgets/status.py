@@ -8,9 +8,9 @@ from PyQt6.QtWidgets import QProgressBar, QWidget
 
 from orbitool.cli.report import STEP_TITLES
 
-from ..feedback import feedback, reworded
-from ..jobs import Worker, Workers
-from ..serving import Problem
+from ..common.feedback import feedback, reworded
+from ..common.jobs import WindowWorkers, Worker
+from ..common.serving import Problem
 from .basics import button, label, row
 from .dialogs import show_text
 
@@ -59,7 +59,7 @@ class ProblemBanner(Banner):
 class JobBar(QWidget):
     """The running job's step, its progress, the time left in that step, and Cancel."""
 
-    def __init__(self, workers: Workers) -> None:
+    def __init__(self, workers: WindowWorkers) -> None:
         super().__init__()
         self._workers, self._step = workers, ((-1, ""), 0.0, 0)
         self.text, self.bar = label(), QProgressBar()

@@ -6,7 +6,7 @@ from PyQt6.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt6.QtGui import QFont, QPainter, QPen
 from PyQt6.QtWidgets import QAbstractButton, QSizePolicy
 
-from ..theme import colour, icon
+from ..common.theme import colour, icon
 from .basics import tip
 
 State = Literal["waiting", "done", "stale", "running", "failed"]

@@ -12,13 +12,12 @@ from PyQt6.QtGui import QAction, QPainter
 from PyQt6.QtWidgets import QApplication, QMenu, QTableView
 
 from orbitool.arrays import Bools, Ints
-from orbitool.export.table import Table as Exported
-from orbitool.export.table import cell_text, write_csv
+from orbitool.export.table import OutputTable, cell_text, write_csv
 
-from ..feedback import feedback
-from ..keys import action
-from ..qt import Signal, sure
-from ..theme import colour
+from ..common.feedback import feedback
+from ..common.keys import action
+from ..common.qt import Signal, sure
+from ..common.theme import colour
 from .basics import fill_menu, tip
 from .dialogs import ask_save
 from .values import time_text
@@ -99,7 +98,7 @@ class TableModel(QAbstractTableModel):
         return tip(column.help) if role == _ROLE.ToolTipRole else None
 
 
-class Table(QTableView):
+class TableWidget(QTableView):
     """Rows are always named by their place in the data, however they are sorted or filtered."""
 
     picked = Signal()  # the user changed the selection
@@ -241,9 +240,9 @@ class Table(QTableView):
             self.scrollTo(at, self.ScrollHint.EnsureVisible if is_near else self.ScrollHint.PositionAtCenter)
         self._is_quiet = False
 
-    def exported(self, rows: Ints) -> Exported:
+    def exported(self, rows: Ints) -> OutputTable:
         columns = self.source.columns
-        return Exported([c.title for c in columns], list(zip(*(c.cells(rows) for c in columns), strict=True)))
+        return OutputTable([c.title for c in columns], list(zip(*(c.cells(rows) for c in columns), strict=True)))
 
     def copy(self, rows: Ints) -> None:
         """Numbers get the decimal mark that this computer's spreadsheet expects."""

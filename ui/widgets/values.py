@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 from PyQt6.QtCore import QLocale
 
 from orbitool.arrays import Polarity
-from orbitool.campaign.masslist import as_ion
-from orbitool.chemistry.formula import Formula
+from orbitool.campaign.mass_list import as_ion
+from orbitool.chemistry.formula.formula import Formula
 from orbitool.errors import InputError
-from orbitool.readers.numerals import doubtful_mark, is_number, parse_number
-from orbitool.readers.table import MAX_MZ
+from orbitool.readers.tables.numerals import doubtful_mark, is_number, parse_number
+from orbitool.readers.tables.table import MAX_MZ
 
 _BETWEEN = re.compile(r"\s*(?:–|\.\.|;|\bto\b)\s*|(?<=\d)\s*-\s*|(?<=\d)\s+(?=[-\d])")
 

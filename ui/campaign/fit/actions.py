@@ -7,18 +7,18 @@ import numpy as np
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QWidget
 
-from orbitool.campaign import group_edits
-from orbitool.campaign.edits import Edit, RemoveIons, SetGroup
-from orbitool.campaign.fit_view import FitView
-from orbitool.campaign.review import DONE, FAIL
-from orbitool.campaign.series_view import ions_lost
+from orbitool.campaign.editing import group_edits
+from orbitool.campaign.editing.edits import Edit, RemoveIons, SetGroup
+from orbitool.campaign.editing.review import DONE, FAIL
+from orbitool.campaign.views.fit import FitView
+from orbitool.campaign.views.series import ions_lost
 from orbitool.notices import counted, some
-from orbitool.spectra.peaks import MOST_COMPONENTS
+from orbitool.spectra.fitting.free_fit import MOST_COMPONENTS
 
-from ...feedback import feedback
-from ...jobs import Job
-from ...keys import action
-from ...serving import Problem
+from ...common.feedback import feedback
+from ...common.jobs import Job
+from ...common.keys import action
+from ...common.serving import Problem
 from ...widgets.dialogs import ask_text
 from ..model import CampaignModel
 

@@ -4,9 +4,9 @@ import numpy as np
 from PyQt6.QtCore import QPointF
 
 from orbitool.arrays import Floats, Ints
-from orbitool.campaign.fit_view import FitView
+from orbitool.campaign.views.fit import FitView
 
-from ...plots.layers import Curve, Dots, Labels, Layer, Spans, Trace
+from ...plots.layers import CurveLayer, Dots, Labels, Layer, Spans, TraceLayer
 from ...plots.plot import INTENSITY, MZ, Plot
 from ...widgets.values import height_text
 
@@ -29,7 +29,7 @@ class CloseUp(Plot):
         self.name, self.residual, self.headroom = "peak fit", residual, 0.22
         self.view: FitView | None = None
         self.row, self.at_mz = -1, 0.0
-        self._trace = Trace([], [])
+        self._trace = TraceLayer([], [])
         self._focus, self._shading = (0.0, 0.0), Spans([], [])
         self.y_limits, self.home = self._limits, self._centre
         self.hover_text = lambda place: (
@@ -41,7 +41,7 @@ class CloseUp(Plot):
 
     def set_data(self, view: FitView, trace: tuple[Floats, Floats]) -> None:
         self.view, self.row = view, -1
-        self._trace = Trace(*trace, "ink", width=1.2)
+        self._trace = TraceLayer(*trace, "ink", width=1.2)
 
     def choose(self, row: int, at_mz: float = 0.0, stay: bool = False) -> None:
         """Show a peak, or the place where none is. With `stay`, the view moves only if it must."""
@@ -123,15 +123,17 @@ class CloseUp(Plot):
                 if len(chosen):
                     layers.insert(
                         -1,
-                        Curve(*view.components(mz[chosen], height[chosen]), shade, name=name * key, width=1, fill=0.2),
+                        CurveLayer(
+                            *view.components(mz[chosen], height[chosen]), shade, name=name * key, width=1, fill=0.2
+                        ),
                     )
             fine = np.unique(np.r_[np.linspace(left, right, 240), mz[rows], x if len(x) < 4000 else []])
-            layers.append(Curve(fine, view.total(fine, rows), "orange", name="sum" * key, width=1.8, alpha=0.9))
+            layers.append(CurveLayer(fine, view.total(fine, rows), "orange", name="sum" * key, width=1.8, alpha=0.9))
             if len(x) < 200:
                 layers.append(Dots(x, y, "ink", size=3.2))
             residual = [
-                Curve([left, right], [0, 0], "grey", width=1),
-                Trace(x, y - view.total(x, rows), "pink", width=1.3),
+                CurveLayer([left, right], [0, 0], "grey", width=1),
+                TraceLayer(x, y - view.total(x, rows), "pink", width=1.3),
             ]
             shades = np.where(rows == self.row, "blue", np.where(is_ion[rows], "green", "grey"))
             layers.append(Dots(mz[rows], height[rows], shades, size=9 if key else 6))

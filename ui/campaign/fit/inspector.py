@@ -5,20 +5,20 @@ from collections.abc import Callable
 from PyQt6.QtWidgets import QWidget
 
 from orbitool.arrays import Floats
-from orbitool.campaign.chemistry_view import candidates
-from orbitool.campaign.fit_view import FitView
-from orbitool.campaign.group_edits import formula_edit
-from orbitool.campaign.series_view import SeriesView, listed_series
-from orbitool.chemistry.formula import Formula
-from orbitool.chemistry.library import Candidate
+from orbitool.campaign.editing.group_edits import formula_edit
+from orbitool.campaign.views.chemistry import candidates
+from orbitool.campaign.views.fit import FitView
+from orbitool.campaign.views.series import SeriesView, listed_series
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.search.library import Candidate
 from orbitool.errors import InputError
 
-from ...feedback import guarded
+from ...common.feedback import guarded
 from ...widgets.basics import button, column, field, label, mark_wrong, row, tip
-from ...widgets.table import Table
-from ..calculator import candidate_columns
+from ...widgets.table import TableWidget
+from ..docks.calculator import candidate_columns
 from ..model import CampaignModel
-from ..series_plot import SeriesPlot
+from ..parts.series_plot import SeriesPlot
 from .isotopes import IsotopePlot
 
 
@@ -35,7 +35,7 @@ class Inspector(QWidget):
         self.isotopes = IsotopePlot()
         self.series = SeriesPlot("Time series", "", lambda window, mz: model.show_windows([window]))
         self.table, self.entry = (
-            Table("candidates"),
+            TableWidget("candidates"),
             field("Type a formula (F)", "The ion, or the neutral. Empty takes the formula off."),
         )
         self.note = label(role="muted", wrap=True)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from orbitool.arrays import Floats
-from orbitool.campaign.chemistry_view import expected_pattern
-from orbitool.campaign.fit_view import FitView
-from orbitool.chemistry.formula import Formula
+from orbitool.campaign.views.chemistry import expected_pattern
+from orbitool.campaign.views.fit import FitView
+from orbitool.chemistry.formula.formula import Formula
 
-from ...plots.layers import Curve, Labels, Spans
+from ...plots.layers import CurveLayer, Labels, Spans
 from ...plots.plot import Plot
 
 _PANELS = 6
@@ -66,8 +66,8 @@ class IsotopePlot(Plot):
         edges = np.arange(1, len(pattern)) - 0.5
         layers = [
             Spans(edges, edges, "line"),
-            Curve(np.concatenate(places), np.concatenate(expected), "blue", name="expected", width=1, fill=0.2),
-            Curve(np.concatenate(places), np.concatenate(signal), "ink", width=1.2),
+            CurveLayer(np.concatenate(places), np.concatenate(expected), "blue", name="expected", width=1, fill=0.2),
+            CurveLayer(np.concatenate(places), np.concatenate(signal), "ink", width=1.2),
         ]
         ticks = [
             (

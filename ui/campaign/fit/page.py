@@ -6,16 +6,16 @@ import numpy as np
 from PyQt6.QtCore import QPointF
 from PyQt6.QtWidgets import QBoxLayout, QLineEdit, QSpinBox
 
-from orbitool.campaign import group_edits
-from orbitool.campaign.chemistry_view import follow_series
-from orbitool.campaign.fit_view import KINDS, FitView, first_to_show, next_nominal
-from orbitool.campaign.review import DONE
+from orbitool.campaign.editing import group_edits
+from orbitool.campaign.editing.review import DONE
+from orbitool.campaign.views.chemistry import follow_series
+from orbitool.campaign.views.fit import KINDS, FitView, first_to_show, next_nominal
 from orbitool.notices import counted
-from orbitool.spectra.peaks import MOST_COMPONENTS
+from orbitool.spectra.fitting.free_fit import MOST_COMPONENTS
 
-from ...feedback import feedback, guarded
-from ...keys import action
-from ...plots.layers import Curve, Dots, Labels, Spans, Trace
+from ...common.feedback import feedback, guarded
+from ...common.keys import action
+from ...plots.layers import CurveLayer, Dots, Labels, Spans, TraceLayer
 from ...plots.plot import MZ, Drag, Plot
 from ...widgets.basics import (
     Line,
@@ -34,16 +34,16 @@ from ...widgets.basics import (
 from ...widgets.dialogs import ask_text
 from ...widgets.values import height_text, read_mz
 from ..model import CampaignModel
-from ..page import NOT_RUN, Page
+from ..page import NOT_RUN, CampaignPage
 from .actions import PeakActions
 from .close_up import CloseUp, describe
 from .inspector import Inspector
-from .peak_table import REVIEW, PeakTable
+from .peak_table import REVIEW, PeakTableWidget
 from .settings import fit_settings
 from .source import FitSource, rows_of
 
 
-class FitPage(Page):
+class FitPage(CampaignPage):
     def __init__(self, model: CampaignModel) -> None:
         super().__init__(model)
         self.view: FitView | None = None
@@ -53,7 +53,7 @@ class FitPage(Page):
         self.source = FitSource(model, self._show, self.clear)
         self.count = QSpinBox()
         self._make_plots()
-        self.peaks = PeakTable(lambda: self.overview.x_range)
+        self.peaks = PeakTableWidget(lambda: self.overview.x_range)
         self.table, self.inspector = self.peaks.table, Inspector(model, self.zoom.setFocus)
         self.table.picked.connect(lambda: self.choose(self.table.selected, self.table.current))
         self.peaks.search.returnPressed.connect(guarded(self._go_to_match))
@@ -151,7 +151,7 @@ class FitPage(Page):
         self.peaks.show_peaks(view)
         ions = np.flatnonzero(view.is_ion)
         names = Labels(view.peaks.mz[ions], view.signal_height[ions], "muted", texts=view.names[ions])
-        self.overview.draw([Trace(*trace, "muted", width=1), names])
+        self.overview.draw([TraceLayer(*trace, "muted", width=1), names])
         self.review_button.setText(f"Review {len(view.queue):,}" if len(view.queue) else "All reviewed")
         if is_first:
             self.overview.show_all()
@@ -290,7 +290,9 @@ class FitPage(Page):
         def drag(place: QPointF, is_last: bool) -> None:
             mz = old + self.zoom.x_at(place) - self.zoom.x_at(start)
             self.zoom.draw_over(
-                [] if is_last or mz <= 1 else [Curve(*view.components(np.array([mz]), height), "blue", dashed=True)]
+                []
+                if is_last or mz <= 1
+                else [CurveLayer(*view.components(np.array([mz]), height), "blue", dashed=True)]
             )
             if is_last:
                 guarded(

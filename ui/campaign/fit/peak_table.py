@@ -8,15 +8,15 @@ import numpy as np
 from PyQt6.QtWidgets import QGridLayout, QLineEdit, QWidget
 
 from orbitool.arrays import Floats
-from orbitool.campaign.chemistry_view import mass_defect
-from orbitool.campaign.fit_view import KINDS, FitView, PeakFilter
-from orbitool.campaign.review import DONE, FAIL
-from orbitool.chemistry.formula import Formula
+from orbitool.campaign.editing.review import DONE, FAIL
+from orbitool.campaign.views.chemistry import mass_defect
+from orbitool.campaign.views.fit import KINDS, FitView, PeakFilter
+from orbitool.chemistry.formula.formula import Formula
 from orbitool.errors import InputError
 
-from ...feedback import feedback
+from ...common.feedback import feedback
 from ...widgets.basics import Choice, Line, button, check, column, field, label, mark_wrong, panel, row
-from ...widgets.table import Column, Table
+from ...widgets.table import Column, TableWidget
 from ...widgets.values import height_text, read_number, read_range
 from .source import rows_of
 
@@ -35,7 +35,7 @@ def _group(text: str) -> str:
     return text
 
 
-class PeakTable(QWidget):
+class PeakTableWidget(QWidget):
     """`in_view` gives the m/z range of the plot that the table may follow."""
 
     def __init__(self, in_view: Callable[[], tuple[float, float]]) -> None:
@@ -43,7 +43,7 @@ class PeakTable(QWidget):
         self.view: FitView | None = None
         self._in_view = in_view
         self._series: list[float] = []
-        self.table, self.count = Table("peaks", "No peak passes the filters."), Line(role="muted")
+        self.table, self.count = TableWidget("peaks", "No peak passes the filters."), Line(role="muted")
         self.kind = Choice(KINDS, self.refilter, "Which peaks are listed. The arrow keys step through these.")
         self.search = field("Formula, m/z or tag", "Enter goes to the first match (Ctrl+F).")
         self.search.setClearButtonEnabled(True)

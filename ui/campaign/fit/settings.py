@@ -1,13 +1,13 @@
 """The settings of the free fit and of formula assignment."""
 
-from orbitool.readers.lists import read_calibrants
+from orbitool.readers.tables.lists import read_calibrants
 
 from ...widgets.basics import button
 from ...widgets.form import Form, Setting
-from ..page import Page, one_per_row
+from ..page import CampaignPage, one_per_row
 
 
-def fit_settings(page: Page) -> Form:
+def fit_settings(page: CampaignPage) -> Form:
     form = page.form(
         "Fit",
         Setting("fit.shoulders", "Add components for shoulders"),

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from orbitool.arrays import Floats
-from orbitool.campaign.fit_view import FitView, fit_view
-from orbitool.campaign.group_edits import nearest_row
-from orbitool.campaign.preview import SECTIONS
-from orbitool.campaign.step_views import spectrum_trace
+from orbitool.campaign.editing.group_edits import nearest_row
+from orbitool.campaign.views.fit import FitView, fit_view
+from orbitool.campaign.views.preview import SECTIONS
+from orbitool.campaign.views.steps import spectrum_trace
 
 from ..model import CampaignModel
 

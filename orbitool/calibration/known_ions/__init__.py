@@ -1,0 +1,1 @@
+"""Calibration on ions whose formulas are known."""

@@ -1,0 +1,1 @@
+"""Checks on a run's results, which give its warnings."""

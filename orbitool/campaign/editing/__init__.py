@@ -1,0 +1,1 @@
+"""The user's edits, and the fits that are worth a look."""

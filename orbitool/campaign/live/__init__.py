@@ -1,0 +1,1 @@
+"""Following an instrument while it measures."""

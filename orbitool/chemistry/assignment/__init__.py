@@ -1,0 +1,1 @@
+"""Which of the possible formulas is right for each peak of a spectrum."""

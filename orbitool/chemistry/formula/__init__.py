@@ -1,0 +1,1 @@
+"""Formulas: their text, their masses, their isotopes and their indices."""

@@ -1,0 +1,1 @@
+"""Which formulas are possible at an m/z."""

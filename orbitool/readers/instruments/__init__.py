@@ -1,0 +1,1 @@
+"""Readers of instrument files: RAW, mzML, and spectra as text."""

@@ -1,0 +1,1 @@
+"""Thermo's own reader of RAW files: using it, finding it, and testing it."""

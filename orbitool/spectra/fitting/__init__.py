@@ -1,0 +1,1 @@
+"""The peak shape, and fits of overlapping peaks."""

@@ -1,0 +1,1 @@
+"""What is not an ion: noise, side lobes, and the instrument's threshold."""

@@ -1,0 +1,1 @@
+"""The filters that remove a study's wrong candidates."""

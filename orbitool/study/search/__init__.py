@@ -1,0 +1,1 @@
+"""From a study's peaks to their candidate formulas."""

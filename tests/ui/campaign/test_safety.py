@@ -1,0 +1,122 @@
+"""Moved files, damaged files, and a window that is killed."""
+
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from made import exported, mz_of, write_file
+
+import orbitool
+from orbitool.campaign.editing.edits import AddIons
+from orbitool.campaign.project import Campaign
+
+# Adds ions and changes a setting in turn, saying when each is done. It ends, with no chance to tidy up, a moment
+# after the nth time that one of those opens or renames a file. The time series follow meanwhile, in another process.
+EDITING = """
+import os, sys, threading
+from pathlib import Path
+from PyQt6.QtCore import QSettings
+from orbitool_ui.app import application
+from orbitool_ui.jobs import Workers
+from orbitool_ui.shell import MainWindow
+project, fatal, delay = sys.argv[1], int(sys.argv[2]), float(sys.argv[3])
+app = application()
+QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, project + " settings")
+window = MainWindow(Workers())
+window.show()
+workspace = window.open_project(Path(project))
+workspace.dock_actions["Mass list"].trigger()
+entry, model, seen = workspace.docks["Mass list"].widget().entry, workspace.model, []
+def hook(event, arguments):
+    name = str(arguments[0]) if event in ("open", "os.rename") else ""
+    if name.startswith(project) and not name.endswith("project.json"):
+        seen.append(event)
+        if len(seen) == fatal:
+            threading.Timer(delay, os._exit, [9]).start() if delay else os._exit(9)
+for step in range(1000):
+    if step % 2:
+        model.change("the factor", {"results.factor": step})
+    else:
+        entry.setText(str(500 + step / 10))
+        entry.returnPressed.emit()
+    print(step, flush=True)
+    model.follow_edits()
+    while step == 0 and not (model.running and model.running.progress[0] or model.is_settled):
+        app.processEvents()
+    if step == 0:
+        sys.addaudithook(hook)
+    app.processEvents()
+"""
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_window_that_is_killed_during_edits_loses_no_finished_one(user, finished, tmp_path, seed):
+    rng, path = np.random.default_rng(seed), shutil.copytree(finished, tmp_path / "project")
+    fatal, delay = rng.integers(1, 60), rng.uniform(0, 0.003) * (seed % 2)
+    command = [sys.executable, "-c", EDITING, path, str(fatal), str(delay)]
+    killed = subprocess.run(command, capture_output=True, text=True, check=False)  # waits for its workers too
+    assert killed.returncode == 9, killed.stderr
+    done = len(killed.stdout.split())
+
+    def after(steps):
+        edits = tuple(AddIons(ions=((500 + step / 10, ""),)) for step in range(0, steps, 2))
+        return edits, max(range(1, steps, 2), default=None)
+
+    user.drop(path)
+    model = user.model
+    assert not model.read_only and (model.edits, model.recipe.results.factor) in (after(done), after(done + 1))
+    undisturbed = shutil.copytree(finished, tmp_path / "undisturbed")
+    with Campaign(undisturbed).writing() as writer:
+        writer.save_edits(model.edits)
+        writer.run()
+    assert exported(orbitool.open_project(path), "timeseries") == exported(
+        orbitool.open_project(undisturbed), "timeseries"
+    )
+
+
+def test_a_moved_folder_stands_out_and_is_relinked(user, tmp_path):
+    for k in range(2):
+        write_file(tmp_path / "raw" / f"{k}.mzML", start=10 * k, seed=k)
+    before = exported(orbitool.run(tmp_path / "raw", tmp_path / "project"), "timeseries")
+    moved = (tmp_path / "raw").rename(tmp_path / "Ärchiv")
+    write_file(moved / "another campaign.mzML", start=900, seed=5)
+    user.drop(tmp_path / "project")
+    page = user.step("files")
+    assert user.cells(page.files, "Problem") == ["Not found"] * 2 and "2 files cannot" in page.moved.text.text()
+    user.answer_files(write_file(tmp_path / "wrong" / "x.mzML").parent)
+    user.click(page.moved.buttons[0])
+    assert "none of the missing files" in user.problems.pop().text
+    user.answer_files(moved)
+    user.click(page.moved.buttons[0])
+    assert user.cells(page.files, "Path") == [str(moved / f"{k}.mzML") for k in range(2)]
+    assert not page.moved.isVisible()
+    user.click(user.workspace.run_button)
+    assert exported(orbitool.open_project(tmp_path / "project"), "timeseries") == before
+
+
+def test_run_mends_a_damaged_series_says_so_and_the_page_comes_back(user, finished, tmp_path):
+    path = shutil.copytree(finished, tmp_path / "project")
+    for file in path.glob("store/series/*.h5"):
+        file.write_bytes(file.read_bytes()[:-1] + b"?")
+    user.drop(path)
+    page = user.step("results")
+    assert "damaged" in page.tab.plot.empty and "damaged" in user.problems.pop().text
+    user.click(user.workspace.run_button)
+    assert "has been recomputed" in user.workspace.warned.text.text() and page.tab.plot.layers
+    user.model.edit("an edit", [AddIons(ions=((0, "IO3-"),))])
+    user.wait()
+    assert "has been recomputed" in user.model.notices[0].text
+
+
+def test_a_peak_that_is_no_longer_noise_has_its_formula_and_its_series_back(opened):
+    page, before = opened.step("fit"), opened.model.results.mass_list
+    opened.model.inspect([mz_of("HSO4-")])
+    opened.wait()
+    opened.press("N")
+    assert "HO4S-" not in opened.model.results.mass_list.name
+    opened.model.inspect([mz_of("HSO4-")])
+    opened.wait()
+    opened.press("N")
+    assert page.name.text() == "HO4S-" and opened.model.results.mass_list.rows() == before.rows()

@@ -1,0 +1,1 @@
+"""The panels that can stand beside any step."""

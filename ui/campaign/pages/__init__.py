@@ -1,0 +1,1 @@
+"""The steps of a campaign that need one file each."""

@@ -1,0 +1,1 @@
+"""The step Results, with its tabs."""
