@@ -33,7 +33,7 @@ SAMPLES, PEAKS, REFILTERED = 50, 8000, 100_000
 DEPROTONATED = BY_PROTON["negative"]
 BUILD = """
 import sys, time, psutil
-from orbitool.samples.library import LIBRARIES, load_library
+from orbitool.study.search.library import LIBRARIES, load_library
 load_library(LIBRARIES[sys.argv[1]])
 if sys.platform == "win32":
     peak = psutil.Process().memory_info().peak_wset

@@ -59,8 +59,8 @@ class Project:
             "correct_threshold": correct_threshold,
             "settings": settings,
         }
-        with self._campaign.writing() as writer:
-            writer.save_recipe(recipe_with(self._campaign, options))
+        with self._campaign.writing():
+            self._campaign.save_recipe(recipe_with(self._campaign, options))
 
     def export(
         self,

@@ -94,8 +94,6 @@ def run_study(
             changes[name] = read_formulas(Path(file))
             checked_recipe({}).changed({name: changes[name]}, str(file))
     folder = StudyFolder(Path(study))
-    if folder.folder.is_project:
-        folder.folder.manifest("study")
     base = read_recipe(Path(recipe)) if recipe else folder.recipe()
     monitor = Monitor(progress or Monitor().progress, cancel or threading.Event())
     folder.run([*paths, *files], recipe=base.changed(changes | dict(settings or {}), "Options"), monitor=monitor)

@@ -9,7 +9,7 @@ import numpy as np
 from orbitool.arrays import Floats, Polarity
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.errors import InputError
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.readers.tables.lists import read_mass_list
 from orbitool.records import Columns, Texts, texts
 from orbitool.spectra.fitting.listed_fit import distance_to_nearest
@@ -78,7 +78,9 @@ def from_rows(rows: Sequence[Row], polarity: Polarity | None) -> tuple[MassList,
     if contradicted:
         notices.append(Notice(f"Mass list: the m/z contradicts the formula, which is used, for {some(contradicted)}."))
     if len(ions) < len(rows):
-        notices.append(Notice(f"Mass list: {counted(len(rows) - len(ions), 'repeated ion')} listed once.", False))
+        notices.append(
+            Notice(f"Mass list: {counted(len(rows) - len(ions), 'repeated ion')} listed once.", severity=Severity.NOTE)
+        )
     return ions, notices
 
 

@@ -15,7 +15,8 @@ from orbitool.campaign.inputs.files import InputFile, reader_crashed
 from orbitool.campaign.inputs.scans import Selection, select_scans
 from orbitool.campaign.inputs.windows import Plan, plan_windows
 from orbitool.campaign.mass_list import MassList, as_ion, from_rows, merged
-from orbitool.campaign.results import Files, Results
+from orbitool.campaign.record import UsedFiles as Files
+from orbitool.campaign.results import Results
 from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.spectrum_method import SpectrumMethod, listed_ions
 from orbitool.campaign.steps import calibrate as file_fits
@@ -29,7 +30,7 @@ from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.presets import Preset, load_preset
 from orbitool.chemistry.search.library import core_mz
 from orbitool.errors import InputError
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.readers.instruments.scans import ScanKind
 from orbitool.records import texts
 from orbitool.runtime.workers import WorkerDied, Workers
@@ -99,8 +100,8 @@ class Run:
             "calibrants": [str(ion) for ion in calibrants],
             "shape": astuple(shape),
             "chance": fitted.chance,
-            "notices": self.notices,
-            "basis": basis.meta["basis"]
+            "notices": [n.as_json() for n in self.notices],
+            "basis": {"settings": basis.record.list_origin[0], "files": basis.record.list_origin[1]}
             if basis
             else {"settings": self._basis_key(), "files": files.identity.tolist()},
             "catalogue": catalogue_key,
@@ -180,7 +181,7 @@ class Run:
 
     def _earlier_series(self) -> dict[str, str]:
         """Return the last run's parts of the time series, by the key of the windows that each was fitted on."""
-        return {windows: key for key, _, windows in self.previous.meta["series"]} if self.previous else {}
+        return {windows: key for key, _, windows in self.previous.record.series_parts} if self.previous else {}
 
     def _basis_key(self) -> str:
         settings = self.recipe.of_run()
@@ -193,11 +194,11 @@ class Run:
 
     def _basis(self, files: Files) -> Results | None:
         """Return the run whose preset, peak shape and found ions stand, as nothing but new files has come since."""
-        if self.rebuild or not self.previous or self.previous.meta["basis"]["settings"] != self._basis_key():
+        if self.rebuild or not self.previous or self.previous.record.list_origin[0] != self._basis_key():
             return None
-        if not set(self.previous.meta["basis"]["files"]) <= set(files.identity):
+        if not set(self.previous.record.list_origin[1]) <= set(files.identity):
             return None
-        return self.previous if len(self.previous.found_ions) else None
+        return self.previous if len(self.previous.record.found_ions) else None
 
     def _preset(self, kind: ScanKind, surveys: list[str], basis: Results | None) -> tuple[Preset, str]:
         if self.recipe.preset != "auto":
@@ -207,10 +208,12 @@ class Run:
                 self.notices.append(Notice(f"{text} With the wrong preset, the formulas are wrong."))
             return named, ""
         if basis:
-            preset, reason = load_preset(basis.meta["preset"]), basis.meta["preset_reason"]
+            preset, reason = load_preset(basis.record.preset), basis.record.preset_reason
         else:
             preset, reason = file_fits.choose_preset(self.folder, surveys, kind.polarity or self.recipe.scans.polarity)
-        self.notices.append(Notice(f"Chose the preset {preset.name}: {reason}. --preset names another.", False))
+        self.notices.append(
+            Notice(f"Chose the preset {preset.name}: {reason}. --preset names another.", severity=Severity.NOTE)
+        )
         return preset, reason
 
     def _fit_files(
@@ -224,7 +227,7 @@ class Run:
             fits = file_fits.load_fits(self.folder, key)
         else:
             known = {}
-            if self.previous and self.folder.has(self.previous.meta["fits"]):
+            if self.previous and self.folder.has(self.previous.record.calibration_key):
                 known = {fit.key: fit for fit in self.previous.file_fits}
             stale = [pair for pair in zip(keys, surveys, strict=True) if pair[0] not in known]
             refines = calibration.enabled and calibration.refine
@@ -266,14 +269,14 @@ class Run:
         return series_tasks(layout, shape, ions, self._earlier_series())
 
     def _free_fit(self, layout: WindowSpectra, spectrum_key: str, basis: Results | None) -> FreeFit:
-        if basis and basis.meta["spectrum"] == spectrum_key and self.folder.has(basis.meta["peaks"]):
-            fitted = load_free_fit(self.folder, basis.meta["peaks"])
+        if basis and basis.record.spectrum_key == spectrum_key and self.folder.has(basis.record.peaks_key):
+            fitted = load_free_fit(self.folder, basis.record.peaks_key)
         else:
-            kept = basis.shape if basis and basis.meta["spectrum"] != spectrum_key else None
+            kept = basis.shape if basis and basis.record.spectrum_key != spectrum_key else None
             fitted = free_fit(layout, spectrum_key, self.recipe, self._builds_list and not kept, kept, self.workers)
         if not fitted.from_band:
             text = "Too few peaks lie at mass defect 0.5-0.8, so noise is judged on all peaks."
-            self.notices.append(Notice(text, False))
+            self.notices.append(Notice(text, severity=Severity.NOTE))
         return fitted
 
     def _mass_list(
@@ -281,10 +284,16 @@ class Run:
     ) -> tuple[MassList, MassList, MassList]:
         """Return the ions found in the data, the list that the recipe asks for, and that list as edited."""
         shape = fitted.shape
-        found = basis.found_ions if basis else listed_ions(fitted.table, shape) if fitted.table else MassList.of([], [])
-        if basis and self._builds_list and (new := len(files) - len(basis.meta["basis"]["files"])):
+        found = (
+            basis.record.found_ions
+            if basis
+            else listed_ions(fitted.table, shape)
+            if fitted.table
+            else MassList.of([], [])
+        )
+        if basis and self._builds_list and (new := len(files) - len(basis.record.list_origin[1])):
             text = f"The mass list was built before the last {counted(new, 'file')} came. --rebuild builds it from all."
-            self.notices.append(Notice(text, False))
+            self.notices.append(Notice(text, severity=Severity.NOTE))
         unedited = given if len(given) else found
         if len(given) and self.recipe.mass_list.extend:
             unedited = merged(given, found, 1e6 * RESOLVED * shape.fwhm(found.mz) / found.mz)

@@ -20,73 +20,55 @@ from orbitool.campaign.settings.recipe_file import read_recipe, recipe_text
 from orbitool.errors import InputError
 from orbitool.notices import Notice
 from orbitool.readers.access import unreadable
-from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
-from orbitool.runtime.atomic import WriteError, patiently, write_text, writing
+from orbitool.runtime.atomic import WriteError, patiently, writing
 from orbitool.runtime.cluster import cluster_workers
 from orbitool.runtime.workers import Monitor, Workers
-from orbitool.store.folder import MANIFEST, Folder
+from orbitool.store.folder import EDITS, MANIFEST, RECIPE
 from orbitool.store.hdf5 import Damaged
 from orbitool.store.lock import lock_notices
-
-KIND = "campaign"
-RECIPE = "recipe.toml"
-EDITS = "edits.json"
+from orbitool.store.project import ProjectFolder
 
 
-class Campaign:
-    """The folder is the state: every method reads what is there now, and saves what it changes at once."""
+class Campaign(ProjectFolder[Recipe]):
+    kind = "campaign"
+    noun = "project"
 
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(os.path.abspath(path))  # noqa: PTH100 (`resolve` would turn a drive into a server's name)
-        self.folder = Folder(self.path)
+        super().__init__(path)
         self._results: Results | None = None
 
-    @classmethod
-    def open(cls, path: str | Path) -> "Campaign":
-        campaign = cls(path)
-        campaign.folder.manifest(KIND)
-        return campaign
+    def _default_recipe(self) -> Recipe:
+        return Recipe()
 
-    @contextmanager
-    def created_if_successful(self) -> Iterator[None]:
-        """Make the project if it is not there, and take it away again if its first input cannot be used."""
-        is_new, had_folder = not self.folder.is_project, os.path.lexists(self.path)
-        if is_new:
-            self.folder.create(KIND)
-        self.folder.manifest(KIND)
-        try:
-            yield
-        except InputError:
-            if is_new:
-                self.folder.remove_if_unused(with_folder=not had_folder)
-            raise
+    def _read_recipe(self, path: Path) -> Recipe:
+        return read_recipe(path)
 
-    def recipe(self) -> Recipe:
-        return read_recipe(self.path / RECIPE) if os.path.lexists(self.path / RECIPE) else Recipe()
+    def recipe_text(self, recipe: Recipe) -> str:
+        return recipe_text(recipe)
 
     def edits(self) -> tuple[Edit, ...]:
         return read_edits(self.path / EDITS)
 
     def paths(self) -> list[Path]:
-        return [Path(path) for path in self.folder.manifest(KIND).get("files", [])]
+        return [Path(path) for path in self.folder.manifest(Campaign.kind).get("files", [])]
 
     def catalogue(self) -> list[InputFile]:
         """Return the files as they were last indexed."""
-        key = self.folder.manifest(KIND).get("catalogue")
+        key = self.folder.manifest(Campaign.kind).get("catalogue")
         return load_catalogue(self.folder, key)[0] if key else []
 
     @property
     def has_results(self) -> bool:
-        return "results" in self.folder.manifest(KIND)
+        return "results" in self.folder.manifest(Campaign.kind)
 
     @property
     def imported(self) -> str | None:
         """The key of what an Orbitool 2 workspace brought, if the project was made from one."""
-        return self.folder.manifest(KIND).get("imported")
+        return self.folder.manifest(Campaign.kind).get("imported")
 
     def results(self) -> Results:
         """Return the last finished run."""
-        if not (key := self.folder.manifest(KIND).get("results")):
+        if not (key := self.folder.manifest(Campaign.kind).get("results")):
             if self.imported:
                 cause = "this needs a run, and the project holds only what was imported from Orbitool 2"
                 raise InputError(self.path, cause, "Run it on the folder with its RAW files.")
@@ -104,23 +86,8 @@ class Campaign:
         results = self.results()
         now, then = self.recipe().of_run(), results.recipe.of_run()
         changed = [section for section in now if now[section] != then[section]]
-        changed += ["files"] * (self.folder.manifest(KIND).get("catalogue") != results.meta["catalogue"])
+        changed += ["files"] * (self.folder.manifest(Campaign.kind).get("catalogue") != results.record.files_key)
         return changed + ["edits"] * (self.edits() != results.edits)
-
-    def refuse_overwriting(self, path: Path) -> None:
-        """Keep an export from replacing an instrument file or a part of the project."""
-        target = Path(os.path.realpath(path))
-        home = Path(os.path.realpath(self.path))
-        ours = target.is_relative_to(home / "store") or (
-            target.is_relative_to(home) and target.suffix in (".toml", ".json", ".lock")
-        )
-        is_input = target.suffix.lower() in INSTRUMENT_SUFFIXES or any(
-            file.name == target.name and Path(os.path.realpath(file)) == target for file in self.paths()
-        )
-        if os.path.lexists(target) and (ours or is_input):
-            raise InputError(
-                path, "the export would replace measured data or a part of the project", "Choose another name."
-            )
 
     @contextmanager
     def writing(self) -> Iterator["Writer"]:
@@ -134,14 +101,6 @@ class Writer:
 
     def __init__(self, campaign: Campaign) -> None:
         self._campaign, self._folder = campaign, campaign.folder
-
-    def save_recipe(self, recipe: Recipe) -> None:
-        """An unchanged recipe is left as it is, with the user's own comments."""
-        path = self._campaign.path / RECIPE
-        with suppress(InputError):
-            if read_recipe(path) == recipe:
-                return
-        write_text(path, recipe_text(recipe))
 
     def save_edits(self, edits: Sequence[Edit]) -> None:
         write_edits(self._campaign.path / EDITS, edits)
@@ -183,7 +142,7 @@ class Writer:
         changed = (RECIPE, MANIFEST) if recipe else (MANIFEST,)  # the window may save a newer recipe meanwhile
         with self._undone_if_refused(changed), self._workers(workers, scheduler, add, monitor) as pool:
             if recipe:
-                self.save_recipe(recipe)
+                campaign.save_recipe(recipe)
             entries, previous = self._index(add, (), settings, pool), self._previous()
             if verify or add:
                 entries = with_mended(entries, previous, settings.reading)
@@ -251,7 +210,7 @@ class Writer:
 
     def _index(self, add: Sequence[Path], remove: Sequence[Path], recipe: Recipe, pool: Workers) -> list[InputFile]:
         known: list[InputFile] = []
-        if key := self._folder.manifest(KIND).get("catalogue"):
+        if key := self._folder.manifest(Campaign.kind).get("catalogue"):
             with suppress(Damaged):
                 known, reading = load_catalogue(self._folder, key)
                 # Another reader indexes the files afresh, but one that is gone keeps what is known of it.
@@ -272,7 +231,7 @@ class Writer:
         return key
 
     def _commit(self, entries: Sequence[InputFile], keys: Mapping[str, Any]) -> None:
-        manifest = self._folder.manifest(KIND)
+        manifest = self._folder.manifest(Campaign.kind)
         changed = {**manifest, **keys, "files": [str(entry.path) for entry in entries]}
         if changed != manifest:
             self._folder.save_manifest(changed)

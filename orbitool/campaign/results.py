@@ -4,19 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from orbitool.arrays import Floats, Ints
 from orbitool.campaign.checks.hidden_isotopologues import HiddenIsotopologues, find_hidden_isotopologues
 from orbitool.campaign.editing.edits import Edit, edited_peaks
 from orbitool.campaign.inputs.clock import Clock
-from orbitool.campaign.inputs.files import copies
-from orbitool.campaign.inputs.windows import Pieces, Windows
-from orbitool.campaign.mass_list import MassList
-from orbitool.campaign.settings.recipe import Recipe
+from orbitool.campaign.record import RunRecord
 from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
 from orbitool.campaign.steps.calibrate import FileFit, lend_curves, load_fits
 from orbitool.campaign.steps.fit_peaks import load_free_fit
@@ -24,8 +19,6 @@ from orbitool.campaign.window_spectra import WindowSpectra
 from orbitool.chemistry.presets import load_preset
 from orbitool.errors import InputError
 from orbitool.notices import Notice
-from orbitool.readers.instruments.scans import ScanKind
-from orbitool.records import Columns, Texts
 from orbitool.runtime.workers import Monitor, Workers
 from orbitool.spectra.fitting.free_fit import Denoised
 from orbitool.spectra.fitting.listed_fit import Heights
@@ -34,17 +27,6 @@ from orbitool.spectra.spectrum import Spectrum
 from orbitool.store.folder import Folder
 from orbitool.store.spectra import StoredSpectra
 from orbitool.store.tables import from_arrays
-
-
-@dataclass(frozen=True, eq=False)
-class Files(Columns):
-    """The files that were used, by time."""
-
-    path: Texts
-    identity: Texts
-    start: Floats
-    end: Floats
-    n_scans: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,61 +40,45 @@ class FittedSpectrum:
 
 class Results:
     def __init__(self, folder: Folder, key: str) -> None:
-        arrays, meta = folder.read(key)
-        self.folder, self.key = folder, key
-        self.meta: dict[str, Any] = meta
-        self.files = from_arrays(Files, "files", arrays)
-        self.windows = from_arrays(Windows, "windows", arrays)
-        self.pieces = from_arrays(Pieces, "pieces", arrays)
-        self.found_ions = from_arrays(MassList, "found", arrays)  # built from the data
-        self.unedited_ions = from_arrays(MassList, "unedited", arrays)
-        self.mass_list = from_arrays(MassList, "ions", arrays)  # the columns of the time series
-        self.recipe = Recipe.model_validate(meta["recipe"])
-        self.kind = ScanKind(*meta["kind"])
-        self.shape = PeakShape(*meta["shape"])
+        self.folder = folder
+        self.key = key
+        self.record = record = RunRecord.load(folder, key)
         self.incidents: list[Notice] = []  # what went wrong during the run and was mended; not stored
-        self.calibrants: list[str] = meta["calibrants"]
-        self.clock = Clock(self.recipe.windows.timezone)
+        self.clock = Clock(record.recipe.windows.timezone)
+
+        # The parts of the record that are used most
+        self.recipe = record.recipe
+        self.edits = record.edits
+        self.kind = record.scan_kind
+        self.files = record.files
+        self.windows = record.windows
+        self.pieces = record.pieces
+        self.shape = record.shape
+        self.mass_list = record.mass_list
 
     @property
     def notices(self) -> list[Notice]:
-        return [*(Notice(*notice) for notice in self.meta["notices"]), *self.incidents]
+        return [*self.record.notices, *self.incidents]
 
     @property
     def keys(self) -> set[str]:
         """Every stored file that belongs to these results."""
-        single = (self.meta[name] for name in ("fits", "spectrum", "peaks"))
-        return {
-            self.key,
-            *single,
-            *copies(self.meta["catalogue"]),
-            *self.meta["batches"],
-            *self.meta["surveys"],
-            *(key for key, *_ in self.meta["series"]),
-        }
-
-    @property
-    def damaged_scans(self) -> dict[str, list[int]]:
-        """The numbers of the scans that were left out, by the identity of their file."""
-        return self.meta.get("damaged", {})
-
-    @cached_property
-    def edits(self) -> tuple[Edit, ...]:
-        """The edits that the time series hold."""
-        return TypeAdapter(tuple[Edit, ...]).validate_python(self.meta["edits"]) if self.meta["edits"] else ()
+        return {self.key, *self.record.keys}
 
     @cached_property
     def method(self) -> SpectrumMethod:
-        preset = load_preset(self.meta["preset"]).with_rules(self.recipe.formulas)
+        preset = load_preset(self.record.preset).with_rules(self.recipe.formulas)
         return SpectrumMethod(self.kind, preset, self.recipe.noise, self.recipe.fit)
 
     @cached_property
     def file_fits(self) -> list[FileFit]:
-        return lend_curves(load_fits(self.folder, self.meta["fits"]), self.recipe.calibration.enabled)
+        return lend_curves(load_fits(self.folder, self.record.calibration_key), self.recipe.calibration.enabled)
 
     @cached_property
     def layout(self) -> WindowSpectra:
-        return WindowSpectra(self.folder, self.method, self.windows, self.pieces, self.meta["batches"], self.file_fits)
+        return WindowSpectra(
+            self.folder, self.method, self.windows, self.pieces, self.record.average_keys, self.file_fits
+        )
 
     @cached_property
     def piece_times(self) -> Floats:
@@ -126,12 +92,15 @@ class Results:
 
     @cached_property
     def campaign_spectrum(self) -> Spectrum:
-        return StoredSpectra(self.folder, self.meta["spectrum"])[0]
+        return StoredSpectra(self.folder, self.record.spectrum_key)[0]
 
     @cached_property
     def unedited(self) -> FittedSpectrum:
         """The campaign spectrum's free fit, before the user's edits."""
-        fitted, denoised = load_free_fit(self.folder, self.meta["peaks"]), self.method.denoise(self.campaign_spectrum)
+        fitted, denoised = (
+            load_free_fit(self.folder, self.record.peaks_key),
+            self.method.denoise(self.campaign_spectrum),
+        )
         return FittedSpectrum(
             denoised, self.shape, fitted.table or self.method.identify(denoised, self.shape, fitted.peaks)
         )
@@ -183,7 +152,7 @@ class Results:
     def series_blocks(self, from_window: int = 0, ions: Ints | None = None) -> Iterator[tuple[slice, Heights]]:
         """Yield the time series a few windows at a time, so that memory does not grow with the campaign."""
         first = 0
-        for key, count, _ in self.meta["series"]:
+        for key, count, _ in self.record.series_parts:
             windows = slice(first, first := first + count)
             if first > from_window:
                 yield windows, self._hidden.marked(from_arrays(Heights, "series", self.folder.read(key)[0]), ions)

@@ -74,7 +74,7 @@ def show_run(results: "Results") -> None:
     is_text = files.n_scans.max() == 1 and all(Path(p).suffix.lower() not in INSTRUMENT_SUFFIXES for p in files.path)
     scans = " of text" if is_text else f", {counted(int(windows.n_scans.sum()), 'scan')}"
     say(f"{counted(len(files), 'file')}{scans} ({results.kind}), {counted(len(windows), 'window')}.")
-    say(f"Preset {results.meta['preset']}; resolution {results.shape.resolution_at_200:,.0f} at m/z 200.")
+    say(f"Preset {results.record.preset}; resolution {results.shape.resolution_at_200:,.0f} at m/z 200.")
     say(f"{counted(len(ions), 'ion')} in the mass list, {named:,} with a formula.")
-    if named and (chance := results.meta["chance"]) is not None:
+    if named and (chance := results.record.chance_rate) is not None:
         say(f"On an axis shifted by several ppm, {chance:.1%} of the peaks would get a formula by chance.")

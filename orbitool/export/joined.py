@@ -10,7 +10,7 @@ from orbitool.export.sidecar import read_sidecar, with_sidecars, write_sidecar
 from orbitool.export.table import OutputTable, check_suffix, write_csv
 from orbitool.export.times import iso_times, time_columns
 from orbitool.migration.joining import join_series
-from orbitool.notices import Notice, counted
+from orbitool.notices import Notice, Severity, counted
 from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
 
 
@@ -54,4 +54,4 @@ def write_joined(
             inputs=[file.name for file in files],
         )
     summary = f"Joined {counted(len(joined.seconds), 'time')} and {counted(len(names), 'ion')}."
-    return [*joined.notices, Notice(summary, False)]
+    return [*joined.notices, Notice(summary, severity=Severity.NOTE)]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from orbitool.campaign.mass_list import MassList
-from orbitool.campaign.project import KIND, Campaign
+from orbitool.campaign.project import Campaign
 from orbitool.errors import InputError
 from orbitool.migration.settings import UNREADABLE, Translation, readable_formulas
 from orbitool.migration.workspace import SERIES, Orbitool2Workspace, read_workspace
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.readers.tables.table import MAX_MZ
 from orbitool.records import texts
 from orbitool.runtime.workers import Monitor
@@ -41,12 +41,16 @@ def import_workspace(file: Path, folder: Path, monitor: Monitor | None = None) -
     carried += [f"{arrays['height'].shape[1]:,} time series"] * bool(arrays["height"].size)
     version = str(workspace.attributes("info").get("version", "2"))[:20]
     origin = f"Imported from Orbitool {version} ({file.name})"
-    notices = [Notice(f"{origin}: {', '.join(carried) or 'nothing'}.", False), *notices, Notice(_NEVER_CARRIED)]
+    notices = [
+        Notice(f"{origin}: {', '.join(carried) or 'nothing'}.", severity=Severity.NOTE),
+        *notices,
+        Notice(_NEVER_CARRIED),
+    ]
     key = key_of("imported", origin)
-    with campaign.created_if_successful(), campaign.writing() as writer:
-        campaign.folder.write(key, arrays, {"origin": origin, "notices": notices})
-        writer.save_recipe(translation.recipe)
-        manifest = campaign.folder.manifest(KIND)
+    with campaign.created_if_successful(), campaign.writing():
+        campaign.folder.write(key, arrays, {"origin": origin, "notices": [notice.as_json() for notice in notices]})
+        campaign.save_recipe(translation.recipe)
+        manifest = campaign.folder.manifest(campaign.kind)
         campaign.folder.save_manifest({**manifest, "imported": key, "files": [str(path) for path in paths]})
     return notices
 

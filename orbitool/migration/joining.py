@@ -11,7 +11,7 @@ from orbitool.arrays import Floats
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.errors import InputError
 from orbitool.migration.spelling import spelled
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.readers.tables.series import SeriesTable, read_series
 from orbitool.readers.tables.table import header_key
 
@@ -90,7 +90,7 @@ def join_series(
             notices.append(Notice(f"{text} The earlier file's values are kept."))
     in_all = set(places[0]).intersection(*places[1:])
     if partial := [column.name for k, column in enumerate(columns) if k not in in_all]:
-        notices.append(Notice(f"Not in every file, and so empty in part: {some(partial)}.", False))
+        notices.append(Notice(f"Not in every file, and so empty in part: {some(partial)}.", severity=Severity.NOTE))
     return Joined(wall, time if by_utc else None, [column.name for column in columns], values, notices)
 
 

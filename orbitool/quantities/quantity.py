@@ -10,7 +10,7 @@ from orbitool.arrays import Floats, Ints
 from orbitool.campaign.settings.recipe import ResultSettings
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.errors import InputError
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.quantities.background import Background, measure_background
 from orbitool.quantities.marks import MARKED, Quality, periods, window_marks
 from orbitool.quantities.source import Source
@@ -180,7 +180,7 @@ class Quantity:
         if count := int((marked & ~self.is_shown).sum()):
             partly = 0 if keep_marked else int((self.window_flags == Quality.PARTLY_MARKED).sum())
             rest = f", {partly:,} of them only partly in a zero or calibration period" * bool(partly)
-            self.notices.append(Notice(f"Left out {counted(count, 'marked window')}{rest}.", False))
+            self.notices.append(Notice(f"Left out {counted(count, 'marked window')}{rest}.", severity=Severity.NOTE))
         if self.name != "height" and self.settings.correct_threshold and self.source.imported_from:
             self._warn("Imported heights cannot be corrected near the threshold.")
 

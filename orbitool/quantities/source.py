@@ -99,7 +99,7 @@ def import_origin(campaign: Campaign) -> str:
 
 def import_notices(campaign: Campaign) -> list[Notice]:
     """Return what the import said that it had carried over, and what not."""
-    return [Notice(*notice) for notice in _imported(campaign)[1]["notices"]]
+    return [Notice.from_json(notice) for notice in _imported(campaign)[1]["notices"]]
 
 
 def imported_source(campaign: Campaign) -> Source:

@@ -19,10 +19,12 @@ from orbitool.store.lock import LOCK, locked
 
 FORMAT = 1
 MANIFEST = "project.json"
-_DATA = "store"
+RECIPE = "recipe.toml"
+EDITS = "edits.json"
+STORE = "store"
 _KEY_DIGITS = 20
 # What a project adds to its folder's path, at most: the spare copy of the list of files.
-LONGEST_INNER_PATH = len(f"/{_DATA}/files/{'0' * _KEY_DIGITS}copy.h5")
+LONGEST_INNER_PATH = len(f"/{STORE}/files/{'0' * _KEY_DIGITS}copy.h5")
 
 
 def key_of(stage: str, *inputs: Any) -> str:
@@ -48,7 +50,7 @@ class Folder:
     def create(self, kind: str) -> None:
         """Start a project here. A folder with other files is fine, unless they have the names that we use."""
         refuse_too_long(self.path, room=LONGEST_INNER_PATH)
-        for name in (_DATA, "edits.json"):
+        for name in (STORE, EDITS):
             if os.path.lexists(self.path / name):
                 cause = f'this folder is not a project, and already holds "{name}"'
                 raise InputError(self.path, cause, "Name a new folder for the project.")
@@ -56,8 +58,8 @@ class Folder:
 
     def remove_if_unused(self, with_folder: bool) -> None:
         """Undo `create`, unless scans have been averaged: those are worth resuming from."""
-        if not any(self.path.glob(f"{_DATA}/pieces/*.h5")):
-            shutil.rmtree(self.path / _DATA, ignore_errors=True)
+        if not any(self.path.glob(f"{STORE}/pieces/*.h5")):
+            shutil.rmtree(self.path / STORE, ignore_errors=True)
             with suppress(OSError):
                 for name in (LOCK, MANIFEST):
                     (self.path / name).unlink(missing_ok=True)
@@ -98,13 +100,13 @@ class Folder:
         stage, _, name = key.partition("/")
         if not (stage.isalnum() and name.isalnum()):
             raise hdf5.Damaged(self.path / MANIFEST, "it names a result that cannot exist")
-        return self.path / _DATA / stage / f"{name}.h5"
+        return self.path / STORE / stage / f"{name}.h5"
 
     def has(self, key: str) -> bool:
         return self.file(key).is_file()
 
     def keys(self, stage: str) -> set[str]:
-        return {f"{stage}/{path.stem}" for path in self.path.glob(f"{_DATA}/{stage}/*.h5")}
+        return {f"{stage}/{path.stem}" for path in self.path.glob(f"{STORE}/{stage}/*.h5")}
 
     def write(self, key: str, arrays: Mapping[str, Any], meta: Any = None) -> None:
         hdf5.write(self.file(key), arrays, meta)
@@ -114,7 +116,7 @@ class Folder:
 
     def drop_damaged(self, report: Callable[[int, int], None], stage: str = "*") -> list[Path]:
         """Delete the results that fail their checksum, so that they are made anew. Needs the lock."""
-        paths, damaged = list(self.path.glob(f"{_DATA}/{stage}/*.h5")), []
+        paths, damaged = list(self.path.glob(f"{STORE}/{stage}/*.h5")), []
         for done, path in enumerate(paths):
             report(done, len(paths))
             try:
@@ -126,7 +128,7 @@ class Folder:
 
     def keep_only(self, keys: Set[str]) -> None:
         """Delete results that nothing refers to, and what a killed run left half written. Needs the lock."""
-        for path in list(self.path.glob(f"{_DATA}/*/*")):
+        for path in list(self.path.glob(f"{STORE}/*/*")):
             if path.suffix == PARTIAL_SUFFIX or (
                 path.suffix == ".h5" and f"{path.parent.name}/{path.stem}" not in keys
             ):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from orbitool.errors import InputError
-from orbitool.notices import Notice
+from orbitool.notices import Notice, Severity
 from orbitool.runtime.atomic import unwritable
 
 LOCK = "writer.lock"
@@ -42,7 +42,7 @@ def lock_notices(project: Path) -> list[Notice]:
     if _drive_has_locks(project):
         return []
     text = "The project's drive has no file locks. Do not change the project from two computers at the same time."
-    return [Notice(text, is_warning=False)]
+    return [Notice(text, severity=Severity.NOTE)]
 
 
 def _local_lock(project: Path) -> Path:

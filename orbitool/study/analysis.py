@@ -12,7 +12,7 @@ from orbitool.arrays import Bools, Floats, Ints, Polarity
 from orbitool.chemistry.formula.indices import Indices
 from orbitool.chemistry.search.enumeration import FormulaTable
 from orbitool.errors import InputError
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.records import Columns
 from orbitool.runtime.workers import Monitor
 from orbitool.store.tables import from_arrays, to_arrays
@@ -92,7 +92,8 @@ class Analysis:
 
     def stored(self) -> tuple[dict[str, Any], Any]:
         arrays = to_arrays(peaks=self.peaks, candidates=self.candidates)
-        meta = {name: getattr(self, name) for name in ("polarity", "library_size", "notices")}
+        meta: dict[str, Any] = {"polarity": self.polarity, "library_size": self.library_size}
+        meta["notices"] = [notice.as_json() for notice in self.notices]
         meta |= {"atoms": self.formulas.atoms, "spectra": [facts._asdict() for facts in self.spectra]}
         return arrays | {"mass": self.formulas.mass, "counts": self.formulas.counts}, meta
 
@@ -105,7 +106,7 @@ class Analysis:
             from_arrays(Candidates, "candidates", arrays),
             meta["polarity"],
             meta["library_size"],
-            tuple(Notice(*notice) for notice in meta["notices"]),
+            tuple(Notice.from_json(notice) for notice in meta["notices"]),
         )
 
 
@@ -147,7 +148,9 @@ def analyse(spectra: Sequence[tuple[Origin, ListedPeaks]], recipe: StudyRecipe, 
         searched.append((axis.mz, adducts))
         monitor.report("search", k + 1, len(spectra) + 1)
     formulas, candidates = find_candidates(library, searched, recipe.search.ppm, rules.isotopes)
-    told = tuple(Notice(f"{some(list(dict.fromkeys(names)))}: {n.text}.", n.is_warning) for n, names in said.items())
+    told = tuple(
+        Notice(f"{some(list(dict.fromkeys(names)))}: {n.text}.", severity=n.severity) for n, names in said.items()
+    )
     size = size_with_isotopologues(library, rules)
     return Analysis(tuple(facts), StudyPeaks.joined(parts), formulas, candidates, polarity, size, told)
 
@@ -182,16 +185,21 @@ def _are_neutral(
     if stated == "neutral":
         if fits_far_better(peaks.mz, peaks.intensity, ions, than=[NEUTRAL]):
             return True, [Notice("read as neutral masses, but they look like m/z; if so, use --set input.masses=mz")]
-        return True, [Notice("read as neutral masses", False)]
+        return True, [Notice("read as neutral masses", severity=Severity.NOTE)]
     if fits_far_better(peaks.mz, peaks.intensity, [NEUTRAL], than=ions):
         if stated == "unknown":
             return True, [
                 Notice("read as neutral masses, which fit far better than m/z; if not, use --set input.masses=mz")
             ]
         return False, [Notice("read as m/z, but they look like neutral masses; if so, use --set input.masses=neutral")]
-    notices = [Notice(f"read as m/z of {' or '.join(ADDUCTS[adduct].name for adduct in ions)}", False)]
+    notices = [Notice(f"read as m/z of {' or '.join(ADDUCTS[adduct].name for adduct in ions)}", severity=Severity.NOTE)]
     if stated == "unknown":
-        notices.append(Notice("the header does not say m/z; for neutral masses, use --set input.masses=neutral", False))
+        notices.append(
+            Notice(
+                "the header does not say m/z; for neutral masses, use --set input.masses=neutral",
+                severity=Severity.NOTE,
+            )
+        )
     if polarity and fits_far_better(peaks.mz, peaks.intensity, [BY_PROTON[_OPPOSITE[polarity]]], than=ions):
         notices.append(
             Notice(f"the peaks fit {_OPPOSITE[polarity]} ions far better; check the polarity and the calibration")

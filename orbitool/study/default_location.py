@@ -3,14 +3,12 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
 from orbitool.errors import InputError
 from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES, NoFiles, find_inputs, open_scans
 from orbitool.readers.tables.peak_lists import read_peak_table
-from orbitool.runtime.atomic import WriteError
-from orbitool.study.project import KIND, StudyFolder
+from orbitool.study.project import StudyFolder
 from orbitool.study.reading import is_profile
 
 _TABLES = ("csv", "tsv", "txt", "xlsx")
@@ -54,18 +52,4 @@ def study_for(inputs: Sequence[Path], fallback: Path) -> StudyFolder:
     """Make a study beside the data, or in `fallback` where that is read-only. Data that have one lead to it."""
     first = Path(os.path.abspath(inputs[0]))  # noqa: PTH100 (`resolve` would turn a drive into a server's name)
     stem = (first.name if first.is_dir() else first.stem if len(inputs) == 1 else first.parent.name) or "orbitool"
-    with suppress(WriteError):
-        return _found_or_made(first.parent, stem, first)
-    return _found_or_made(fallback, stem, first)
-
-
-def _found_or_made(home: Path, stem: str, first: Path) -> StudyFolder:
-    study, numbers = StudyFolder(home / f"{stem} study"), count(2)
-    while os.path.lexists(study.path):
-        with suppress(InputError):
-            files = StudyFolder.open(study.path).files()
-            if not files or any(path.is_relative_to(first) for path in files):
-                return study
-        study = StudyFolder(home / f"{stem} study {next(numbers)}")
-    study.folder.create(KIND)
-    return study
+    return StudyFolder.for_data(first, stem, [first.parent, fallback])

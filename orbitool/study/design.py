@@ -10,7 +10,7 @@ import numpy as np
 
 from orbitool.arrays import Bools, Ints
 from orbitool.errors import InputError
-from orbitool.notices import Notice, some
+from orbitool.notices import Notice, Severity, some
 from orbitool.study.settings import SampleSettings
 
 FEWEST_REPLICATES = 3
@@ -93,7 +93,11 @@ def lay_out(sources: Sequence[str], settings: SampleSettings) -> Design:
                 groups[k] = group
         if guessed:
             text = f"By their names, these are taken as groups of replicates: {some(list(guessed))}."
-            notices.append(Notice(f"{text} If not, give --sample-table or --set samples.guess_groups=false.", False))
+            notices.append(
+                Notice(
+                    f"{text} If not, give --sample-table or --set samples.guess_groups=false.", severity=Severity.NOTE
+                )
+            )
     if suspects := [
         name for k, name in enumerate(names) if "blank" in name.casefold() and not (is_blank[k] or is_left_out[k])
     ]:

@@ -10,54 +10,57 @@ from typing import Any
 
 from orbitool.errors import Cancelled, InputError
 from orbitool.notices import Notice, some
-from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
-from orbitool.runtime.atomic import WriteError, write_text
+from orbitool.runtime.atomic import WriteError
 from orbitool.runtime.workers import Monitor
-from orbitool.store.folder import Folder, key_of
+from orbitool.store.folder import key_of
 from orbitool.store.lock import lock_notices
+from orbitool.store.project import ProjectFolder
 from orbitool.store.tables import from_arrays, to_arrays
 from orbitool.study.analysis import Analysis, analyse
 from orbitool.study.filters.chain import Outcome, refilter
 from orbitool.study.reading import ListedPeaks, Origin, Spectra, identity, read_spectra
 from orbitool.study.recipe import StudyRecipe, checked_recipe, read_recipe, recipe_text
 
-KIND = "study"
-RECIPE = "recipe.toml"
 _METHOD = 1  # part of every key: raise it when reading or searching changes, and the next run does them anew
 
 
-class StudyFolder:
+class StudyFolder(ProjectFolder[StudyRecipe]):
     """Each file's peaks and the candidates are stored. The filters are quick, so they run when the study is read."""
 
+    kind = "study"
+    noun = "study"
+    removed_after = (InputError, Cancelled)
+
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(os.path.abspath(path))  # noqa: PTH100 (`resolve` would turn a drive into a server's name)
-        self.folder = Folder(self.path)
+        super().__init__(path)
         self._analysis: tuple[str, Analysis] | None = None
         self._outcome: tuple[Any, Outcome] | None = None
 
-    @classmethod
-    def open(cls, path: str | Path) -> "StudyFolder":
-        study = cls(path)
-        study.folder.manifest(KIND)
-        return study
+    def _default_recipe(self) -> StudyRecipe:
+        return StudyRecipe()
 
-    def recipe(self) -> StudyRecipe:
-        """As recipe.toml has it now. The last run's is `outcome().recipe`."""
-        return read_recipe(self.path / RECIPE) if os.path.lexists(self.path / RECIPE) else StudyRecipe()
+    def _read_recipe(self, path: Path) -> StudyRecipe:
+        return read_recipe(path)
+
+    def recipe_text(self, recipe: StudyRecipe) -> str:
+        return recipe_text(recipe)
+
+    def paths(self) -> list[Path]:
+        return list(self.files())
 
     def files(self) -> dict[Path, str]:
         """Each file with the checksum that it had when read, or "" if it could not be."""
-        known = self.folder.manifest(KIND).get("files", []) if self.folder.is_project else []
+        known = self.folder.manifest(self.kind).get("files", []) if self.folder.is_project else []
         return {Path(file["path"]): file["identity"] for file in known}
 
     def sources(self) -> dict[str, Path]:
         """The file that each sample of the last run came from, by the name that it has there."""
-        files = self.folder.manifest(KIND).get("files", [])
+        files = self.folder.manifest(self.kind).get("files", [])
         return {name: Path(file["path"]) for file in files for name in file.get("samples", ())}
 
     def last_run(self) -> tuple[str, StudyRecipe] | None:
         """The key of the stored candidates, and the recipe of what is exported."""
-        manifest = self.folder.manifest(KIND)
+        manifest = self.folder.manifest(self.kind)
         if "analysis" not in manifest:
             return None
         return manifest["analysis"], checked_recipe(manifest["recipe"], str(self.path))
@@ -73,25 +76,13 @@ class StudyFolder:
 
     def notices(self, filters: StudyRecipe | None = None) -> list[Notice]:
         outcome = self.outcome(filters)
-        of_files = [Notice(*notice) for notice in self.folder.manifest(KIND)["notices"]]
+        of_files = [Notice.from_json(notice) for notice in self.folder.manifest(self.kind)["notices"]]
         return [*of_files, *outcome.analysis.notices, *outcome.notices]
 
     def changes(self) -> list[str]:
         """Name the sections of recipe.toml that have changed since the last run."""
         then = dict(self.outcome().recipe)
         return [name for name, section in self.recipe() if section != then[name]]
-
-    def refuse_overwriting(self, path: Path) -> None:
-        """Keep an export from replacing measured data or a part of the study."""
-        target, home = Path(os.path.realpath(path)), Path(os.path.realpath(self.path))
-        is_ours = target == home / RECIPE or (
-            target.is_relative_to(home) and target.suffix in (".json", ".h5", ".lock")
-        )
-        is_input = target.suffix.lower() in INSTRUMENT_SUFFIXES or str(target) in map(os.path.realpath, self.files())
-        if os.path.lexists(target) and (is_ours or is_input):
-            raise InputError(
-                path, "the export would replace measured data or a part of the study", "Choose another name."
-            )
 
     def run(
         self,
@@ -102,34 +93,25 @@ class StudyFolder:
         monitor: Monitor | None = None,
     ) -> Outcome:
         """Read what is new, search if that is stale, filter, and save the recipe. A run that fails changes nothing."""
-        is_new, had_folder = not self.folder.is_project, os.path.lexists(self.path)
         wanted = recipe or self.recipe()
-        if is_new:
-            self.folder.create(KIND)
-        try:
-            self.folder.manifest(KIND)
-            with self.folder.lock():
-                return self.run_locked(add, remove, wanted, monitor or Monitor())
-        except (InputError, Cancelled):
-            if is_new:
-                self.folder.remove_if_unused(with_folder=not had_folder)
-            raise
+        with self.created_if_successful(), self.folder.lock():
+            return self.run_locked(add, remove, wanted, monitor or Monitor())
 
     def keep_filters(self, recipe: StudyRecipe) -> None:
         """Have exports follow this sample table and these filters, with no new search. Needs the lock."""
         if (last := self.last_run()) and (wanted := recipe.searching_as(last[1])) != last[1]:
-            self.folder.save_manifest(self.folder.manifest(KIND) | {"recipe": wanted.model_dump(mode="json")})
+            self.folder.save_manifest(self.folder.manifest(self.kind) | {"recipe": wanted.model_dump(mode="json")})
 
     def list_files(self, add: Sequence[Path], remove: Sequence[Path] = ()) -> None:
         """Name files for the next run, or take back some that no run has read. Needs the lock."""
-        manifest = self.folder.manifest(KIND)
+        manifest = self.folder.manifest(self.kind)
         files = [file for file in manifest.get("files", []) if file["key"] or Path(file["path"]) not in remove]
         new = [path for path in dict.fromkeys(add) if path not in {Path(file["path"]) for file in files}]
         self.folder.save_manifest(manifest | {"files": [*files, *map(_unread, new)]})
 
     def run_locked(self, add: Sequence[Path], remove: Sequence[Path], recipe: StudyRecipe, monitor: Monitor) -> Outcome:
         """As `run`, for a program that holds the lock."""
-        known = {Path(file["path"]): file for file in self.folder.manifest(KIND).get("files", [])}
+        known = {Path(file["path"]): file for file in self.folder.manifest(self.kind).get("files", [])}
         paths = [path for path in dict.fromkeys([*known, *add]) if path not in remove]
         files, read, errors, notices = [], {}, [], []
         for done, path in enumerate(paths):
@@ -140,7 +122,7 @@ class StudyFolder:
                 if file["key"]:
                     spectra, said = self._spectra(path, file["key"], recipe, monitor)
                     read[path] = file, spectra
-                    notices += [Notice(f"{path.name}: {notice.text}.", notice.is_warning) for notice in said]
+                    notices += [Notice(f"{path.name}: {notice.text}.", severity=notice.severity) for notice in said]
             except WriteError:
                 raise
             except InputError as error:
@@ -182,8 +164,8 @@ class StudyFolder:
         self.save_recipe(recipe)
         samples = {path: list(dict.fromkeys(origin.sample for origin, _ in each)) for path, each in by_file.items()}
         files = [file | {"samples": samples[path]} for path, (file, _) in read.items()] + files
-        manifest = {"kind": KIND, "files": files, "analysis": key, "recipe": recipe.model_dump(mode="json")}
-        self.folder.save_manifest(manifest | {"notices": notices})
+        manifest = {"kind": self.kind, "files": files, "analysis": key, "recipe": recipe.model_dump(mode="json")}
+        self.folder.save_manifest(manifest | {"notices": [notice.as_json() for notice in notices]})
         self.folder.keep_only({key, *keys})
         self._analysis, self._outcome = (key, analysis), ((key, recipe), outcome)
         return outcome
@@ -199,23 +181,20 @@ class StudyFolder:
             spectra = [
                 (Origin(**each), from_arrays(ListedPeaks, str(k), arrays)) for k, each in enumerate(meta["origins"])
             ]
-            return spectra, [Notice(*notice) for notice in meta["notices"]]
+            return spectra, [Notice.from_json(notice) for notice in meta["notices"]]
         spectra, notices = read_spectra(path, recipe.input, monitor)
         arrays = to_arrays(**{str(k): peaks for k, (_, peaks) in enumerate(spectra)})
-        self.folder.write(key, arrays, {"origins": [asdict(origin) for origin, _ in spectra], "notices": notices})
+        self.folder.write(
+            key,
+            arrays,
+            {"origins": [asdict(origin) for origin, _ in spectra], "notices": [notice.as_json() for notice in notices]},
+        )
         return spectra, notices
 
     def _stored_analysis(self, key: str) -> Analysis:
         if self._analysis is None or self._analysis[0] != key:
             self._analysis = key, Analysis.restored(*self.folder.read(key))
         return self._analysis[1]
-
-    def save_recipe(self, recipe: StudyRecipe) -> None:
-        """An unchanged recipe is left as it is, with the user's own comments."""
-        with suppress(InputError):
-            if read_recipe(self.path / RECIPE) == recipe:
-                return
-        write_text(self.path / RECIPE, recipe_text(recipe))
 
 
 def _unread(path: Path) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from orbitool.arrays import Bools, Floats, Polarity
 from orbitool.errors import InputError
-from orbitool.notices import Notice, counted
+from orbitool.notices import Notice, Severity, counted
 from orbitool.readers.access import reading
 from orbitool.readers.instruments.centroids import average_centroids, centroid_reader
 from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES, fingerprint, open_scans
@@ -82,11 +82,13 @@ def is_profile(mz: Floats) -> bool:
 
 def _read_table(path: Path) -> tuple[Spectra, list[Notice]]:
     read, spectra = read_peak_table(path), []
-    notices = [*(Notice(text, False) for text in read.notes), *map(Notice, read.warnings)]
+    notices = [*(Notice(text, severity=Severity.NOTE) for text in read.notes), *map(Notice, read.warnings)]
     for (sample, scan_range), rows in read.spectra.items():
         if profile := is_profile(read.mz[rows]):
             peaks = peaks_of_profile(read.mz[rows], read.intensity[rows])
-            notices.append(Notice("it holds a profile, not a peak list, so its peaks were fitted", False))
+            notices.append(
+                Notice("it holds a profile, not a peak list, so its peaks were fitted", severity=Severity.NOTE)
+            )
         else:
             rows = rows[read.intensity[rows] > 0]
             peaks = ListedPeaks(read.mz[rows], read.intensity[rows], read.s_n[rows], np.zeros(len(rows), bool))
@@ -122,7 +124,9 @@ def _read_scans(
             spectra.append((_origin(kind), ListedPeaks(mz, intensity, np.nan * mz, np.zeros(len(mz), bool))))
     notices = [Notice(f"{counted(damaged, 'damaged scan')} left out")] * bool(damaged)
     if other := len(index.number) - used:
-        notices.append(Notice(f"{counted(other, 'scan')} of fragments or from the ion trap left out", False))
+        notices.append(
+            Notice(f"{counted(other, 'scan')} of fragments or from the ion trap left out", severity=Severity.NOTE)
+        )
     return spectra, notices
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from orbitool.arrays import Polarity
 from orbitool.errors import InputError
-from orbitool.notices import Notice
+from orbitool.notices import Notice, Severity
 from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
 from orbitool.readers.tables.numerals import is_number
 from orbitool.readers.tables.peak_lists import PeakListTable, read_peak_table
@@ -58,7 +58,10 @@ def recalibrate_list(path: Path, polarity: Polarity | None) -> Recalibrated:
                 Notice(f"{name}: not recalibrated, {COLUMN} repeats the masses as read. The reason: {walked}.")
             )
         else:
-            notices += [Notice(f"{name}: {walked}.", False), *(Notice(f"{name}: {text}.") for text in walked.warnings)]
+            notices += [
+                Notice(f"{name}: {walked}.", severity=Severity.NOTE),
+                *(Notice(f"{name}: {text}.") for text in walked.warnings),
+            ]
     table = read.table
     width = max(len(table.header), *map(len, table.rows))
     header = table.header or [{k: role for role, k in table.columns.items()}.get(k, "") for k in range(width)]

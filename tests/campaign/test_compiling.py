@@ -8,7 +8,7 @@ from orbitool.runtime.workers import Monitor, Workers
 
 def test_a_run_compiles_no_kernel_beyond_those_that_it_announces(simulated, tmp_path):
     code = (
-        "import sys, gc, numba, orbitool; from orbitool.campaign import kernels\n"
+        "import sys, gc, numba, orbitool; from orbitool.campaign import compiling\n"
         "kinds = lambda: {(k.__name__, s) for k in gc.get_objects() if isinstance(k, numba.core.registry.CPUDispatcher)"
         " and k.__module__.startswith('orbitool') for s in k.signatures}\n"
         "compiling._exercise(True); compiling._exercise(False); announced = kinds()\n"
@@ -21,7 +21,7 @@ def test_a_run_compiles_no_kernel_beyond_those_that_it_announces(simulated, tmp_
 def test_once_compiled_the_kernels_are_loaded_without_the_compiler():
     compiling.ensure_compiled(Monitor())
     code = (
-        "import sys; from orbitool.campaign import kernels\n"
+        "import sys; from orbitool.campaign import compiling\n"
         "compiling._exercise(True); compiling._exercise(False)\n"
         "print([name for name in ('numba.np.arraymath', 'scipy.linalg') if name in sys.modules])"
     )

@@ -162,8 +162,8 @@ def test_a_run_that_ends_while_a_file_is_being_saved_leaves_it_alone(project, na
 def test_a_refused_run_keeps_a_setting_that_was_saved_meanwhile(project):
     campaign = Campaign(project.path)
     with campaign.writing() as writer:
-        writer.save_recipe(campaign.recipe().changed({"scans.polarity": "positive"}))
+        campaign.save_recipe(campaign.recipe().changed({"scans.polarity": "positive"}))
         newer = campaign.recipe().changed({"results.factor": 7})
         with pytest.raises(orbitool.InputError):
-            writer.run(monitor=Monitor(lambda step, done, total: total or writer.save_recipe(newer)))
+            writer.run(monitor=Monitor(lambda step, done, total: total or campaign.save_recipe(newer)))
     assert campaign.recipe() == newer

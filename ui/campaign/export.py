@@ -187,7 +187,7 @@ def _offer(choice: Choice, titles: Mapping[str, str]) -> None:
 
 
 def _tell(model: CampaignModel, path: Path, notices: list[Notice]) -> None:
-    model.told.emit(f"About {path.name}", [each._replace(text=f"{path.name}: {each.text}") for each in notices])
+    model.told.emit(f"About {path.name}", [replace(each, what=f"{path.name}: {each.what}") for each in notices])
 
 
 def join_files(parent: QWidget, model: CampaignModel) -> None:

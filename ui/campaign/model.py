@@ -192,7 +192,7 @@ class CampaignModel(QObject):
         """What cannot be saved is not changed."""
         self.refuse_if_read_only()
         if recipe != self.recipe:
-            self._writer.save_recipe(recipe)
+            self.campaign.save_recipe(recipe)
             self.recipe, self.failed_step = recipe, ""
         if edits != self.edits:
             self._writer.save_edits(edits)

@@ -58,7 +58,7 @@ class CampaignPage(QWidget):
     def preset(self) -> Preset:
         """The chosen preset, or else the detected one."""
         recipe, results = self.model.recipe, self.model.results
-        detected = results.meta["preset"] if results else "nitrate"
+        detected = results.record.preset if results else "nitrate"
         return load_preset(detected if recipe.preset == "auto" else recipe.preset)
 
     def _value(self, name: str) -> Any:

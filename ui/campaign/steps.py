@@ -74,7 +74,7 @@ STEPS = [
         "Peak fit",
         ".fit.page:FitPage",
         "← → step through the peaks. Double-click adds a component; drag its dot to move it.",
-        lambda results: f"{results.meta['preset']} rules",
+        lambda results: f"{results.record.preset} rules",
         True,
     ),
     Step(

@@ -208,7 +208,7 @@ class CampaignWorkspace(Workspace):
             for each in (self.dock_actions[title], self.dock_buttons[title]):
                 each.setChecked(_is_in_view(dock))
         if model.results:
-            self._checked.ask(model.results.meta["fits"], files_to_check, model.scope)
+            self._checked.ask(model.results.record.calibration_key, files_to_check, model.scope)
 
     def _show_checked(self, count: int) -> None:
         self._to_check = count

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.window_spectra import WindowSpectra
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 
 _NOTABLE_PPM = 0.5
 
@@ -16,7 +16,7 @@ def drift_notices(layout: WindowSpectra, names: Sequence[str], clock: Clock) -> 
     if len(files := np.unique(pieces.file[away > _NOTABLE_PPM])):
         text = f"The mass axis drifts by up to {away.max():.1f} ppm within {some([names[file] for file in files])}."
         if layout.corrected_ppm.any():
-            notices.append(Notice(f"{text} Each window is corrected for it.", False))
+            notices.append(Notice(f"{text} Each window is corrected for it.", severity=Severity.NOTE))
         else:
             notices.append(Notice(f"{text} With calibration off this is not corrected, so heights may be wrong."))
     if len(windows := np.unique(pieces.window[layout.drift.is_unsteady])):

@@ -62,13 +62,19 @@ class RemoveIons(Settings):
 Edit = Annotated[SetGroup | SetFormula | SetTag | AddIons | RemoveIons, Field(discriminator="kind")]
 
 
+def edits_from_json(stored: object) -> tuple[Edit, ...]:
+    if stored == []:  # most projects have no edits, and setting up the check takes a moment
+        return ()
+    return TypeAdapter(tuple[Edit, ...]).validate_python(stored)
+
+
 def read_edits(path: Path) -> tuple[Edit, ...]:
     if not path.exists():
         return ()
     remedy = "Restore it from a backup, or move it away to go on without your edits."
     stored = read_json(path, remedy)
     try:
-        return TypeAdapter(tuple[Edit, ...]).validate_python(stored) if stored != [] else ()
+        return edits_from_json(stored)
     except ValidationError as error:
         raise InputError(path, f"an edit cannot be read ({error.errors()[0]['msg']})", remedy) from None
 

@@ -15,7 +15,7 @@ _SLACK = timedelta(seconds=60)
 
 def with_mended(entries: Sequence[InputFile], previous: Results | None, reading: ReadingSettings) -> list[InputFile]:
     """A good copy has the fingerprint of a damaged one, and often its date. So the damaged scans are tried again."""
-    damaged = previous.damaged_scans if previous else {}
+    damaged = previous.record.damaged_scans if previous else {}
     return [
         replace(entry, identity=f"{entry.identity}+mended")
         if entry.identity in damaged and not entry.is_missing and any_readable(entry, reading, damaged[entry.identity])
@@ -31,9 +31,9 @@ def newly_damaged(previous: Results | None, results: Results) -> dict[str, str]:
     earlier = {content_of(identity): identity for identity in previous.files.identity.tolist()}
     return {
         identity: old
-        for identity, numbers in results.damaged_scans.items()
+        for identity, numbers in results.record.damaged_scans.items()
         if (old := earlier.get(content_of(identity), identity)) != identity
-        and set(numbers) > set(previous.damaged_scans.get(old, ()))
+        and set(numbers) > set(previous.record.damaged_scans.get(old, ()))
     }
 
 
@@ -70,5 +70,5 @@ def irreplaceable(entries: Sequence[InputFile], previous: Results | None, result
     if previous:
         owners = previous.files.identity[previous.pieces.file].tolist()
         batches = zip(previous.pieces.batch.tolist(), owners, strict=True)
-        keys -= {previous.meta["batches"][batch] for batch, owner in batches if owner not in lost}
+        keys -= {previous.record.average_keys[batch] for batch, owner in batches if owner not in lost}
     return keys

@@ -14,7 +14,7 @@ from orbitool.campaign.inputs.files import InputFile
 from orbitool.campaign.settings.recipe import Recipe, ScanSettings
 from orbitool.chemistry.presets import load_preset
 from orbitool.errors import InputError
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.readers.instruments.scans import ScanIndex, ScanKind
 
 _RANGE_TOLERANCE_MZ = 0.06  # a range is typed with one decimal at best
@@ -201,7 +201,10 @@ def _file_notices(files: Sequence[FileScans], is_text: bool, clock: Clock) -> li
     for file in files:
         for note in file.entry.index.notes if file.entry.index else ():
             noted[note].append(file.entry.path.name)
-    notices = [Notice(f"{some(names)}: {note}.", is_warning="missing" in note) for note, names in noted.items()]
+    notices = [
+        Notice(f"{some(names)}: {note}.", severity=Severity.WARNING if "missing" in note else Severity.NOTE)
+        for note, names in noted.items()
+    ]
     if missing := [str(file.entry.path) for file in files if file.entry.is_missing]:
         remedy = "If they have moved, run the project on their new folder."
         notices.append(

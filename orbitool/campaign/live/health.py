@@ -118,7 +118,7 @@ def _calibration(results: Results) -> Check:
 
 def _unused_file(results: Results) -> list[Check]:
     """The other checks judge the last file that was used, so they stay green while every new one is skipped."""
-    entries, used = load_catalogue(results.folder, results.meta["catalogue"])[0], set(results.files.path.tolist())
+    entries, used = load_catalogue(results.folder, results.record.files_key)[0], set(results.files.path.tolist())
     latest = max((entry for entry in entries if not entry.is_duplicate), key=lambda entry: entry.stamp[1])
     if str(latest.path) in used:
         return []

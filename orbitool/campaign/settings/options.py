@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from orbitool.campaign.mass_list import read_rows
-from orbitool.campaign.project import KIND, Campaign
+from orbitool.campaign.project import Campaign
 from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.settings.recipe_file import read_recipe
 from orbitool.errors import InputError
@@ -46,8 +46,6 @@ def period_changes(periods: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
 
 def recipe_with(campaign: Campaign, options: Mapping[str, Any]) -> Recipe:
     """Return the project's recipe, or the one that the options name, with the other options applied."""
-    if campaign.folder.is_project:
-        campaign.folder.manifest(KIND)  # a study's recipe would give a misleading error
     changes = recipe_changes(options)
     base = read_recipe(Path(options["recipe"])) if options.get("recipe") else campaign.recipe()
     return base.changed(changes, "Options") if changes else base

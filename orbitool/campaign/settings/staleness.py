@@ -24,7 +24,7 @@ _DEPENDENTS = {
 def changes_since(results: Results, recipe: Recipe, edits: Sequence[Edit], catalogue_key: str | None) -> list[str]:
     """As `Campaign.changes`, for a program that holds the recipe and the edits in memory."""
     changed = [name for name, section in recipe if _plain(section) != _plain(getattr(results.recipe, name))]
-    changed += ["files"] * (catalogue_key != results.meta["catalogue"])
+    changed += ["files"] * (catalogue_key != results.record.files_key)
     return changed + ["edits"] * (tuple(edits) != results.edits)
 
 

@@ -77,7 +77,7 @@ def prefetch(path: Path) -> None:
 
 def spectra_key(results: Results) -> tuple[str, ...]:
     """Two runs with the same key have the same spectra and free fits, as after an edit."""
-    return results.meta["spectrum"], results.meta["peaks"], results.meta["fits"]
+    return results.record.spectrum_key, results.record.peaks_key, results.record.calibration_key
 
 
 class Preview:
@@ -94,11 +94,11 @@ class Preview:
     def preset(self) -> Preset:
         results = self.results
         if not self.differs("preset"):
-            return load_preset(results.meta["preset"])
+            return load_preset(results.record.preset)
         if self.recipe.preset != "auto":
             return load_preset(self.recipe.preset)
         polarity = results.kind.polarity or self.recipe.scans.polarity
-        return choose_preset(results.folder, results.meta["surveys"], polarity)[0]
+        return choose_preset(results.folder, results.record.tallest_peaks_keys, polarity)[0]
 
     @cached_property
     def method(self) -> SpectrumMethod:
@@ -134,7 +134,7 @@ class Preview:
         if new := [file for file in files if file not in self._refitted]:
             kind, refines = results.kind, settings.enabled and settings.refine
             plausible = core_mz(self.preset, kind.low_mz, kind.high_mz) if refines else np.empty(0)
-            surveys = [("", results.meta["surveys"][file]) for file in new]
+            surveys = [("", results.record.tallest_peaks_keys[file]) for file in new]
             ion_mz = np.array([ion.mz for ion in self.calibrants])
             task = FitTask(
                 results.folder, surveys, ion_mz, plausible, settings, self.recipe.shape, self.preset.polarity

@@ -43,11 +43,11 @@ def current_list(scope: Scope) -> MassList:
     if not scope.campaign.has_results:
         return from_rows(settings.ions, scope.recipe.scans.polarity)[0]
     results = scope.results
-    ions, polarity = results.found_ions, results.method.preset.polarity
+    ions, polarity = results.record.found_ions, results.method.preset.polarity
     if settings == results.recipe.mass_list:
         if scope.edits == results.edits:
             return results.mass_list
-        ions = results.unedited_ions
+        ions = results.record.unedited_ions
     elif settings.ions:
         own = from_rows(settings.ions, polarity)[0]
         ions = merged(own, ions, 1e6 * RESOLVED * results.shape.fwhm(ions.mz) / ions.mz) if settings.extend else own

@@ -107,7 +107,7 @@ def calibration_view(scope: Scope, file: int) -> CalibrationView:
     is_changed = preview.differs("preset", "calibration")
     is_partial = is_changed and count > _PREVIEWED_FILES
     fits = preview.file_fits([file] if is_partial else range(count)) if is_changed else results.file_fits
-    ions = preview.calibrants if is_changed else [Formula.parse(text) for text in results.calibrants]
+    ions = preview.calibrants if is_changed else [Formula.parse(text) for text in results.record.calibrants]
     ion_mz = np.array([ion.mz for ion in ions])
     before, used = np.full((count, len(ions)), np.nan), np.zeros((count, len(ions)), bool)
     for row, fit in enumerate(fits):

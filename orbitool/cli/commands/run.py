@@ -150,7 +150,7 @@ def watch(
         if csv:
             campaign.refuse_overwriting(csv)
             check_suffix(csv)
-        writer.save_recipe(wanted)
+        campaign.save_recipe(wanted)
 
         def process(paths: list[Path]) -> None:
             with progress_bar() as progress:

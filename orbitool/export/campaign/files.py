@@ -22,7 +22,7 @@ from orbitool.export.campaign.report import report_page
 from orbitool.export.sidecar import with_sidecars, write_sidecar
 from orbitool.export.table import OutputTable, check_suffix, write_csv
 from orbitool.export.times import clock_name, time_columns
-from orbitool.notices import Notice
+from orbitool.notices import Notice, Severity
 from orbitool.quantities.quantity import HEIGHT_UNIT, QUANTITIES, Quantity
 from orbitool.quantities.source import Source, import_origin, imported_source, source_of
 from orbitool.quantities.statistics import imported_reference, ion_reference
@@ -132,12 +132,14 @@ class _Job:
         settings = self.recipe.results
         is_set_up = settings.marks or settings.factor or settings.factors or settings.correct_threshold
         if is_set_up and self.facts.get("value") == "height" and self.kind not in ("imported", "report"):
-            self.notices.append(Notice("These are raw heights. --value applies the settings under [results].", False))
+            self.notices.append(
+                Notice("These are raw heights. --value applies the settings under [results].", severity=Severity.NOTE)
+            )
         if not self.is_imported and self.campaign.has_results:
             results = self.campaign.results()
-            self.facts |= {"preset": results.meta["preset"], "time": clock_name(results.clock)}
+            self.facts |= {"preset": results.record.preset, "time": clock_name(results.clock)}
             self.facts["run warnings"] = [notice.text for notice in results.notices if notice.is_warning]
-            self.facts["edits"] = results.meta["edits"]
+            self.facts["edits"] = [edit.model_dump(mode="json") for edit in results.edits]
         if self.kind in _WITH_FLAGS or self.request.value == "flags":
             self.facts["flags"] = FLAG_NAMES
         units = {name: self.unit if unit == OF_VALUE else unit for name, unit in EXPORTS[self.kind].units.items()}
@@ -216,7 +218,7 @@ class _Job:
             case "peaks" | "isotopes" | "massdefect" if self.is_styled:
                 return self._styled_peaks()
             case "calibrants":
-                names = recipe.calibration.ions or campaign.results().calibrants
+                names = recipe.calibration.ions or campaign.results().record.calibrants
                 return orbitool2.calibrants_table(list(map(orbitool2.accepted, names)) if self.is_styled else names)
             case "periods":
                 periods: Sequence[Any] = recipe.windows.periods or recipe.windows.scan_periods

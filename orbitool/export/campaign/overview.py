@@ -36,7 +36,7 @@ def windows_table(results: Results) -> OutputTable:
 
 def calibration_table(results: Results) -> OutputTable:
     """A row per file and calibration ion in the scan range."""
-    ion_mz = np.array([Formula.parse(ion).mz for ion in results.calibrants])
+    ion_mz = np.array([Formula.parse(ion).mz for ion in results.record.calibrants])
     in_range = np.flatnonzero((ion_mz >= results.kind.low_mz) & (ion_mz <= results.kind.high_mz)).tolist()
     starts, names = iso_times(results.clock.wall_seconds(results.files.start)), file_names(results)
     rows: list[tuple[object, ...]] = []
@@ -48,7 +48,16 @@ def calibration_table(results: Results) -> OutputTable:
         for k in in_range:
             used = "yes" if fit.own and fit.own.used[k] else "no"
             rows.append(
-                (name, start, results.calibrants[k], round(float(ion_mz[k]), 7), *errors[k], used, status, *whole)
+                (
+                    name,
+                    start,
+                    results.record.calibrants[k],
+                    round(float(ion_mz[k]), 7),
+                    *errors[k],
+                    used,
+                    status,
+                    *whole,
+                )
             )
         if not in_range:
             rows.append((name, start, "", None, None, None, "", status, *whole))

@@ -10,7 +10,7 @@ from orbitool.arrays import Floats
 from orbitool.errors import InputError
 from orbitool.export.table import BOM, OutputTable, csv_line, significant, table_of
 from orbitool.export.times import iso_times, time_columns
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.quantities.marks import Quality
 from orbitool.quantities.properties import NO_ANALYTES, properties_of
 from orbitool.quantities.quantity import Quantity
@@ -109,7 +109,9 @@ def correlation_table(quantity: Quantity, reference: Floats) -> OutputTable:
 def sums_table(quantity: Quantity, by: str, times: Sequence[str] = ()) -> OutputTable:
     sums, leading = group_sums(quantity, by), _times(quantity, times)
     members = ", ".join(f"{name} {count:,}" for name, count in zip(sums.names, sums.members, strict=True))
-    quantity.notices.append(Notice(f"Ions in each sum: {members}. Reagent ions and isotopologues are in none.", False))
+    quantity.notices.append(
+        Notice(f"Ions in each sum: {members}. Reagent ions and isotopologues are in none.", severity=Severity.NOTE)
+    )
     header = [*leading, *sums.names, *(f"{name} uncertainty" for name in sums.names)]
     return OutputTable(header, list(zip(*leading.values(), np.c_[sums.value, sums.uncertainty], strict=True)))
 
@@ -133,7 +135,7 @@ def pmf_tables(
         raise InputError("PMF", "no ion is left that has a value in every unmarked window", "Check the marks and ions.")
     if count := int((~wanted).sum()):
         text = f"Left out {counted(count, 'column')} of reagent ions and isotopologues, which would repeat others."
-        quantity.notices.append(Notice(text, False))
+        quantity.notices.append(Notice(text, severity=Severity.NOTE))
     if lost := list(quantity.ions.name[wanted & ~kept]):
         quantity.notices.append(Notice(f"Left out for lack of a value or an uncertainty: {some(lost)}."))
     leading = _times(quantity, times)

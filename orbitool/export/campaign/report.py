@@ -79,7 +79,7 @@ def _summary(results: Results, quantity: Quantity) -> Iterable[tuple[str, str]]:
     yield "Windows", "; ".join([f"{len(windows):,}", *(f"{n:,} {name}" for name, n in counts.items() if n)])
     yield "Preset", results.method.preset.title
     yield "Ions", f"{len(ions):,}; {(ions.formulas != '').sum():,} with a formula"
-    if (chance := results.meta["chance"]) is not None:
+    if (chance := results.record.chance_rate) is not None:
         yield "Formulas by chance", f"{chance:.1%} of peaks, on a shifted axis"
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from orbitool.arrays import Bools, Floats, Ints
 from orbitool.calibration.differences.pairs import within
 from orbitool.chemistry.formula.indices import C13_PER_CARBON, S34_PER_SULFUR
-from orbitool.notices import Notice, some
+from orbitool.notices import Notice, Severity, some
 from orbitool.study.assigned import ADDUCTS, BY_PROTON
 from orbitool.study.design import FEWEST_REPLICATES
 from orbitool.study.filters.filter_state import FilterState, Verdict, most_of, samples_with
@@ -28,7 +28,9 @@ def noise(sieve: FilterState) -> Verdict | None:
         names = _samples(sieve, [rule == "3xmean" for rule in sieve.noise_rules])
         text = f"with fewer than {FEWEST_REPLICATES} replicates, the noise level is 3 x the mean of the weakest peaks"
         sieve.notices.append(
-            Notice(f"{names}: {text}. For a list that holds no noise, use --set noise.rule=none.", False)
+            Notice(
+                f"{names}: {text}. For a list that holds no noise, use --set noise.rule=none.", severity=Severity.NOTE
+            )
         )
     cutting = [
         0 < facts.series_height < level for facts, level in zip(sieve.analysis.spectra, sieve.noise_level, strict=True)

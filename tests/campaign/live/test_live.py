@@ -29,7 +29,7 @@ def live(simulated, tmp_path):
     (tmp_path / "share").mkdir()
     campaign = Campaign(tmp_path / "live")
     with campaign.created_if_successful(), campaign.writing() as writer:
-        writer.save_recipe(Campaign(batch.path).recipe())
+        campaign.save_recipe(Campaign(batch.path).recipe())
         watch = Watch(campaign, Acquisition([tmp_path / "share"], ticking()), writer.run, tmp_path / "live.csv")
         yield lambda: [watch.round() for _ in range(2)][-1], batch
 

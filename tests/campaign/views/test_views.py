@@ -48,7 +48,7 @@ def test_a_windows_preview_is_what_the_run_then_gives(campaign, changes):
     run = results.analyse([1]).peaks
     assert all(np.array_equal(previewed.columns()[name], values) for name, values in run.columns().items())
     assert not all(np.array_equal(before.columns()[name], values) for name, values in run.columns().items())
-    assert changes_since(results, recipe, (), results.meta["catalogue"]) == []
+    assert changes_since(results, recipe, (), results.record.files_key) == []
 
 
 def test_the_list_that_is_shown_is_the_one_that_the_run_follows(campaign):

@@ -58,7 +58,7 @@ def test_the_time_series_is_raw_unless_another_value_is_named(project):
 def test_these_settings_make_nothing_stale(project):
     campaign = Campaign.open(project.path)
     results = campaign.results()
-    assert campaign.changes() == changes_since(results, campaign.recipe(), (), results.meta["catalogue"]) == []
+    assert campaign.changes() == changes_since(results, campaign.recipe(), (), results.record.files_key) == []
     stored = sorted(project.path.glob("store/*/*"))
     orbitool.run([], project.path)
     assert sorted(project.path.glob("store/*/*")) == stored and campaign.recipe().results.factor == 1e9

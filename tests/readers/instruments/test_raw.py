@@ -217,7 +217,7 @@ def test_a_replaced_file_is_indexed_again(data, tmp_path, reader):
 def test_zone_language_and_path_change_nothing_and_the_exit_is_quiet(data, tmp_path, reader, language):
     path = shutil.copy(data / "raw/small2.RAW", tmp_path / "Hyytiälä 北京.RAW")
     script = (
-        "import sys; from orbitool.readers.files import open_scans; i = open_scans(*sys.argv[1:]).index;"
+        "import sys; from orbitool.readers.instruments.files import open_scans; i = open_scans(*sys.argv[1:]).index;"
         "print(i.start, i.utc_offset_s, i.filters[0], i.injection_ms[0], sep='|')"
     )
     environment = os.environ | {"TZ": "Asia/Tokyo", "LC_ALL": language}

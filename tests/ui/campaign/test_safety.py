@@ -19,12 +19,12 @@ import os, sys, threading
 from pathlib import Path
 from PyQt6.QtCore import QSettings
 from orbitool_ui.app import application
-from orbitool_ui.jobs import Workers
+from orbitool_ui.common.jobs import WindowWorkers
 from orbitool_ui.shell import MainWindow
 project, fatal, delay = sys.argv[1], int(sys.argv[2]), float(sys.argv[3])
 app = application()
 QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, project + " settings")
-window = MainWindow(Workers())
+window = MainWindow(WindowWorkers())
 window.show()
 workspace = window.open_project(Path(project))
 workspace.dock_actions["Mass list"].trigger()
