@@ -12,6 +12,9 @@ from PyQt6.QtGui import QGuiApplication
 
 from orbitool.folders import log_folder
 
+# Asked about a process that is just ending, psutil raises an error of its own, or on Windows a plain OSError.
+PROCESS_GONE = (psutil.Error, OSError)
+
 _PATIENCE_S = 120
 _WM_CLOSE = 0x10
 
@@ -35,7 +38,7 @@ def wait_until_idle(process: psutil.Popen) -> list[psutil.Process]:
     """Return its child processes."""
     before, children = -1.0, []
     for _ in range(_PATIENCE_S // 2):
-        with suppress(psutil.NoSuchProcess):
+        with suppress(*PROCESS_GONE):
             children = process.children(recursive=True)
             used = sum(sum(member.cpu_times()[:2]) for member in [process, *children])
             if abs(used - before) < 0.1:
@@ -43,6 +46,17 @@ def wait_until_idle(process: psutil.Popen) -> list[psutil.Process]:
             before = used
         time.sleep(2)
     return children
+
+
+def still_running(processes: list[psutil.Process]) -> list[psutil.Process]:
+    """Those that do not end soon."""
+    left = []
+    for process in processes:
+        with suppress(*PROCESS_GONE):
+            _, alive = psutil.wait_procs([process], timeout=10)
+            if alive and process.status() != psutil.STATUS_ZOMBIE:
+                left.append(process)
+    return left
 
 
 def save_screenshot(path: Path) -> None:

@@ -5,11 +5,14 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
+PYPROJECT = ROOT / "pyproject.toml"
+CONSTRAINTS = ROOT / "installer" / "constraints.txt"  # the versions that go into the installer
 VENV = ROOT / ".venv"
 RECORD = VENV / "orbitool-setup.json"  # where the environment was made, from which pyproject.toml, with which extras
 
@@ -27,8 +30,21 @@ def program(name: str) -> Path:
     return VENV / "Scripts" / f"{name}.exe" if os.name == "nt" else VENV / "bin" / name
 
 
-def prepare(extras: Collection[str] = ()) -> None:
-    """Make sure that the environment holds the project and these extras. Extras installed earlier are kept."""
+def requirements(*extras: str) -> list[str]:
+    """What pyproject.toml asks for: the dependencies, and those of these extras."""
+    project = _project()
+    return project["dependencies"] + [name for extra in extras for name in project["optional-dependencies"][extra]]
+
+
+def all_extras() -> list[str]:
+    return list(_project()["optional-dependencies"])
+
+
+def prepare(extras: Collection[str] = (), *, pinned: bool = False) -> None:
+    """Make sure that the environment holds the project and these extras. Extras installed earlier are kept.
+
+    If `pinned`, the libraries get the versions in constraints.txt.
+    """
     record = _read_record()
     moved = record.get("root", str(ROOT)) != str(ROOT)  # its programs name the old place
     if moved or not _python_works():
@@ -36,15 +52,26 @@ def prepare(extras: Collection[str] = ()) -> None:
         record = {}
 
     installed = set(record.get("extras", ()))
-    pyproject = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
-    if record.get("pyproject") == pyproject and installed >= set(extras) and program("orbitool").exists():
+    sources = {"pyproject": _digest(PYPROJECT)}
+    if pinned:
+        sources["constraints"] = _digest(CONSTRAINTS)
+    is_current = all(record.get(name) == digest for name, digest in sources.items())
+    if is_current and installed >= set(extras) and program("orbitool").exists():
         return
 
     # Until pip has finished, the record names no pyproject.toml, so an interrupted install is taken up again.
     _write_record(extras=sorted(installed))
     wanted = sorted(installed.union(extras))
-    _install(wanted)
-    _write_record(extras=wanted, pyproject=pyproject)
+    _install(wanted, pinned=pinned)
+    _write_record(extras=wanted, **sources)
+
+
+def _project() -> dict[str, Any]:
+    return tomllib.loads(PYPROJECT.read_text(encoding="utf-8"))["project"]
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _read_record() -> dict[str, Any]:
@@ -77,10 +104,12 @@ def _create() -> None:
         )
 
 
-def _install(extras: list[str]) -> None:
+def _install(extras: list[str], *, pinned: bool) -> None:
     say("Installing orbitool and the libraries that it needs. The first time, this takes a few minutes.")
     target = f".[{','.join(extras)}]" if extras else "."
     pip = [str(program("python")), "-m", "pip", "install", "--disable-pip-version-check", "--editable", target]
+    if pinned:
+        pip += ["--constraint", str(CONSTRAINTS)]
     if subprocess.run(pip, cwd=ROOT, stdout=sys.stderr).returncode:
         raise SetupError(
             "pip could not install orbitool; its reason is above. Check the internet connection and the free disk "

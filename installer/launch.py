@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import real_files
 import system_packages
 from environment import ROOT, VENV, SetupError, prepare, program, say
 
@@ -25,6 +26,11 @@ def main(arguments: list[str]) -> int:
                 return 2
             case ["package" | "smoke" | "wheels" as script, *script_arguments]:
                 return _packaging(script, script_arguments)
+            case ["real-files"]:
+                return real_files.main()
+            case ["wine", *wine_arguments]:
+                prepare(["test"])
+                return _run("python", str(ROOT / "installer" / "wine.py"), *wine_arguments)
             case _:
                 return _orbitool(arguments)
     except SetupError as error:
@@ -51,14 +57,17 @@ def _test(arguments: list[str]) -> int:
     if sys.platform == "linux":
         missing = system_packages.missing_for_qt() + system_packages.missing_for_thermo()
         _provide(missing + system_packages.missing_programs("makensis"), "some of the tests")
-    # A few chosen tests finish sooner in one process, and only there can they be watched or debugged.
+    return _run("pytest", *with_test_processes(arguments), folder=ROOT)
+
+
+def with_test_processes(arguments: list[str]) -> list[str]:
+    """A few chosen tests finish sooner in one process, and only there can they be watched or debugged."""
     chosen = any(word.startswith(("tests", "-k", "-s", "--pdb", "--lf")) or ".py" in word for word in arguments)
-    parallel = [] if chosen else ["-n", str(TEST_PROCESSES)]
-    return _run("pytest", *parallel, *arguments, folder=ROOT)
+    return arguments if chosen else ["-n", str(TEST_PROCESSES), *arguments]
 
 
 def _packaging(script: str, arguments: list[str]) -> int:
-    prepare(["package"])
+    prepare(["package"], pinned=script == "package")
     if sys.platform == "linux" and script != "wheels":
         programs = ("makensis", "objdump") if script == "package" else ("xdotool",)
         _provide(system_packages.missing_for_qt() + system_packages.missing_programs(*programs), f"`{script}`")

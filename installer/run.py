@@ -2,10 +2,12 @@
 
 python installer/run.py [ARGUMENT...]       any orbitool command, such as demo
 python installer/run.py test [ARGUMENT...]  the tests; arguments go to pytest
+python installer/run.py real-files          fetch a few public RAW files for the tests
 python installer/run.py lint                style, types and the direction of imports
 python installer/run.py package [FOLDER]    the frozen program and its Windows installer, by default into dist
 python installer/run.py smoke ARGUMENT...   try a frozen program as a user would
 python installer/run.py wheels              check that all dependencies have wheels for Windows
+python installer/run.py wine ARGUMENT...    on Linux: run, test or package on Python for Windows, under Wine
 """
 
 import sys

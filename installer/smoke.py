@@ -1,4 +1,4 @@
-"""Tries a frozen program as a new user would: with no Python on the path, nothing compiled, and an awkward folder."""
+"""Tries a frozen program as a new user would: with no Python on the path, an empty cache, and an awkward folder."""
 
 import argparse
 import csv
@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 
 import desktop
 import psutil
+from frozen_cache import BASELINE, PROCESSOR_VARIABLE, SHIPPED_FOLDER
 
 from orbitool.simulation.campaign import simulate_campaign
 
@@ -35,6 +36,18 @@ def rows(table: Path) -> list[list[str]]:
     return list(csv.reader(table.read_text(encoding="utf-8-sig").splitlines()))
 
 
+def workers_of(process: psutil.Process) -> set[int]:
+    with suppress(*desktop.PROCESS_GONE):
+        return {child.pid for child in process.children() if "--multiprocessing-fork" in child.cmdline()}
+    return set()
+
+
+def compiled_anew(program: Path, cache: Path) -> list[str]:
+    """The files in the cache of compiled code that the program did not bring with it."""
+    shipped = {(path.name, path.read_bytes()) for path in (program / "_internal" / SHIPPED_FOLDER).glob("*/*")}
+    return [path.name for path in cache.glob("compiled/*/*") if (path.name, path.read_bytes()) not in shipped]
+
+
 class Trial:
     def __init__(self, program: Path, home: Path) -> None:
         self.program, self.home = program, home
@@ -45,7 +58,7 @@ class Trial:
     def command(self, name: str, *arguments: object) -> list[str]:
         return [str(self.program / (f"{name}.exe" if os.name == "nt" else name)), *map(str, arguments)]
 
-    def run(self, *arguments: object, status: int = 0, **variables: str) -> str:
+    def run(self, *arguments: object, **variables: str) -> str:
         """Each command starts in a new folder, since no cache may depend on that."""
         self.workers, deadline = set(), time.monotonic() + LIMIT_S
         with (
@@ -55,14 +68,13 @@ class Trial:
             command = self.command("orbitool", *arguments)
             process = psutil.Popen(command, cwd=folder, env=self.variables | variables, stdout=said, stderr=said)
             while process.poll() is None:
-                with suppress(psutil.Error):
-                    self.workers |= {c.pid for c in process.children() if "--multiprocessing-fork" in c.cmdline()}
+                self.workers |= workers_of(process)
                 if time.monotonic() > deadline:
                     process.kill()
                 time.sleep(0.1)
             said.seek(0)
             text = said.read().decode("utf-8", errors="replace")
-        if process.returncode != status or "Traceback" in text:
+        if process.returncode != 0 or "Traceback" in text:
             sys.exit(f"FAILED: {command} ended with {process.returncode}\n{text}")
         return text
 
@@ -73,13 +85,14 @@ class Trial:
     def doctor(self) -> None:
         said = self.run("doctor")
         expect("(installed program)" in said and said.count("passed:") == 2, "the self-test passes", said)
-        expect(_COMPILING in said, "the first start says that it compiles", said)
+        expect(_COMPILING not in said, "the first start does not compile", said)
         expect(
             said.count("not installed\n") + said.count("not installed\r") == 1, "versions are known but Dask's", said
         )
         said = self.run("doctor", ORBITOOL_THERMO_DIR=str(self.home))
         expect("github.com/thermofisherlsms" in said and "pip " not in said, "it says where Thermo's DLLs are", said)
-        expect(_COMPILING not in said, "the second start does not compile", said)
+        said = self.run("doctor", **{PROCESSOR_VARIABLE: BASELINE})
+        expect(said.count("passed:") == 2, "the self-test passes with the code for old processors", said)
 
     def demo(self) -> None:
         self.run("demo", self.home / "demo", "--no-window")
@@ -133,10 +146,10 @@ class Trial:
                 desktop.save_screenshot(screenshot)
             desktop.close_window(process, title)
             expect(process.wait(60) == 0, "the window closes in good order")
-            left = [p for p in psutil.wait_procs(workers, 10)[1] if p.status() != psutil.STATUS_ZOMBIE]
+            left = desktop.still_running(workers)
             expect(workers and not left, "it had workers, and leaves none behind", left)
         finally:
-            with suppress(psutil.Error):
+            with suppress(*desktop.PROCESS_GONE):
                 process.kill()
 
 
@@ -159,7 +172,6 @@ def main() -> None:
     with TemporaryDirectory(prefix=f"{PLACE} ", ignore_cleanup_errors=True) as scratch:
         trial = Trial(program, Path(scratch))
         trial.doctor()
-        compiled = stamps(trial.home / "cache" / "compiled")
         trial.demo()
         trial.campaign(given.campaign)
         if given.raw:
@@ -171,9 +183,10 @@ def main() -> None:
         trial.window("orbitool", "open", project)
         faults = desktop.logged_faults(trial.home, began)
         expect(not faults, "the window logged no fault", faults)
-        code = {path: stamp for path, stamp in compiled.items() if path.suffix == ".nbc"}
-        reused = code.items() <= stamps(trial.home / "cache" / "compiled").items()
-        expect(code and reused, "no command, worker or window compiled the same code again")
+        cache = trial.home / "cache"
+        expect(any(cache.glob("compiled/*/*.nbc")), "the compiled code is in the user's cache")
+        anew = compiled_anew(program, cache)
+        expect(not anew, "no command, worker or window compiled anything", anew)
     expect(stamps(program) == installed, "nothing was written into the program's folder")
 
 

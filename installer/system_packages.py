@@ -41,11 +41,16 @@ def missing_for_qt() -> list[str]:
 def missing_for_thermo() -> list[str]:
     """On Debian the `mono` program alone is not enough: Thermo's reader needs the class libraries too."""
     if shutil.which("dpkg-query"):
-        query = ["dpkg-query", "--show", "--showformat=${db:Status-Status}", "mono-complete"]
-        present = subprocess.run(query, capture_output=True).stdout == b"installed"
-    else:
-        present = bool(shutil.which("mono"))
-    return [] if present else ["mono-complete"]
+        return missing_packages("mono-complete")
+    return [] if shutil.which("mono") else ["mono-complete"]
+
+
+def missing_packages(*names: str) -> list[str]:
+    """Those of these Debian packages that are not installed. On another kind of Linux, that is all of them."""
+    if not shutil.which("dpkg-query"):
+        return list(names)
+    query = ["dpkg-query", "--show", "--showformat=${db:Status-Status}"]
+    return [name for name in names if subprocess.run([*query, name], capture_output=True).stdout != b"installed"]
 
 
 def missing_programs(*names: str) -> list[str]:

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+FETCHED = Path(__file__).resolve().parents[1] / "build" / "real-files"  # by `python installer/run.py real-files`
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -15,12 +16,30 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
+class SomeRealFiles(os.PathLike):
+    """A folder that holds only some of the real files. `folder / name` skips the test if that file is not there."""
+
+    def __init__(self, folder):
+        self._folder = folder
+
+    def __fspath__(self):
+        return str(self._folder)
+
+    def __truediv__(self, name):
+        path = self._folder / name
+        if not path.exists():
+            pytest.skip(f"{path.name} is not among the fetched files, and ../shared/data is absent")
+        return SomeRealFiles(path) if path.is_dir() else path
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real instrument files, which is not part of the project."""
-    if not (SHARED / "data").is_dir():
-        pytest.skip("the real instrument files in ../shared/data are absent")
-    return SHARED / "data"
+    if (SHARED / "data").is_dir():
+        return SHARED / "data"
+    if FETCHED.is_dir():
+        return SomeRealFiles(FETCHED)
+    pytest.skip("there are no real instrument files; `python installer/run.py real-files` fetches some")
 
 
 @pytest.fixture(scope="session")

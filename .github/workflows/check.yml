@@ -28,6 +28,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
+      - run: python installer/run.py real-files
       - run: python installer/run.py test
 
   lint:
@@ -80,15 +81,18 @@ jobs:
           }
           Get-Item "$env:APPDATA\Microsoft\Windows\Start Menu\Programs\orbitool.lnk"
           Get-Item HKCU:\Software\Microsoft\Windows\CurrentVersion\Uninstall\orbitool
+      - run: python installer/run.py real-files
       - name: Try the installed program
-        run: python installer/run.py smoke "$env:FOLDER" --screenshot dist/window.png
-      - name: Have it load Thermo's reader
+        run: >
+          python installer/run.py smoke "$env:FOLDER" --screenshot dist/window.png
+          --raw build/real-files/raw/nitrate_test_10scans.raw
+      - name: Have it read a RAW file with Thermo's reader
         run: |
           python -m pip install --no-deps --target "$env:RUNNER_TEMP\thermo" fisher-py
           $env:ORBITOOL_THERMO_DIR = "$env:RUNNER_TEMP\thermo\fisher_py\dll\net4"
-          $report = & "$env:FOLDER\orbitool.exe" doctor
+          $report = & "$env:FOLDER\orbitool.exe" doctor build/real-files/raw/nitrate_test_10scans.raw
           $report
-          if (-not ($report -match "works, from")) { throw "Thermo's reader did not load" }
+          if (-not ($report -match "works, from")) { throw "Thermo's reader did not read the file" }
       - name: Uninstall silently
         run: |
           Start-Process "$env:FOLDER\uninstall-orbitool.exe" -ArgumentList "/S" -Wait

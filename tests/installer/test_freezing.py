@@ -1,7 +1,6 @@
 """The build's guards, and what the program does differently when frozen. installer/smoke.py tries a real build."""
 
 import os
-import subprocess
 import sys
 from importlib.metadata import PathDistribution
 from pathlib import Path
@@ -10,8 +9,6 @@ import numpy as np
 import pytest
 
 from orbitool.readers import thermo
-
-INSTALLER = Path(__file__).resolve().parents[2] / "installer"
 
 
 @pytest.mark.parametrize("name", [r"_internal\THERMOFISHER.CommonCore.Data.dll", "fisher_py.net_wrapping"])
@@ -60,13 +57,13 @@ def test_what_only_windows_needs_is_followed_through(script, monkeypatch):
         "c": ["d; extra == 'more' and sys_platform == 'win32'", "docs; extra == 'docs'"],
     }
 
-    def pip(asked, python):
+    def pip(asked, python, constraints):
         names = {name.partition("[")[0] for name in asked}
         return [{"name": name, "version": "1", "requires_dist": requires.get(name, [])} for name in names]
 
     monkeypatch.setattr(wheels, "_ask_pip", pip)
-    assert wheels.resolve(["a"], "3.13") == ["a 1", "b 1", "c 1", "d 1"]
-    assert "old 1" in wheels.resolve(["a"], "3.11")
+    assert wheels.resolve(["a"], "3.13") == ["a==1", "b==1", "c==1", "d==1"]
+    assert "old==1" in wheels.resolve(["a"], "3.11")
 
 
 def test_a_missing_wheel_is_named_without_any_address(script, monkeypatch, tmp_path):
@@ -74,31 +71,6 @@ def test_a_missing_wheel_is_named_without_any_address(script, monkeypatch, tmp_p
     monkeypatch.setenv("PIP_FIND_LINKS", tmp_path.as_uri())
     with pytest.raises(script("environment").SetupError, match=r"^no wheel of numpy$"):
         script("wheels").resolve(["numpy>=2"], "3.13")
-
-
-def test_compiled_code_is_shared_within_a_build_and_never_between_builds(tmp_path):
-    program = """
-import sys, frozen_cache
-prefix, sys.prefix = sys.prefix, sys.argv[1]
-frozen_cache.use()
-sys.prefix = prefix
-import numba
-FACTOR = int(sys.argv[2])
-exec(compile("def kernel(x): return FACTOR * x", "relative/kernel.py", "exec"))
-print(numba.njit(cache=True)(kernel)(1))
-"""
-
-    def start(build, factor, cache="cache"):
-        (tmp_path / "build.txt").write_text(build, encoding="utf-8")
-        (folder := tmp_path / f"start {factor}").mkdir()
-        variables = {**os.environ, "PYTHONPATH": str(INSTALLER), "ORBITOOL_CACHE_DIR": str(tmp_path / cache)}
-        return int(
-            subprocess.check_output([sys.executable, "-c", program, tmp_path, factor], cwd=folder, env=variables)
-        )
-
-    # numba compiles a global's value in, so the answer tells which start's code ran.
-    assert [start("old", "2"), start("old", "3"), start("new", "4")] == [2, 2, 4]
-    assert start("new", "5", cache="build.txt/cannot be made") == 5
 
 
 @pytest.fixture

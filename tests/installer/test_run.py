@@ -69,19 +69,41 @@ def installer(monkeypatch):
     return SimpleNamespace(**{n: importlib.import_module(n) for n in ("environment", "launch", "system_packages")})
 
 
-def test_pip_runs_again_only_for_new_extras_or_a_changed_pyproject(installer, monkeypatch, tmp_path):
-    environment, installs = installer.environment, []
-    for name, value in [("ROOT", tmp_path), ("RECORD", tmp_path / "record"), ("_install", installs.append)]:
-        monkeypatch.setattr(environment, name, value)
+@pytest.fixture
+def installs(installer, monkeypatch, tmp_path):
+    """Notes down each call of pip as (extras, pinned), for a clone in tmp_path."""
+    environment = installer.environment
+    installs = []
+    monkeypatch.setattr(environment, "ROOT", tmp_path)
+    monkeypatch.setattr(environment, "RECORD", tmp_path / "record")
+    monkeypatch.setattr(environment, "PYPROJECT", tmp_path / "pyproject.toml")
+    monkeypatch.setattr(environment, "CONSTRAINTS", tmp_path / "constraints.txt")
+    monkeypatch.setattr(environment, "_install", lambda extras, pinned: installs.append((extras, pinned)))
     monkeypatch.setattr(environment, "_python_works", lambda: True)
     monkeypatch.setattr(environment, "program", lambda name: tmp_path)
-
     (tmp_path / "pyproject.toml").write_bytes(b"# first")
+    (tmp_path / "constraints.txt").write_bytes(b"# first")
+    return installs
+
+
+def test_pip_runs_again_only_for_new_extras_or_a_changed_pyproject(installer, installs, tmp_path):
     for extras in ([], [], ["test", "thermo"], ["test"], []):
-        environment.prepare(extras)
+        installer.environment.prepare(extras)
     (tmp_path / "pyproject.toml").write_bytes(b"# second")
-    environment.prepare()
-    assert installs == [[], ["test", "thermo"], ["test", "thermo"]]
+    installer.environment.prepare()
+    assert [extras for extras, _ in installs] == [[], ["test", "thermo"], ["test", "thermo"]]
+
+
+def test_a_build_gets_the_pinned_versions_whatever_was_installed_before(installer, installs, tmp_path):
+    prepare = installer.environment.prepare
+    prepare(["package"])
+    prepare(["package"], pinned=True)
+    prepare(["package"], pinned=True)  # nothing has changed
+    (tmp_path / "constraints.txt").write_bytes(b"# second")
+    prepare(["package"], pinned=True)
+    prepare(["test"])  # this may change versions
+    prepare(["package"], pinned=True)
+    assert [pinned for _, pinned in installs] == [False, True, True, False, True]
 
 
 @pytest.fixture
@@ -99,7 +121,7 @@ def linux(installer, monkeypatch):
     monkeypatch.setattr(packages, "_is_root", lambda: machine.root)
     monkeypatch.setattr(packages, "missing_for_qt", lambda: ["libegl1"])
     monkeypatch.setattr(installer.launch, "sys", SimpleNamespace(platform="linux"))
-    monkeypatch.setattr(installer.launch, "prepare", lambda extras=(): None)
+    monkeypatch.setattr(installer.launch, "prepare", lambda extras=(), pinned=False: None)
     monkeypatch.setattr(installer.launch, "_run", lambda *command, folder=None: note(command).returncode)
     return machine
 
@@ -148,7 +170,7 @@ def test_lint_runs_every_check_and_fails_if_one_does(installer, linux, monkeypat
     assert ran == ["ruff", "ruff", "mypy", "lint-imports"]
 
 
-@pytest.mark.parametrize("script", ["package", "smoke", "wheels"])
+@pytest.mark.parametrize("script", ["package", "smoke", "wheels", "wine"])
 def test_packaging_commands_run_their_script_in_the_environment(linux, script):
     assert linux.main([script, "out"]) == 0
     assert linux.commands[-1] == f"python {INSTALLER / script}.py out"
