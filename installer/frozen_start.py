@@ -15,10 +15,11 @@ def main() -> None:
     import frozen_cache
 
     from orbitool import cli
+    from orbitool.cli.commands.window import QT_PROBE
     from orbitool.runtime.workers import tune_process
 
-    if sys.argv[1:] == ["-c", cli.window.QT_PROBE]:
-        exec(cli.window.QT_PROBE)
+    if sys.argv[1:] == ["-c", QT_PROBE]:
+        exec(QT_PROBE)
         return
     frozen_cache.use()
     if "window" in Path(sys.executable).stem.lower():

@@ -16,7 +16,7 @@ from environment import ROOT, SetupError, say
 from frozen_cache import AVX2, BUILD_FILE, PROCESSOR_VARIABLE, SHIPPED_FOLDER, usable_processors
 from icon import write_icon
 
-from orbitool.folders import CACHE_VARIABLE
+from orbitool.runtime.folders import CACHE_VARIABLE
 from orbitool.version import __version__
 
 PACKAGES = {"orbitool": "orbitool", "orbitool_ui": "ui", "orbitool_resources": "resources"}

@@ -33,7 +33,7 @@ INSTALLED = DRIVE_C / "Hyytiälä µ 上海"
 
 
 def setup(arguments: list[str]) -> int:
-    return python(["-c", "import sys, orbitool.compiled, PyQt6.QtWidgets; print('Ready: Python', sys.version)"])
+    return python(["-c", "import sys, orbitool.runtime.compiled, PyQt6.QtWidgets; print('Ready: Python', sys.version)"])
 
 
 def orbitool(arguments: list[str]) -> int:

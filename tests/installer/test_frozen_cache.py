@@ -18,7 +18,7 @@ import sys, frozen_cache
 prefix, sys.prefix = sys.prefix, sys.argv[1]
 frozen_cache.use()
 sys.prefix = prefix
-from orbitool.compiled import kernel
+from orbitool.runtime.compiled import kernel
 ANSWER = int(sys.argv[2])
 exec(compile("def answer(): return ANSWER", "relative/kernel.py", "exec"))
 print(kernel(answer)())
