@@ -2,21 +2,22 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from orbitool.campaign import pipeline
 from orbitool.campaign.compiling import ensure_compiled
 from orbitool.campaign.editing.edits import Edit, read_edits, write_edits
 from orbitool.campaign.inputs.file_changes import change_notices, irreplaceable, newly_damaged, with_mended
 from orbitool.campaign.inputs.files import InputFile, load_catalogue, save_catalogue, update_catalogue
-from orbitool.campaign.pipeline import Run
 from orbitool.campaign.results import Results
+from orbitool.campaign.runner import Run
 from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.settings.recipe_file import read_recipe, recipe_text
+from orbitool.campaign.settings.staleness import changes_since
 from orbitool.errors import InputError
 from orbitool.notices import Notice
 from orbitool.readers.access import unreadable
@@ -50,44 +51,47 @@ class Campaign(ProjectFolder[Recipe]):
         return read_edits(self.path / EDITS)
 
     def paths(self) -> list[Path]:
-        return [Path(path) for path in self.folder.manifest(Campaign.kind).get("files", [])]
+        return [Path(path) for path in self.folder.manifest(self.kind).get("files", [])]
+
+    @property
+    def files_key(self) -> str | None:
+        """Where the list of files is stored, as they were last indexed."""
+        return self.folder.manifest(self.kind).get("catalogue")
 
     def catalogue(self) -> list[InputFile]:
         """Return the files as they were last indexed."""
-        key = self.folder.manifest(Campaign.kind).get("catalogue")
+        key = self.files_key
         return load_catalogue(self.folder, key)[0] if key else []
 
     @property
     def has_results(self) -> bool:
-        return "results" in self.folder.manifest(Campaign.kind)
+        return "results" in self.folder.manifest(self.kind)
 
     @property
     def imported(self) -> str | None:
         """The key of what an Orbitool 2 workspace brought, if the project was made from one."""
-        return self.folder.manifest(Campaign.kind).get("imported")
+        return self.folder.manifest(self.kind).get("imported")
 
     def results(self) -> Results:
         """Return the last finished run."""
-        if not (key := self.folder.manifest(Campaign.kind).get("results")):
-            if self.imported:
-                cause = "this needs a run, and the project holds only what was imported from Orbitool 2"
-                raise InputError(self.path, cause, "Run it on the folder with its RAW files.")
-            raise InputError(self.path, "no run of this project has finished", "Run it again.")
-        return self.results_at(key)
+        key = self.folder.manifest(self.kind).get("results")
+        if key:
+            return self.results_at(key)
+        if self.imported:
+            cause = "this needs a run, and the project holds only what was imported from Orbitool 2"
+            remedy = "Run it on the folder with its RAW files."
+            raise InputError(self.path, cause, remedy, code="project.only_imported", settings=("run.files",))
+        raise InputError(self.path, "no run of this project has finished", "Run it again.", code="project.not_run")
 
     def results_at(self, key: str) -> Results:
-        """Return a stored run, which need not be committed yet. The last one asked for is not read again."""
+        """Return a stored run, which the manifest need not name yet. The last one asked for is not read again."""
         if self._results is None or self._results.key != key:
             self._results = Results(self.folder, key)
         return self._results
 
     def changes(self) -> list[str]:
-        """Name what has changed since the last run: sections of the recipe, "files" and "edits"."""
-        results = self.results()
-        now, then = self.recipe().of_run(), results.recipe.of_run()
-        changed = [section for section in now if now[section] != then[section]]
-        changed += ["files"] * (self.folder.manifest(Campaign.kind).get("catalogue") != results.record.files_key)
-        return changed + ["edits"] * (self.edits() != results.edits)
+        """Name what has changed since the last run."""
+        return changes_since(self.results(), self.recipe(), self.edits(), self.files_key)
 
     @contextmanager
     def writing(self) -> Iterator["Writer"]:
@@ -100,7 +104,8 @@ class Writer:
     """Changes a project whose lock is held."""
 
     def __init__(self, campaign: Campaign) -> None:
-        self._campaign, self._folder = campaign, campaign.folder
+        self._campaign = campaign
+        self._folder = campaign.folder
 
     def save_edits(self, edits: Sequence[Edit]) -> None:
         write_edits(self._campaign.path / EDITS, edits)
@@ -113,10 +118,11 @@ class Writer:
         monitor: Monitor | None = None,
     ) -> list[InputFile]:
         """Change the project's files and index them, without running anything."""
+        recipe = self._campaign.recipe()
         with Workers(workers, monitor or Monitor()) as pool:
-            entries = self._index(add, remove, recipe := self._campaign.recipe(), pool)
-        self._save_catalogue(entries, recipe)
-        return entries
+            files = self._index(add, remove, recipe, pool)
+        self._save_files(files, recipe)
+        return files
 
     def run(
         self,
@@ -124,68 +130,82 @@ class Writer:
         *,
         recipe: Recipe | None = None,
         rebuild: bool = False,
+        recompute: bool = False,
         verify: bool = True,
         workers: int | None = None,
         scheduler: str | None = None,
         monitor: Monitor | None = None,
     ) -> Results:
-        """Compute what is stale or new. Until it has finished, the project shows the run before.
+        """Compute what is stale or new. Until this has finished, the project shows the run before.
 
-        `verify` checks every stored file's checksum first; without it, the time series, and others as they are read.
+        `verify` checks the checksum of every stored file first. Without it, only the time series are checked first,
+        and the other files when they are read.
         """
-        campaign, monitor = self._campaign, monitor or Monitor()
-        settings, edits = recipe or campaign.recipe(), campaign.edits()
-        repeats = {path: n for path, n in Counter(add).items() if n > 1}
-        notices = [Notice(f"{path} was named {n} times: a duplicate, used once.") for path, n in repeats.items()]
+        campaign = self._campaign
+        monitor = monitor or Monitor()
+        settings = recipe or campaign.recipe()
+        edits = campaign.edits()
         ensure_compiled(monitor)
-        damaged = self._drop_damaged(monitor, "*" if verify else "series")
-        changed = (RECIPE, MANIFEST) if recipe else (MANIFEST,)  # the window may save a newer recipe meanwhile
-        with self._undone_if_refused(changed), self._workers(workers, scheduler, add, monitor) as pool:
+        damaged_results = self._drop_damaged(monitor, stage="*" if verify else "series")
+        may_change = (RECIPE, MANIFEST) if recipe else (MANIFEST,)  # the window may save a newer recipe meanwhile
+
+        with self._undone_if_refused(may_change), self._workers(workers, scheduler, add, monitor) as pool:
             if recipe:
                 campaign.save_recipe(recipe)
-            entries, previous = self._index(add, (), settings, pool), self._previous()
+            files = self._index(add, (), settings, pool)
+            previous = self._previous()
             if verify or add:
-                entries = with_mended(entries, previous, settings.reading)
+                files = with_mended(files, previous, settings.reading)
 
-            def execute() -> Results:
-                catalogue_key = self._save_catalogue(entries, settings)
-                run = Run(self._folder, settings, edits, self._previous(), pool, rebuild, list(notices))
-                return campaign.results_at(run.execute(entries, catalogue_key))
+            def process(files: Sequence[InputFile]) -> Results:
+                files_key = self._save_files(files, settings)
+                record = previous.record if previous else None
+                run = Run(self._folder, pool, record, pipeline.versions(), rebuild=rebuild, recompute=recompute)
+                run.notices += _repeat_notices(add)
+                return campaign.results_at(pipeline.process(run, files, files_key, settings, edits).save(self._folder))
 
             try:
-                results = execute()
+                results = process(files)
             except Damaged:
-                damaged += self._drop_damaged(monitor)
-                results = execute()
-            earlier = newly_damaged(previous, results)
-            if spoilt := [entry.path for entry in entries if entry.identity in earlier]:
-                entries = [replace(entry, identity=earlier.get(entry.identity, entry.identity)) for entry in entries]
-                results = execute()
-        self._commit(entries, {"results": results.key})
-        self._folder.keep_only(results.keys | irreplaceable(entries, previous, results) | {campaign.imported or ""})
+                damaged_results += self._drop_damaged(monitor, stage="*")
+                results = process(files)
+
+            # A file that has lost scans since it was averaged goes back to its stored averages.
+            earlier_identity = newly_damaged(previous, results)
+            spoilt_files = [file.path for file in files if file.identity in earlier_identity]
+            if spoilt_files:
+                files = [replace(file, identity=earlier_identity.get(file.identity, file.identity)) for file in files]
+                results = process(files)
+
+        self._update_manifest(files, results=results.key)
+        self._folder.keep_only(results.keys | irreplaceable(files, previous, results) | {campaign.imported or ""})
         results.incidents = [
-            *(Notice(f"{p} was damaged, and has been {'recomputed' if p.exists() else 'removed'}.") for p in damaged),
-            *(Notice(f"{p} has changed, and has damaged scans now. Its stored averages are kept.") for p in spoilt),
-            *change_notices(entries, previous, results),
+            *_damage_notices(damaged_results, spoilt_files),
+            *change_notices(files, previous, results),
             *lock_notices(campaign.path),
         ]
         if pool.deaths:
-            results.incidents.append(Notice("A worker died, perhaps for lack of memory. Its work was done again."))
+            text = "A worker died, perhaps for lack of memory. Its work was done again."
+            results.incidents.append(Notice(text, code="worker.died", settings=("run.workers",)))
         return results
 
-    def _drop_damaged(self, monitor: Monitor, stage: str = "*") -> list[Path]:
+    def _drop_damaged(self, monitor: Monitor, stage: str) -> list[Path]:
         return self._folder.drop_damaged(lambda done, total: monitor.report("files", done, total), stage)
 
     def _workers(
         self, count: int | None, scheduler: str | None, add: Sequence[Path], monitor: Monitor
     ) -> AbstractContextManager[Workers]:
         if scheduler:
-            return cluster_workers(scheduler, [self._campaign.path, *sorted({path.parent for path in add})], monitor)
+            data_folders = sorted({path.parent for path in add})
+            return cluster_workers(scheduler, [self._campaign.path, *data_folders], monitor)
         return Workers(count, monitor)
 
     @contextmanager
     def _undone_if_refused(self, names: Sequence[str]) -> Iterator[None]:
-        """An interrupted run keeps its recipe and files, to resume from. A mistyped option must not stick."""
+        """Put these files back if the run is refused, so that a mistyped option does not stay in the project.
+
+        A run that is only interrupted keeps its recipe and its files, to resume from.
+        """
         paths = [self._campaign.path / name for name in names]
         before = {path: _content(path) for path in paths}
         try:
@@ -210,31 +230,50 @@ class Writer:
 
     def _index(self, add: Sequence[Path], remove: Sequence[Path], recipe: Recipe, pool: Workers) -> list[InputFile]:
         known: list[InputFile] = []
-        if key := self._folder.manifest(Campaign.kind).get("catalogue"):
+        if key := self._campaign.files_key:
             with suppress(Damaged):
                 known, reading = load_catalogue(self._folder, key)
-                # Another reader indexes the files afresh, but one that is gone keeps what is known of it.
-                known = [entry for entry in known if reading == recipe.reading or not entry.path.exists()]
+                if reading != recipe.reading:  # another reader indexes all files again, but for those that are gone
+                    known = [file for file in known if not file.path.exists()]
         paths = {*self._campaign.paths(), *add} - set(remove)
+
         # A file that could never be used is forgotten once it is gone.
-        paths -= {
-            entry.path for entry in known if not entry.index and entry.path not in add and not entry.path.exists()
-        }
-        # So is one that was only named, as by an imported workspace, once it has been found elsewhere.
-        unread = paths - {*add, *(entry.path for entry in known if entry.index)}
-        added = {path.name.lower() for path in add}
-        paths -= {path for path in unread if path.name.lower() in added and not os.path.lexists(path)}
+        paths -= {file.path for file in known if not file.index and file.path not in add and not file.path.exists()}
+        # So is a file that was only named, as by an imported workspace, once it has been found elsewhere.
+        never_read = paths - set(add) - {file.path for file in known if file.index}
+        added_names = {path.name.lower() for path in add}
+        paths -= {path for path in never_read if path.name.lower() in added_names and not os.path.lexists(path)}
         return update_catalogue(sorted(paths), known, recipe.reading, pool)
 
-    def _save_catalogue(self, entries: Sequence[InputFile], recipe: Recipe) -> str:
-        self._commit(entries, {"catalogue": (key := save_catalogue(self._folder, entries, recipe.reading))})
+    def _save_files(self, files: Sequence[InputFile], recipe: Recipe) -> str:
+        key = save_catalogue(self._folder, files, recipe.reading)
+        self._update_manifest(files, catalogue=key)
         return key
 
-    def _commit(self, entries: Sequence[InputFile], keys: Mapping[str, Any]) -> None:
+    def _update_manifest(self, files: Sequence[InputFile], **keys: str) -> None:
         manifest = self._folder.manifest(Campaign.kind)
-        changed = {**manifest, **keys, "files": [str(entry.path) for entry in entries]}
+        changed = {**manifest, **keys, "files": [str(file.path) for file in files]}
         if changed != manifest:
             self._folder.save_manifest(changed)
+
+
+def _repeat_notices(paths: Sequence[Path]) -> list[Notice]:
+    return [
+        Notice(f"{path} was named {count} times: a duplicate, used once.", code="file.named_twice")
+        for path, count in Counter(paths).items()
+        if count > 1
+    ]
+
+
+def _damage_notices(damaged_results: Sequence[Path], spoilt_files: Sequence[Path]) -> list[Notice]:
+    notices = []
+    for path in damaged_results:
+        fate = "recomputed" if path.exists() else "removed"
+        notices.append(Notice(f"{path} was damaged, and has been {fate}.", code="store.mended"))
+    for path in spoilt_files:
+        text = f"{path} has changed, and has damaged scans now. Its stored averages are kept."
+        notices.append(Notice(text, code="file.newly_damaged"))
+    return notices
 
 
 def _content(path: Path) -> bytes | None:

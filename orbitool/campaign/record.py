@@ -50,7 +50,7 @@ class RunRecord:
     recipe: Recipe
     edits: tuple[Edit, ...]
     versions: Mapping[str, int]  # of the steps and their algorithms; empty in format 1
-    times_recomputed: int  # it is part of each key after averaging, so raising it makes those results stale
+    recompute_mark: str  # "" unless the user has ever had everything computed again
 
     # What it found
     scan_kind: ScanKind
@@ -97,7 +97,7 @@ class RunRecord:
             "recipe": self.recipe.of_run(),
             "edits": [edit.model_dump(mode="json") for edit in self.edits],
             "versions": dict(self.versions),
-            "recomputed": self.times_recomputed,
+            "recompute_mark": self.recompute_mark,
             "kind": astuple(self.scan_kind),
             "damaged": dict(self.damaged_scans),
             "preset": self.preset,
@@ -136,7 +136,7 @@ class RunRecord:
             recipe=Recipe.model_validate(facts["recipe"]),
             edits=edits_from_json(facts["edits"]),
             versions=facts.get("versions", {}),
-            times_recomputed=facts.get("recomputed", 0),
+            recompute_mark=facts.get("recompute_mark", ""),
             scan_kind=ScanKind(*facts["kind"]),
             files=from_arrays(UsedFiles, "files", tables),
             damaged_scans=facts.get("damaged", {}),

@@ -10,23 +10,26 @@ import numpy as np
 from orbitool.arrays import Floats, Ints
 from orbitool.campaign.checks.hidden_isotopologues import HiddenIsotopologues, find_hidden_isotopologues
 from orbitool.campaign.editing.edits import Edit, edited_peaks
+from orbitool.campaign.file_fits import FileFit, lend_curves, load_fits
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.record import RunRecord
 from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
-from orbitool.campaign.steps.calibrate import FileFit, lend_curves, load_fits
-from orbitool.campaign.steps.fit_peaks import load_free_fit
+from orbitool.campaign.steps.assign_formulas import assign_formulas
+from orbitool.campaign.steps.fit_peaks import load_fitted_peaks
 from orbitool.campaign.window_spectra import WindowSpectra
 from orbitool.chemistry.presets import load_preset
 from orbitool.errors import InputError
 from orbitool.notices import Notice
 from orbitool.runtime.workers import Monitor, Workers
-from orbitool.spectra.fitting.free_fit import Denoised
+from orbitool.spectra.fitting.free_fit import Denoised, fit_peaks
 from orbitool.spectra.fitting.listed_fit import Heights
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.spectrum import Spectrum
 from orbitool.store.folder import Folder
 from orbitool.store.spectra import StoredSpectra
 from orbitool.store.tables import from_arrays
+
+_ROUNDING_S = 1e-3  # of a window's start
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +41,17 @@ class FittedSpectrum:
     peaks: PeakTable
 
 
+def peaks_with_formulas(method: SpectrumMethod, denoised: Denoised, shape: PeakShape) -> PeakTable:
+    """Fit and assign one spectrum by itself."""
+    return assign_formulas(method, denoised, shape, fit_peaks(denoised, shape, method.fit))
+
+
 class Results:
     def __init__(self, folder: Folder, key: str) -> None:
+        record = RunRecord.load(folder, key)
         self.folder = folder
         self.key = key
-        self.record = record = RunRecord.load(folder, key)
+        self.record = record
         self.incidents: list[Notice] = []  # what went wrong during the run and was mended; not stored
         self.clock = Clock(record.recipe.windows.timezone)
 
@@ -67,28 +76,29 @@ class Results:
 
     @cached_property
     def method(self) -> SpectrumMethod:
-        preset = load_preset(self.record.preset).with_rules(self.recipe.formulas)
-        return SpectrumMethod(self.kind, preset, self.recipe.noise, self.recipe.fit)
+        return SpectrumMethod.of(self.kind, load_preset(self.record.preset), self.recipe)
 
     @cached_property
     def file_fits(self) -> list[FileFit]:
-        return lend_curves(load_fits(self.folder, self.record.calibration_key), self.recipe.calibration.enabled)
+        fits = load_fits(self.folder, self.record.calibration_key)
+        return lend_curves(fits, enabled=self.recipe.calibration.enabled)
 
     @cached_property
     def layout(self) -> WindowSpectra:
-        return WindowSpectra(
-            self.folder, self.method, self.windows, self.pieces, self.record.average_keys, self.file_fits
-        )
+        batch_keys = self.record.average_keys
+        return WindowSpectra(self.folder, self.method, self.windows, self.pieces, batch_keys, self.file_fits)
 
     @cached_property
     def piece_times(self) -> Floats:
-        """About the middle of each piece: those of one window and one file share the time that both cover."""
-        window, file, scans = self.pieces.window, self.pieces.file, self.pieces.n_scans
-        start = np.maximum(self.windows.start[window], self.files.start[file])
-        end = np.minimum(self.windows.end[window], self.files.end[file])
-        is_first = np.r_[True, (np.diff(window) != 0) | (np.diff(file) != 0)]
-        group, before = np.cumsum(is_first) - 1, np.cumsum(scans) - scans
-        return start + (end - start) * (before - before[is_first][group] + scans / 2) / np.bincount(group, scans)[group]
+        """About the middle of each piece. A long window has several pieces in one file, which share its time there."""
+        pieces = self.pieces
+        start = np.maximum(self.windows.start[pieces.window], self.files.start[pieces.file])
+        end = np.minimum(self.windows.end[pieces.window], self.files.end[pieces.file])
+        is_first = np.r_[True, (np.diff(pieces.window) != 0) | (np.diff(pieces.file) != 0)]
+        group = np.cumsum(is_first) - 1
+        scans_before = np.cumsum(pieces.n_scans) - pieces.n_scans
+        middle_scan = scans_before - scans_before[is_first][group] + pieces.n_scans / 2
+        return start + (end - start) * middle_scan / np.bincount(group, pieces.n_scans)[group]
 
     @cached_property
     def campaign_spectrum(self) -> Spectrum:
@@ -96,28 +106,31 @@ class Results:
 
     @cached_property
     def unedited(self) -> FittedSpectrum:
-        """The campaign spectrum's free fit, before the user's edits."""
-        fitted, denoised = (
-            load_free_fit(self.folder, self.record.peaks_key),
-            self.method.denoise(self.campaign_spectrum),
-        )
-        return FittedSpectrum(
-            denoised, self.shape, fitted.table or self.method.identify(denoised, self.shape, fitted.peaks)
-        )
+        """The free fit of the campaign's mean spectrum, before the user's edits."""
+        fitted = load_fitted_peaks(self.folder, self.record.peaks_key)
+        denoised = self.method.denoise(self.campaign_spectrum)
+        table = fitted.table
+        if table is None:  # the run needed no formulas
+            table = assign_formulas(self.method, denoised, self.shape, fitted.peaks)
+        return FittedSpectrum(denoised, self.shape, table)
 
     def window_at(self, time: datetime) -> int:
-        """Return the window that holds a time, or that an export shows as starting then."""
-        seconds, windows = self.clock.seconds(time), self.windows
-        labelled = np.flatnonzero((seconds <= windows.start + 1e-3) & (windows.start < seconds + 1))
+        """Return the window that an export shows as starting at this time, or else the one that holds the time."""
+        seconds = self.clock.seconds(time)
+        windows = self.windows
+        starting = np.flatnonzero((seconds <= windows.start + _ROUNDING_S) & (windows.start < seconds + 1))
         holding = np.flatnonzero((windows.start <= seconds) & (seconds < windows.end))
-        found = [*labelled[:1], *holding[::-1]]
-        if not found or not windows.n_scans[found[0]]:
-            first, last = (
-                f"{self.clock.wall(edge):%Y-%m-%d %H:%M:%S}" for edge in (windows.start[0], windows.end.max())
-            )
-            cause = f"no window holds scans at {time:%Y-%m-%d %H:%M:%S}"
-            raise InputError(self.folder.path, cause, f"Choose a time with data, between {first} and {last}.")
-        return int(found[0])
+        found = [*starting[:1], *holding[-1:]]
+        if found and windows.n_scans[found[0]]:
+            return int(found[0])
+        first = self.clock.wall(windows.start[0])
+        last = self.clock.wall(windows.end.max())
+        raise InputError(
+            self.folder.path,
+            f"no window holds scans at {time:%Y-%m-%d %H:%M:%S}",
+            f"Choose a time with data, between {first:%Y-%m-%d %H:%M:%S} and {last:%Y-%m-%d %H:%M:%S}.",
+            code="windows.none_at_time",
+        )
 
     def spectrum(
         self, windows: Sequence[int] | None = None, calibrated: bool = True, monitor: Monitor | None = None
@@ -127,35 +140,41 @@ class Results:
             return self.campaign_spectrum
         rows = self.layout.rows(range(len(self.windows)) if windows is None else windows)
         if not len(rows):
-            raise InputError(self.folder.path, "that time holds no scans", "Choose another window.")
+            raise InputError(
+                self.folder.path, "that time holds no scans", "Choose another window.", code="windows.empty"
+            )
         with Workers(None, monitor or Monitor()) as workers:
-            return self.layout.spectrum(rows, workers, calibrated)
+            return self.layout.spectrum(rows, workers, calibrated=calibrated)
 
     def shape_of(self, windows: Sequence[int] | None) -> PeakShape:
         return self.shape if windows is None else self.layout.shape(self.layout.rows(windows), self.shape)
 
     def analyse(self, windows: Sequence[int] | None = None, edits: Sequence[Edit] | None = None) -> FittedSpectrum:
-        """Fit and assign some windows, or the campaign. The edits default to those of the run."""
+        """Fit and assign some windows, or the whole campaign. The edits default to those of the run."""
+        shape = self.shape_of(windows)
         if windows is None:
-            denoised, shape, peaks = self.unedited.denoised, self.shape, self.unedited.peaks
+            denoised = self.unedited.denoised
+            peaks = self.unedited.peaks
         else:
-            denoised, shape = self.method.denoise(self.spectrum(windows)), self.shape_of(windows)
-            peaks = self.method.analyse(denoised, shape)
-        return FittedSpectrum(
-            denoised, shape, edited_peaks(peaks, self.edits if edits is None else edits, denoised, shape)
-        )
+            denoised = self.method.denoise(self.spectrum(windows))
+            peaks = peaks_with_formulas(self.method, denoised, shape)
+        edits = self.edits if edits is None else edits
+        return FittedSpectrum(denoised, shape, edited_peaks(peaks, edits, denoised, shape))
 
     @cached_property
-    def _hidden(self) -> HiddenIsotopologues:
+    def _hidden_isotopologues(self) -> HiddenIsotopologues:
         return find_hidden_isotopologues(self.mass_list, self.shape)
 
     def series_blocks(self, from_window: int = 0, ions: Ints | None = None) -> Iterator[tuple[slice, Heights]]:
         """Yield the time series a few windows at a time, so that memory does not grow with the campaign."""
         first = 0
-        for key, count, _ in self.record.series_parts:
-            windows = slice(first, first := first + count)
-            if first > from_window:
-                yield windows, self._hidden.marked(from_arrays(Heights, "series", self.folder.read(key)[0]), ions)
+        for part in self.record.series_parts:
+            stop = first + part.n_windows
+            if stop > from_window:
+                arrays, _ = self.folder.read(part.key)
+                heights = from_arrays(Heights, "series", arrays)
+                yield slice(first, stop), self._hidden_isotopologues.marked(heights, ions)
+            first = stop
 
     def series(self, ions: Sequence[int] | None = None) -> Heights:
         """Return a row per window, and a column for each of these entries of the mass list, or for all."""
@@ -164,5 +183,5 @@ class Results:
 
     def areas(self, windows: slice, heights: Floats) -> Floats:
         """Return the areas of peaks of these heights, at the mass list's positions in these windows."""
-        shapes = (self.shape_of([window]) for window in range(len(self.windows))[windows])
+        shapes = [self.shape_of([window]) for window in range(len(self.windows))[windows]]
         return np.array([shape.area(self.mass_list.mz, row) for shape, row in zip(shapes, heights, strict=True)])

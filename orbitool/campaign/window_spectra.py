@@ -1,4 +1,4 @@
-"""Where each window's pieces are stored, and how they are calibrated: all that is needed to get a spectrum."""
+"""All that is needed to get the spectrum of any window: where its pieces are stored, and how they are calibrated."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,25 +9,28 @@ import numpy as np
 from orbitool.arrays import Bools, Floats, Ints
 from orbitool.calibration.curve import Curve
 from orbitool.calibration.drift import Drift
+from orbitool.campaign.file_fits import FileFit
 from orbitool.campaign.inputs.windows import Pieces, Windows
+from orbitool.campaign.merging import Merger, StoredAverage, finest_grid, total_seconds
+from orbitool.campaign.runner import Workload
 from orbitool.campaign.spectrum_method import SpectrumMethod
-from orbitool.campaign.steps.average import Merger, StoredAverage, finest_grid
-from orbitool.campaign.steps.calibrate import FileFit
+from orbitool.campaign.steps.remove_noise import hump_positions
+from orbitool.readers.instruments.scans import ScanKind
 from orbitool.runtime.workers import Workers
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.spectrum import Grid, Spectrum
 from orbitool.store.folder import Folder, key_of
 
-_BLOCK_WINDOWS = 12  # windows per task and per stored part of the time series, at least
-_MOST_BLOCKS = 256  # beyond this the blocks double, so that one ion's series is never spread over many files
-_LARGEST_BLOCK = 384
-_PIECES_PER_SUM = 36
-_WINDOWS_FOR_PROCESSES = 400
+# A block of windows is one task, and one stored part of the time series.
+_SMALLEST_BLOCK = 12  # windows; live mode fits the last block again with each new file
+_LARGEST_BLOCK = 384  # windows; a block must fit in memory
+_MOST_BLOCKS = 256  # beyond this the blocks double, so that one ion's series is not spread over too many files
+_PIECES_PER_TASK = 36  # a mean of more pieces is shared among the workers
 
 
 @dataclass(frozen=True, eq=False)
 class WindowBlock:
-    """Some windows, as a task needs them."""
+    """Some windows, as a task needs them. The lists have an entry for each window."""
 
     folder: Folder
     method: SpectrumMethod
@@ -39,43 +42,49 @@ class WindowBlock:
     @cached_property
     def key(self) -> str:
         pieces = [[(p.key, p.slot, p.seconds, p.curve.mz, p.curve.ppm) for p in window] for window in self.pieces]
-        return key_of("windows", pieces, self.shapes, self.uncalibrated, self.method.noise, self.method.local_mz)
+        humps = hump_positions(self.method.preset, self.method.noise)
+        return key_of("windows", pieces, self.shapes, self.uncalibrated, self.method.noise, humps)
 
 
 @dataclass(frozen=True, eq=False)
 class WindowSpectra:
+    """`rows` always means rows of the table `pieces`."""
+
     folder: Folder
     method: SpectrumMethod
     windows: Windows
     pieces: Pieces
     batch_keys: Sequence[str]
-    fits: Sequence[FileFit]
+    fits: Sequence[FileFit]  # one for each file
 
     @property
     def is_large(self) -> bool:
         """Whether a pass over all windows is worth starting processes for."""
-        return len(self.windows) > _WINDOWS_FOR_PROCESSES
+        return Workload(windows=len(self.windows)).needs_processes
 
     @cached_property
-    def _by_window(self) -> list[Ints]:
+    def _rows_by_window(self) -> list[Ints]:
         order = np.argsort(self.pieces.window, kind="stable")
         return np.split(order, np.searchsorted(self.pieces.window[order], np.arange(1, len(self.windows))))
 
     @cached_property
     def drift(self) -> Drift:
-        """Nothing is noted of a file's only piece, or by a run that did not measure drift."""
-        batches = [noted for fit in self.fits for noted in fit.batches]
-        places = list(zip(self.pieces.batch.tolist(), self.pieces.slot.tolist(), strict=True))
-        ppm, is_unsteady = (
-            np.array([batches[batch][name][slot] if name in batches[batch] else 0 for batch, slot in places], kind)
-            for name, kind in (("drift_ppm", float), ("is_unsteady", bool))
-        )
+        """The drift of each piece within its file. A file with only one piece has none."""
+        batches = [batch for fit in self.fits for batch in fit.batches]
+        ppm = np.zeros(len(self.pieces))
+        is_unsteady = np.zeros(len(self.pieces), bool)
+        for row, (batch, slot) in enumerate(zip(self.pieces.batch.tolist(), self.pieces.slot.tolist(), strict=True)):
+            facts = batches[batch]
+            if "drift_ppm" in facts:
+                ppm[row] = facts["drift_ppm"][slot]
+                is_unsteady[row] = facts["is_unsteady"][slot]
         return Drift(ppm, is_unsteady)
 
     @cached_property
     def corrected_ppm(self) -> Floats:
-        """What is added to its file's curve, for each piece."""
-        return self.drift.ppm * np.array([fit.status != "skipped" for fit in self.fits])[self.pieces.file]
+        """For each piece, the drift that is added to its file's curve. With calibration off, none is."""
+        is_corrected = np.array([fit.status != "skipped" for fit in self.fits])
+        return np.where(is_corrected[self.pieces.file], self.drift.ppm, 0.0)
 
     @cached_property
     def _lacks_calibration(self) -> Bools:
@@ -84,51 +93,65 @@ class WindowSpectra:
 
     def rows(self, windows: Iterable[int]) -> Ints:
         """Return the pieces of these windows, in the order in which they are stored."""
-        return np.sort(np.concatenate([np.empty(0, int), *(self._by_window[window] for window in windows)]))
+        rows = [self._rows_by_window[window] for window in windows]
+        return np.sort(np.concatenate(rows)) if rows else np.empty(0, int)
 
-    def stored(self, rows: Ints, calibrated: bool = True) -> list[StoredAverage]:
-        chosen = self.pieces[rows]
-        fits = [self.fits[file] for file in chosen.file.tolist()]
-        columns = (column.tolist() for column in (chosen.batch, chosen.slot, chosen.seconds, self.corrected_ppm[rows]))
-        return [
-            StoredAverage(
-                self.batch_keys[batch], slot, seconds, fit.grid, fit.curve.shifted(ppm) if calibrated else Curve.flat()
+    def stored(self, rows: Ints, *, calibrated: bool = True) -> list[StoredAverage]:
+        pieces = self.pieces
+        averages = []
+        for row in rows.tolist():
+            fit = self.fits[pieces.file[row]]
+            averages.append(
+                StoredAverage(
+                    key=self.batch_keys[pieces.batch[row]],
+                    slot=int(pieces.slot[row]),
+                    seconds=float(pieces.seconds[row]),
+                    grid=fit.grid,
+                    curve=fit.curve.shifted(float(self.corrected_ppm[row])) if calibrated else Curve.flat(),
+                )
             )
-            for fit, batch, slot, seconds, ppm in zip(fits, *columns, strict=True)
-        ]
+        return averages
 
-    def spectrum(self, rows: Ints, workers: Workers, calibrated: bool = True) -> Spectrum:
-        """Return the mean of some pieces; at least one is needed."""
-        pieces = self.stored(rows, calibrated)
+    def spectrum(self, rows: Ints, workers: Workers, *, calibrated: bool = True) -> Spectrum:
+        """Return the mean of some pieces. At least one is needed."""
+        pieces = self.stored(rows, calibrated=calibrated)
         merger = Merger(self.folder, self.method.kind)
-        if len(pieces) <= _PIECES_PER_SUM:
+        if len(pieces) <= _PIECES_PER_TASK:
             return merger.merge(pieces)
-        parts = [pieces[k : k + _PIECES_PER_SUM] for k in range(0, len(pieces), _PIECES_PER_SUM)]
-        merge = partial(_merge, self.folder, self.method, finest_grid(pieces))
-        seconds = [sum(piece.seconds for piece in part) for part in parts]
-        return merger.combine(zip(workers.results("spectrum", merge, parts), seconds, strict=True), finest_grid(pieces))
+        grid = finest_grid(pieces)
+        tasks = [pieces[first : first + _PIECES_PER_TASK] for first in range(0, len(pieces), _PIECES_PER_TASK)]
+        means = workers.results("spectrum", partial(_merge, self.folder, self.method.kind, grid), tasks)
+        return merger.combine(zip(means, map(total_seconds, tasks), strict=True), grid)
 
     def shape(self, rows: Ints, fallback: PeakShape) -> PeakShape:
-        """Return the mean of the files' own shapes, as resolution can change within a campaign."""
+        """Return the mean of the files' own peak shapes, as the resolution can change within a campaign."""
         shapes = [self.fits[file].shape or fallback for file in self.pieces.file[rows].tolist()]
-        if len(set(shapes)) <= 1:
-            return shapes[0] if shapes else fallback
-        weights = self.pieces.seconds[rows]
-        resolution, misfit = np.average([(s.resolution_at_200, s.misfit) for s in shapes], axis=0, weights=weights)
+        if not shapes:
+            return fallback
+        if len(set(shapes)) == 1:
+            return shapes[0]
+        table = [(shape.resolution_at_200, shape.misfit) for shape in shapes]
+        resolution, misfit = np.average(table, axis=0, weights=self.pieces.seconds[rows])
         return PeakShape(float(resolution), fallback.exponent, float(misfit))
 
     def blocks(self, fallback: PeakShape, windows: Ints) -> list[WindowBlock]:
-        size = _BLOCK_WINDOWS
+        """Cut these windows into blocks. A file without a peak shape of its own takes `fallback`."""
+        size = _SMALLEST_BLOCK
         while len(windows) > size * _MOST_BLOCKS and size < _LARGEST_BLOCK:
             size *= 2
         return [self.block(fallback, windows[first : first + size]) for first in range(0, len(windows), size)]
 
     def block(self, fallback: PeakShape, windows: Ints) -> WindowBlock:
-        rows = [self._by_window[window] for window in windows.tolist()]
-        uncalibrated = [bool(self._lacks_calibration[r].any()) for r in rows]
-        pieces, shapes = [self.stored(r) for r in rows], [self.shape(r, fallback) for r in rows]
-        return WindowBlock(self.folder, self.method, windows, pieces, shapes, uncalibrated)
+        rows_by_window = [self._rows_by_window[window] for window in windows.tolist()]
+        return WindowBlock(
+            folder=self.folder,
+            method=self.method,
+            windows=windows,
+            pieces=[self.stored(rows) for rows in rows_by_window],
+            shapes=[self.shape(rows, fallback) for rows in rows_by_window],
+            uncalibrated=[bool(self._lacks_calibration[rows].any()) for rows in rows_by_window],
+        )
 
 
-def _merge(folder: Folder, method: SpectrumMethod, grid: Grid, pieces: list[StoredAverage]) -> Spectrum:
-    return Merger(folder, method.kind).merge(pieces, grid)
+def _merge(folder: Folder, kind: ScanKind, grid: Grid, pieces: list[StoredAverage]) -> Spectrum:
+    return Merger(folder, kind).merge(pieces, grid)

@@ -130,7 +130,7 @@ def test_formulas_tags_and_list_entries_can_be_edited(project):
 
 def test_workers_do_not_change_the_result(simulated, tmp_path, monkeypatch):
     truth, project = simulated
-    monkeypatch.setattr("orbitool.campaign.pipeline._SCANS_FOR_PROCESSES", 0)
+    monkeypatch.setattr("orbitool.campaign.runner._SCANS_FOR_PROCESSES", 0)
     for workers in (1, 2):
         again = orbitool.run(truth.files, tmp_path / str(workers), window="15min", workers=workers)
         assert exported(again, "timeseries") == exported(project, "timeseries")

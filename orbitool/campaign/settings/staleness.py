@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from orbitool.campaign import pipeline
 from orbitool.campaign.editing.edits import Edit
 from orbitool.campaign.results import Results
 from orbitool.campaign.settings.recipe import Recipe
@@ -21,11 +22,17 @@ _DEPENDENTS = {
 }
 
 
-def changes_since(results: Results, recipe: Recipe, edits: Sequence[Edit], catalogue_key: str | None) -> list[str]:
-    """As `Campaign.changes`, for a program that holds the recipe and the edits in memory."""
-    changed = [name for name, section in recipe if _plain(section) != _plain(getattr(results.recipe, name))]
-    changed += ["files"] * (catalogue_key != results.record.files_key)
-    return changed + ["edits"] * (tuple(edits) != results.edits)
+def changes_since(results: Results, recipe: Recipe, edits: Sequence[Edit], files_key: str | None) -> list[str]:
+    """Name what differs from a finished run: sections of the recipe, "files", "edits" and "methods"."""
+    record = results.record
+    changed = [name for name, section in recipe if _with_lists(section) != _with_lists(getattr(record.recipe, name))]
+    if files_key != record.files_key:
+        changed.append("files")
+    if tuple(edits) != record.edits:
+        changed.append("edits")
+    if record.versions and record.versions != pipeline.versions():  # format 1 did not note them
+        changed.append("methods")
+    return changed
 
 
 def stale_steps(changes: Iterable[str]) -> set[str]:
@@ -33,8 +40,10 @@ def stale_steps(changes: Iterable[str]) -> set[str]:
     return {step for change in changes for step in _DEPENDENTS.get(change, STEPS)}
 
 
-def _plain(value: object) -> object:
+def _with_lists(value: object) -> object:
     """Formula rules hold tuples when they are set, and lists when they are read back."""
     if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+        return {name: _with_lists(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_lists(item) for item in value]
+    return value

@@ -1,181 +1,238 @@
-"""Average each piece from its file, once; and merge stored pieces into calibrated spectra."""
+"""Step: choose the scans, cut them into windows, and average them. This is the only step that reads the files.
 
-from collections.abc import Iterable, Iterator, Sequence
+A window can reach over several files, and each file has its own mass error. So the scans of one window in one file are
+averaged by themselves. That is a *piece*. The pieces that one task averages and stores are a *batch*.
+"""
+
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from orbitool.arrays import Floats, Ints
-from orbitool.calibration.curve import Curve
-from orbitool.campaign.inputs.files import InputFile, open_source, stamp_of
-from orbitool.campaign.settings.recipe import ReadingSettings
+from orbitool.campaign.file_fits import BatchFacts
+from orbitool.campaign.inputs.files import InputFile, open_source, reader_crashed, stamp_of
+from orbitool.campaign.inputs.scans import FileScans, select_scans
+from orbitool.campaign.inputs.windows import Pieces, Windows, plan_windows
+from orbitool.campaign.record import RunRecord, UsedFiles
+from orbitool.campaign.runner import Run, Workload
+from orbitool.campaign.settings.recipe import ReadingSettings, Recipe
 from orbitool.errors import InputError
-from orbitool.notices import counted, some
-from orbitool.readers.instruments.scans import ScanIndex, ScanKind, ScanSource
-from orbitool.readers.instruments.thermo.reader import ThermoSource
+from orbitool.notices import Notice
+from orbitool.readers.instruments.raw import is_proven_whole
+from orbitool.readers.instruments.scans import ScanKind, ScanSource
+from orbitool.readers.instruments.thermo.reader import ReaderFailed, ThermoSource
+from orbitool.records import texts
 from orbitool.runtime.atomic import WriteError
-from orbitool.runtime.workers import checkpoint
-from orbitool.spectra.averaging.mean import EDGE_MARGIN, ScanAverager, Sum
+from orbitool.runtime.versions import StepVersion
+from orbitool.runtime.workers import WorkerDied, checkpoint
+from orbitool.spectra.averaging import mean
+from orbitool.spectra.averaging.mean import ScanAverager
 from orbitool.spectra.averaging.scatter import ScatterMeter
-from orbitool.spectra.spectrum import Grid, Spectrum
+from orbitool.spectra.spectrum import Spectrum
 from orbitool.store.folder import Folder, key_of
-from orbitool.store.spectra import StoredSpectra, write_spectra
+from orbitool.store.spectra import write_spectra
 
-METHOD = 2  # part of every piece's key: raise it when averaging changes, and stored pieces are made anew
+# For a change here, raise `VERSION` in spectra/averaging/mean.py. Users then need their instrument files again.
+AVERAGE = StepVersion("average", version=1, uses=(mean,))
+
 _MOST_OVER_TIC = 1e4  # the total ion current may leave out a lock mass that holds nearly all the signal
 
 
 @dataclass(frozen=True, eq=False)
-class AveragingTask:
+class Averages:
+    scan_kind: ScanKind
+    files: UsedFiles
+    windows: Windows
+    pieces: Pieces
+    keys: list[str]  # where each batch is stored
+
+    @property
+    def file_names(self) -> list[str]:
+        return [Path(path).name for path in self.files.path]
+
+
+@dataclass(frozen=True, eq=False)
+class _BatchTask:
     folder: Folder
     key: str
-    path: Path
-    stamp: tuple[int, int]
-    index: ScanIndex | None
+    file: InputFile
     reading: ReadingSettings
     kind: ScanKind
-    scans: list[Ints]
+    scans: list[Ints]  # the scan numbers of each piece
 
 
-def averaging_task(
-    folder: Folder, entry: InputFile, scans: list[Ints], kind: ScanKind, reading: ReadingSettings
-) -> AveragingTask:
-    reader = entry.index.reader if entry.index else ""
-    key = key_of("pieces", METHOD, entry.identity, reader, reading.averaging, kind.low_mz, kind.high_mz, scans)
-    return AveragingTask(folder, key, entry.path, entry.stamp, entry.index, reading, kind, scans)
+def average(run: Run, files: Sequence[InputFile], recipe: Recipe) -> tuple[Averages, list[Notice]]:
+    """A file that fails here is left out, and the windows are cut again without it."""
+    while True:
+        selection = select_scans(files, recipe, kind_to_keep(run.previous, recipe))
+        plan = plan_windows(selection, recipe)
+        tasks = [
+            _batch_task(run.folder, selection.files[batch.file].entry, batch.scans, selection.kind, recipe.reading)
+            for batch in plan.batches
+        ]
+        failed = _average_missing(run, tasks)
+        if not failed:
+            break
+        files = [file.failed(failed[file.path]) if file.path in failed else file for file in files]
+
+    # Files that no window touches play no further part.
+    used = sorted({batch.file for batch in plan.batches})
+    averages = Averages(
+        scan_kind=selection.kind,
+        files=_files_table([selection.files[file] for file in used]),
+        windows=plan.windows,
+        pieces=replace(plan.pieces, file=np.searchsorted(used, plan.pieces.file)),
+        keys=[task.key for task in tasks],
+    )
+    return averages, selection.notices
 
 
-def average_batch(task: AveragingTask) -> InputError | None:
-    """Store a batch's averages, or return why its file cannot be used."""
+def kind_to_keep(previous: RunRecord | None, recipe: Recipe) -> ScanKind | None:
+    """New files never switch a project to another kind of scan. Only new settings do."""
+    if previous and previous.recipe.scans == recipe.scans and previous.recipe.preset == recipe.preset:
+        return previous.scan_kind
+    return None
+
+
+def _batch_task(
+    folder: Folder, file: InputFile, scans: list[Ints], kind: ScanKind, reading: ReadingSettings
+) -> _BatchTask:
+    reader = file.index.reader if file.index else ""
+    # Stored projects find their averages by this key. If it changes, they need their instrument files again.
+    key = key_of("pieces", mean.VERSION, file.identity, reader, reading.averaging, kind.low_mz, kind.high_mz, scans)
+    return _BatchTask(folder, key, file, reading, kind, scans)
+
+
+def _average_missing(run: Run, tasks: Sequence[_BatchTask]) -> dict[Path, InputError]:
+    """Average the batches that are not stored yet. Return the files that failed, each with the reason."""
+    by_key = {task.key: task for task in tasks}  # equal periods give equal batches
+    missing = [task for task in by_key.values() if not run.is_stored(task.key)]
+    failed = {task.file.path: _not_stored(task.file.path) for task in missing if task.file.is_missing}
+    if failed:
+        return failed
+
+    workload = Workload(scans=sum(len(numbers) for task in missing for numbers in task.scans))
+    outcomes = run.workers.map("averaging", _average_batch, missing, processes=workload.needs_processes)
+    for task, outcome in zip(missing, outcomes, strict=True):
+        if isinstance(outcome, WorkerDied):
+            failed[task.file.path] = reader_crashed(task.file.path)
+        elif outcome is not None:
+            failed[task.file.path] = outcome
+    return failed
+
+
+def _not_stored(path: Path) -> InputError:
+    return InputError(
+        path,
+        "it is no longer found or readable, and no averages of it are stored for these windows",
+        "Its averages for the earlier windows are kept. Go back to those windows, or add the file's new folder.",
+        code="average.file_lost",
+        settings=("run.files",),
+    )
+
+
+def _files_table(files: Sequence[FileScans]) -> UsedFiles:
+    return UsedFiles(
+        path=texts(str(file.entry.path) for file in files),
+        identity=texts(file.entry.identity for file in files),
+        start=np.array([min(file.start, file.time.min()) for file in files]),
+        end=np.array([file.time.max() for file in files]),
+        n_scans=np.array([len(file.time) for file in files]),
+    )
+
+
+def _average_batch(task: _BatchTask) -> InputError | None:
+    """Store the averages of one batch, or return why its file cannot be used."""
     try:
-        if stamp_of(task.path) != task.stamp:
-            raise InputError(task.path, "the file has changed since it was indexed", "Run again once it is complete.")
-        damaged: list[int] = []
-        averager, meter = ScanAverager(task.kind.low_mz, task.kind.high_mz), ScatterMeter()
-        with open_source(task.path, task.reading, task.index) as source:
-            spectra = [_average(source, numbers, averager, meter, task.reading, damaged) for numbers in task.scans]
-        flicker, counting = meter.variance()
-        spectra = [replace(s, scatter=(flicker / s.n_scans, counting / s.n_scans)) if s.n_scans else s for s in spectra]
-        if stamp_of(task.path) != task.stamp:
-            raise InputError(task.path, "the file changed while it was read", "Run again once it is complete.")
-        write_spectra(task.folder, task.key, spectra, _about_damage(task.scans, damaged))
-    except WriteError:
+        _refuse_changed(task.file)
+        spectra, damaged = _read_and_average(task)
+        _refuse_changed(task.file)
+        write_spectra(task.folder, task.key, spectra, _damage_facts(task, damaged))
+    except WriteError:  # the project's disk is at fault, so no other file would fare better
         raise
     except InputError as error:
         return error
     except (ValueError, MemoryError) as error:
-        return InputError(task.path, f"its scans cannot be averaged: {error}", "Check the file in Xcalibur.")
+        cause = f"its scans cannot be averaged: {error}"
+        return InputError(task.file.path, cause, "Check the file in Xcalibur.", code="average.failed")
     return None
 
 
-def _about_damage(scans: list[Ints], damaged: list[int]) -> dict[str, Any]:
+def _refuse_changed(file: InputFile) -> None:
+    if stamp_of(file.path) != file.stamp:
+        remedy = "Run again when it is complete."
+        raise InputError(file.path, "the file changed while it was read", remedy, code="average.file_changed")
+
+
+def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int]]:
+    """Return the mean spectrum of each piece, and the numbers of the scans that were left out as damaged."""
+    averager = ScanAverager(task.kind.low_mz, task.kind.high_mz)
+    meter = ScatterMeter()
+    spectra = []
+    damaged = []
+    with open_source(task.file.path, task.reading, task.file.index) as source:
+        for numbers in task.scans:
+            if task.reading.averaging == "thermo" and isinstance(source, ThermoSource):
+                averager.add(*source.average_scans(numbers.tolist()))
+                spectra.append(_without_scan_counts(averager.take()))
+                continue
+            for number, profile in _profiles(source, numbers):
+                if profile is None:
+                    damaged.append(number)
+                else:
+                    averager.add(*profile)
+                    meter.add(*profile)
+            spectrum = averager.take()
+            spectra.append(_without_scan_counts(spectrum) if source.index.reader == "text" else spectrum)
+    flicker, counting = meter.variance()
+    return [_with_scatter(spectrum, flicker, counting) for spectrum in spectra], damaged
+
+
+def _without_scan_counts(spectrum: Spectrum) -> Spectrum:
+    """For a spectrum that another program has averaged."""
+    return replace(spectrum, hits=np.zeros_like(spectrum.hits), n_scans=0, threshold=0.0)
+
+
+def _with_scatter(spectrum: Spectrum, flicker: float, counting: float) -> Spectrum:
+    """The variance of a mean of n scans is that of one scan, divided by n."""
+    if not spectrum.n_scans:
+        return spectrum
+    return replace(spectrum, scatter=(flicker / spectrum.n_scans, counting / spectrum.n_scans))
+
+
+def _damage_facts(task: _BatchTask, damaged: list[int]) -> BatchFacts:
     if not damaged:
-        return {"notes": [], "scans_used": []}
-    note = f"{counted(len(damaged), 'damaged scan')} left out (number {some([str(number) for number in damaged])})"
+        return {}
+    is_raw_file = task.file.index is not None and task.file.index.reader in ("open", "thermo")
     return {
-        "notes": [f"{note}. If you have a good copy, put it in this file's place"],
-        "scans_used": [int(np.isin(numbers, damaged, invert=True).sum()) for numbers in scans],
         "damaged": damaged,
+        "file_is_whole": is_raw_file and is_proven_whole(task.file.path),
+        "scans_used": [int(np.isin(numbers, damaged, invert=True).sum()) for numbers in task.scans],
     }
 
 
-def any_readable(entry: InputFile, reading: ReadingSettings, numbers: Sequence[int]) -> bool:
-    with suppress(InputError, ValueError, MemoryError), open_source(entry.path, reading, entry.index) as source:
-        return any(scan is not None for _, scan in _profiles(source, np.array(numbers)))
+def any_readable(file: InputFile, reading: ReadingSettings, numbers: Sequence[int]) -> bool:
+    """Whether at least one of these scans can be read now."""
+    with suppress(InputError, ValueError, MemoryError), open_source(file.path, reading, file.index) as source:
+        return any(profile is not None for _, profile in _profiles(source, np.array(numbers)))
     return False
 
 
 def _profiles(source: ScanSource, numbers: Ints) -> Iterator[tuple[int, tuple[Floats, Floats] | None]]:
-    """Yield each scan's number and its profile, or None if it is damaged."""
+    """Yield each scan's number with its m/z and intensities, or with None if the scan is damaged."""
     tics = source.index.tic[np.searchsorted(source.index.number, numbers)]
     for number, tic in zip(numbers.tolist(), tics.tolist(), strict=True):
         checkpoint()
         try:
-            scan = source.profile(number)
+            mz, intensity = source.profile(number)
+        except ReaderFailed:  # the reader is broken, and not this scan
+            raise
         except InputError:
-            scan = None
-        # Overwritten bytes can decode as an empty scan, or as absurd heights. The file's table knows better.
-        is_damaged = scan is None or (tic > 0 and not 0 < scan[1].max(initial=0) < _MOST_OVER_TIC * tic)
-        yield number, None if is_damaged else scan
-
-
-def _average(
-    source: ScanSource,
-    numbers: Ints,
-    averager: ScanAverager,
-    meter: ScatterMeter,
-    reading: ReadingSettings,
-    damaged: list[int],
-) -> Spectrum:
-    by_thermo = reading.averaging == "thermo" and isinstance(source, ThermoSource)
-    if by_thermo and isinstance(source, ThermoSource):
-        averager.add(*source.average_scans(numbers.tolist()))
-    else:
-        for number, scan in _profiles(source, numbers):
-            if scan is None:
-                damaged.append(number)
-            else:
-                averager.add(*scan)
-                meter.add(*scan)
-    spectrum = averager.take()
-    is_averaged = by_thermo or source.index.reader == "text"
-    return replace(spectrum, hits=0 * spectrum.hits, n_scans=0, threshold=0.0) if is_averaged else spectrum
-
-
-@dataclass(frozen=True, eq=False)
-class StoredAverage:
-    """Where a piece is stored, and how it enters a merged spectrum."""
-
-    key: str
-    slot: int
-    seconds: float
-    grid: Grid
-    curve: Curve
-
-
-class Merger:
-    """Merges pieces, each calibrated and weighted by its time. It serves one thread."""
-
-    def __init__(self, folder: Folder, kind: ScanKind) -> None:
-        self._folder, self._range = folder, (kind.low_mz / EDGE_MARGIN, kind.high_mz * EDGE_MARGIN)
-        self._sum: Sum | None = None
-        self._last: tuple[str, StoredSpectra] | None = None
-
-    def stored(self, key: str) -> StoredSpectra:
-        if self._last is None or self._last[0] != key:
-            self._last = key, StoredSpectra(self._folder, key)
-        return self._last[1]
-
-    def new_sum(self, grid: Grid) -> Sum:
-        return Sum(grid, *self._range)
-
-    def merge(
-        self, pieces: Sequence[StoredAverage], grid: Grid | None = None, between: tuple[float, float] | None = None
-    ) -> Spectrum:
-        """Return the mean; of the stretch `between` two m/z only, if that is given."""
-        grid = grid or finest_grid(pieces)
-        total, self._sum = self._sum, None  # a sum that an error interrupts is not used again
-        if total is None or total.grid != grid:
-            total = self.new_sum(grid)
-        for piece in pieces:
-            checkpoint()
-            spectrum = self.stored(piece.key)[piece.slot]
-            if between:
-                spectrum = spectrum.between(max(between[0], 1) / EDGE_MARGIN, between[1] * EDGE_MARGIN)
-            total.add_spectrum(spectrum, piece.seconds, (piece.curve.mz, piece.curve.ppm))
-        self._sum = total
-        return total.take()
-
-    def combine(self, parts: Iterable[tuple[Spectrum, float]], grid: Grid) -> Spectrum:
-        """Merge calibrated spectra, each with its seconds."""
-        total = self.new_sum(grid)
-        for spectrum, seconds in parts:
-            total.add_spectrum(spectrum, seconds)
-        return total.take()
-
-
-def finest_grid(pieces: Sequence[StoredAverage]) -> Grid:
-    return min((piece.grid for piece in pieces), key=lambda grid: grid.step)
+            yield number, None
+            continue
+        # Overwritten bytes can decode as an empty scan, or as absurd heights. The file's own table shows that.
+        is_damaged = tic > 0 and not 0 < intensity.max(initial=0) < _MOST_OVER_TIC * tic
+        yield number, None if is_damaged else (mz, intensity)

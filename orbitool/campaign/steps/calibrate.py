@@ -1,234 +1,176 @@
-"""What is measured file by file: its tallest peaks, and from them its calibration and its peak width.
+"""Step: calibrate each file's mass axis on its tallest peaks, and measure its peak width.
 
-A file's result depends on no other file, so past windows stand when files are added.
+A file's result depends on no other file. So past windows keep their values when files are added.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
 
 import numpy as np
 
 from orbitool.arrays import Bools, Floats, Polarity
-from orbitool.calibration.curve import Curve
-from orbitool.calibration.drift import landmarks, measure_drift
-from orbitool.calibration.known_ions.calibrants import Calibration, calibrate, errors_near
+from orbitool.calibration import differences
+from orbitool.calibration.known_ions import calibrants
+from orbitool.calibration.known_ions.calibrants import Calibration
 from orbitool.calibration.known_ions.polynomial import CalibrationSettings
-from orbitool.campaign.steps.average import Merger, StoredAverage
-from orbitool.chemistry.presets import Preset, detect_preset, load_preset
-from orbitool.notices import Notice, some
+from orbitool.campaign.checks.calibration import calibration_notices
+from orbitool.campaign.checks.drift import drift_notices
+from orbitool.campaign.file_fits import FileFit, lend_curves, load_fits, save_fits
+from orbitool.campaign.inputs.clock import Clock
+from orbitool.campaign.inputs.windows import Pieces, Windows
+from orbitool.campaign.mass_list import as_ion
+from orbitool.campaign.runner import Run, Workload
+from orbitool.campaign.settings.recipe import Recipe
+from orbitool.campaign.spectrum_method import SpectrumMethod
+from orbitool.campaign.steps.average import Averages
+from orbitool.campaign.steps.tallest_peaks import load_tallest_peaks
+from orbitool.campaign.window_spectra import WindowSpectra
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.chemistry.presets import Preset, load_preset
+from orbitool.chemistry.search import library
+from orbitool.errors import InputError
+from orbitool.notices import Notice
 from orbitool.readers.instruments.scans import ScanKind
-from orbitool.spectra.fitting.free_fit import denoise
-from orbitool.spectra.fitting.shape import PeakShape, ShapeSettings, fit_shape
-from orbitool.spectra.maxima import MeasuredPeaks, measure_tallest
-from orbitool.spectra.noise.levels import NoiseSettings
-from orbitool.spectra.spectrum import Grid
-from orbitool.store.folder import Folder
-from orbitool.store.tables import from_arrays, to_arrays
+from orbitool.runtime.versions import StepVersion
+from orbitool.spectra.fitting import shape
+from orbitool.spectra.fitting.shape import ShapeSettings, fit_shape
+from orbitool.spectra.maxima import MeasuredPeaks
+from orbitool.spectra.noise import side_lobes
+from orbitool.store.folder import Folder, key_of
 
-Status = Literal["calibrated", "borrowed", "failed", "skipped"]
+CALIBRATE = StepVersion("calibrate", version=1, uses=(calibrants, differences, library, shape, side_lobes))
 
-MOST_TOPS = 2000
-_FEWEST_FOR_WIDTH = 5
-_SINGLE = 0.06  # a peak that holds one ion has the common width to within this
-_VOTING_FILES = 7
-_DOUBTFUL_SCATTER_PPM = 0.8
+_FEWEST_FOR_WIDTH = 5  # peaks; a file with fewer takes the width of the whole campaign
+_SINGLE_ION_WIDTH = 0.06  # a peak that holds one ion has the common width to within this share
+_FILES_PER_TASK = 32  # one file takes only milliseconds
 
 
 @dataclass(frozen=True, eq=False)
-class SurveyTask:
+class Calibrated:
+    key: str  # where the files' fits are stored
+    calibrants: list[Formula]
+    spectra: WindowSpectra
+    damaged_scans: dict[str, list[int]]  # by the identity of their file
+
+
+@dataclass(frozen=True, eq=False)
+class FileFitter:
+    """All that is needed to fit one file after another."""
+
     folder: Folder
-    key: str
-    kind: ScanKind
-    batches: list[tuple[str, Floats]]  # each one's key, and its pieces' seconds
-
-
-def survey_file(task: SurveyTask) -> None:
-    """Store how a file's axis drifts, and the tallest peaks of the whole file on its mean axis as acquired."""
-    merger, pieces, about, marks = Merger(task.folder, task.kind), [], [], []
-    ends = np.cumsum([len(seconds) for _, seconds in task.batches])
-    for key, seconds in task.batches:
-        stored = merger.stored(key)
-        about.append(stored.about)
-        pieces += [
-            StoredAverage(key, slot, weight, stored.grid(slot), Curve.flat()) for slot, weight in enumerate(seconds)
-        ]
-        marks += [landmarks(stored[slot]) for slot in range(len(seconds))] if ends[-1] > 1 else []
-    if marks:
-        drift = measure_drift(marks, np.array([piece.seconds for piece in pieces]))
-        pieces = [replace(piece, curve=Curve.flat(ppm)) for piece, ppm in zip(pieces, drift.ppm, strict=True)]
-        parts = (np.split(column, ends[:-1]) for column in (drift.ppm, drift.is_unsteady))
-        for noted, ppm, is_unsteady in zip(about, *parts, strict=True):
-            noted.update(drift_ppm=ppm.tolist(), is_unsteady=is_unsteady.tolist())
-    denoised = denoise(merger.merge(pieces), NoiseSettings())
-    tops, grid = (
-        measure_tallest(denoised.spectrum, denoised.maxima[denoised.is_signal], MOST_TOPS),
-        denoised.spectrum.grid,
-    )
-    task.folder.write(task.key, to_arrays(tops=tops), {"grid": [grid.exponent, grid.step], "batches": about})
-
-
-def load_tops(folder: Folder, key: str) -> tuple[MeasuredPeaks, Any]:
-    arrays, meta = folder.read(key)
-    return from_arrays(MeasuredPeaks, "tops", arrays), meta
-
-
-def choose_preset(folder: Folder, survey_keys: Sequence[str], polarity: Polarity | None) -> tuple[Preset, str]:
-    """Let files from across the campaign vote, so that one with the ion source off decides nothing."""
-    votes = []
-    for k in np.unique(np.linspace(0, len(survey_keys) - 1, _VOTING_FILES).astype(int)):
-        tops = load_tops(folder, survey_keys[k])[0]
-        votes.append(detect_preset(tops.mz, tops.height, polarity))
-    names = Counter(preset.name for preset, _ in votes)
-    best = max(
-        names, key=lambda name: (bool(load_preset(name).reagent_ions) and 3 * names[name] >= len(votes), names[name])
-    )
-    return next(vote for vote in votes if vote[0].name == best)
-
-
-@dataclass(frozen=True, eq=False)
-class FileFit:
-    key: str  # of everything that it was made from
-    grid: Grid
-    shape: PeakShape | None  # None if the file has too few peaks to tell
-    own: Calibration | None
-    batches: list[Any]  # per batch, what averaging and the survey noted of its pieces
-    notes: list[str]  # what calibration by differences warns of
-    status: Status = "calibrated"
-    curve: Curve = Curve.flat()  # noqa: RUF009 (frozen)
-    lender: int = -1  # the file whose curve it borrows
-
-    @property
-    def is_doubtful(self) -> bool:
-        return self.own is not None and self.own.scatter_ppm > _DOUBTFUL_SCATTER_PPM
-
-
-@dataclass(frozen=True, eq=False)
-class FitTask:
-    folder: Folder
-    files: list[tuple[str, str]]  # the key of each result, and of that file's survey
-    ion_mz: Floats
-    plausible_mz: Floats
+    calibrant_mz: Floats
+    plausible_mz: Floats  # of common ions, to refine a first curve on
     calibration: CalibrationSettings
     shape: ShapeSettings
     polarity: Polarity
 
-
-def fit_files(task: FitTask) -> list[FileFit]:
-    fits = []
-    for key, survey_key in task.files:
-        tops, meta = load_tops(task.folder, survey_key)
-        grid, own, notes = Grid(*meta["grid"]), None, list[str]()
-        common = fit_shape(tops, grid.exponent, ShapeSettings())
-        if task.calibration.enabled and common:
-            single = abs(tops.fwhm / common.shape.fwhm(tops.mz) - 1) < _SINGLE
-            if task.calibration.method == "ions":
-                own = calibrate(tops, single, task.ion_mz, task.plausible_mz, task.calibration)
-            else:
-                own, notes = _by_differences(tops, single, task)
-        measured = common if task.shape == ShapeSettings() else fit_shape(tops, grid.exponent, task.shape)
-        shape = measured.shape if measured and measured.used.sum() >= _FEWEST_FOR_WIDTH else None
-        fits.append(FileFit(key, grid, shape, own, meta["batches"], notes))
-    return fits
-
-
-def _by_differences(tops: MeasuredPeaks, single: Bools, task: FitTask) -> tuple[Calibration | None, list[str]]:
-    """The calibration ions play no part here, so their errors are an independent check."""
-    from orbitool.calibration.differences.walking import (
-        calibrate_by_differences,  # it loads scipy, which no other step of a run needs
-    )
-
-    walked = calibrate_by_differences(tops.mz[single], tops.height[single], task.polarity)
-    if isinstance(walked, str):
-        return None, [f"not calibrated by mass differences: {walked}"]
-    before = errors_near(tops, task.ion_mz, walked.curve)
-    unused = np.zeros(len(before), bool)
-    return Calibration(walked.curve, before, unused, len(walked.members), walked.rms_after_ppm), list(walked.warnings)
-
-
-def lend_curves(fits: Sequence[FileFit], enabled: bool) -> list[FileFit]:
-    """Give a file without calibration ions the curve of the last file that had them, or else of the next."""
-    lender = next((k for k, fit in enumerate(fits) if fit.own), -1)
-    settled = []
-    for k, fit in enumerate(fits):
-        lender = k if fit.own else lender
-        if lender >= 0 and (lent := fits[lender].own):
-            status: Status = "calibrated" if fit.own else "borrowed"
-            settled.append(replace(fit, status=status, curve=lent.curve, lender=-1 if fit.own else lender))
-        else:
-            settled.append(replace(fit, status="failed" if enabled else "skipped", curve=Curve.flat(), lender=-1))
-    return settled
-
-
-def file_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[Notice]:
-    def named(chosen: Sequence[Any]) -> str:
-        return some([name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen])
-
-    notices = [
-        Notice(f"{name}: {note}.")
-        for name, fit in zip(names, fits, strict=True)
-        for batch in fit.batches
-        for note in batch["notes"]
-    ]
-    for note in dict.fromkeys(note for fit in fits for note in fit.notes):
-        notices.append(Notice(f"{named([note in fit.notes for fit in fits])}: {note.rstrip('.')}."))
-    remedy = "Name ions that are in the spectrum with --calibrants."
-    if files := named([fit.status == "failed" for fit in fits]):
-        notices.append(Notice(f"Not calibrated, for want of ions to calibrate on: {files}. {remedy}"))
-    if files := named([fit.status == "borrowed" for fit in fits]):
-        notices.append(
-            Notice(f"Nothing to calibrate on was found in {files}; a neighbouring file's curve is borrowed.")
+    @staticmethod
+    def of(folder: Folder, kind: ScanKind, preset: Preset, recipe: Recipe) -> "FileFitter":
+        settings = recipe.calibration
+        refines = settings.enabled and settings.refine
+        return FileFitter(
+            folder=folder,
+            calibrant_mz=np.array([ion.mz for ion in calibration_ions(preset, settings)]),
+            plausible_mz=library.core_mz(preset, kind.low_mz, kind.high_mz) if refines else np.empty(0),
+            calibration=settings,
+            shape=recipe.shape,
+            polarity=preset.polarity,
         )
-    if files := named([fit.own and fit.own.used.sum() < 3 and not fit.own.refining_ions for fit in fits]):
-        notices.append(Notice(f"Calibrated on fewer than three ions, so by an offset only: {files}. {remedy}"))
-    if files := named([fit.is_doubtful for fit in fits]):
-        notices.append(
-            Notice(f"The calibration ions scatter by over {_DOUBTFUL_SCATTER_PPM} ppm in {files}. Check them.")
-        )
-    return notices
 
+    def fit(self, tallest_key: str, key: str = "") -> FileFit:
+        peaks, grid, batches = load_tallest_peaks(self.folder, tallest_key)
 
-def save_fits(folder: Folder, key: str, fits: Sequence[FileFit]) -> None:
-    own = [fit.own for fit in fits if fit.own]
-    arrays = {
-        "curve_mz": np.concatenate([np.empty(0), *(c.curve.mz for c in own)]),
-        "curve_ppm": np.concatenate([np.empty(0), *(c.curve.ppm for c in own)]),
-        "ppm_before": np.array([c.ppm_before for c in own]),
-        "used": np.array([c.used for c in own], bool),
-    }
-    files = [
-        {
-            "key": fit.key,
-            "grid": [fit.grid.exponent, fit.grid.step],
-            "shape": fit.shape and [fit.shape.resolution_at_200, fit.shape.exponent, fit.shape.misfit],
-            "calibration": fit.own and [len(fit.own.curve.mz), fit.own.refining_ions, fit.own.scatter_ppm],
-            "batches": fit.batches,
-            "notes": fit.notes,
-        }
-        for fit in fits
-    ]
-    folder.write(key, arrays, files)
-
-
-def load_fits(folder: Folder, key: str) -> list[FileFit]:
-    arrays, files = folder.read(key)
-    fits, row, node = [], 0, 0
-    for file in files:
+        # The default settings serve here, so that trying others for the shape changes no calibration.
+        common = fit_shape(peaks, grid.exponent, ShapeSettings())
         own = None
-        if file["calibration"]:
-            count, refining, scatter = file["calibration"]
-            curve = Curve(arrays["curve_mz"][node : node + count], arrays["curve_ppm"][node : node + count])
-            own = Calibration(curve, arrays["ppm_before"][row], arrays["used"][row], refining, scatter)
-            row, node = row + 1, node + count
-        fits.append(
-            FileFit(
-                file["key"],
-                Grid(*file["grid"]),
-                file["shape"] and PeakShape(*file["shape"]),
-                own,
-                file["batches"],
-                file["notes"],
-            )
+        notes: list[str] = []
+        if self.calibration.enabled and common:
+            is_single = abs(peaks.fwhm / common.shape.fwhm(peaks.mz) - 1) < _SINGLE_ION_WIDTH
+            if self.calibration.method == "ions":
+                own = calibrants.calibrate(peaks, is_single, self.calibrant_mz, self.plausible_mz, self.calibration)
+            else:
+                own, notes = self._by_differences(peaks, is_single)
+
+        measured = common if self.shape == ShapeSettings() else fit_shape(peaks, grid.exponent, self.shape)
+        own_shape = measured.shape if measured and measured.used.sum() >= _FEWEST_FOR_WIDTH else None
+        return FileFit(key, grid, own_shape, own, batches, notes)
+
+    def fit_all(self, files: Sequence[tuple[str, str]]) -> list[FileFit]:
+        return [self.fit(tallest_key, key) for tallest_key, key in files]
+
+    def _by_differences(self, peaks: MeasuredPeaks, is_single: Bools) -> tuple[Calibration | None, list[str]]:
+        """The calibration ions play no part here, so their errors are an independent check."""
+        from orbitool.calibration.differences import walking  # it loads scipy, which takes time and is rarely needed
+
+        walked = walking.calibrate_by_differences(peaks.mz[is_single], peaks.height[is_single], self.polarity)
+        if isinstance(walked, str):
+            return None, [f"not calibrated by mass differences: {walked}"]
+        calibration = Calibration(
+            curve=walked.curve,
+            ppm_before=calibrants.errors_near(peaks, self.calibrant_mz, walked.curve),
+            used=np.zeros(len(self.calibrant_mz), bool),
+            refining_ions=len(walked.members),
+            scatter_ppm=walked.rms_after_ppm,
         )
-    return fits
+        return calibration, list(walked.warnings)
+
+
+def calibrate(
+    run: Run, averages: Averages, tallest_keys: Sequence[str], method: SpectrumMethod, recipe: Recipe
+) -> tuple[Calibrated, list[Notice]]:
+    preset = load_preset(method.preset.name)  # without the user's formula rules, which change no calibration
+    settings_key = run.key("fits", CALIBRATE, recipe.calibration, recipe.shape, preset)
+    file_keys = [key_of("fit", settings_key, tallest_key) for tallest_key in tallest_keys]
+    key = key_of("fits", file_keys)
+    if not run.is_stored(key):
+        save_fits(run.folder, key, _fit_files(run, tallest_keys, file_keys, averages.scan_kind, preset, recipe))
+    fits = lend_curves(load_fits(run.folder, key), enabled=recipe.calibration.enabled)
+    if len({fit.grid.exponent for fit in fits if fit.shape}) > 1:
+        remedy = "Make a project for each instrument."
+        raise InputError("The files", "they mix Orbitrap and ICR scans", remedy, code="files.mixed_analysers")
+
+    windows, pieces = _without_damaged_scans(averages, fits)
+    spectra = WindowSpectra(run.folder, method, windows, pieces, averages.keys, fits)
+    fit_by_identity = zip(averages.files.identity.tolist(), fits, strict=True)
+    damaged_scans = {identity: fit.damaged_scans for identity, fit in fit_by_identity if fit.damaged_scans}
+    names = averages.file_names
+    notices = calibration_notices(fits, names) + drift_notices(spectra, names, Clock(recipe.windows.timezone))
+    return Calibrated(key, calibration_ions(preset, recipe.calibration), spectra, damaged_scans), notices
+
+
+def calibration_ions(preset: Preset, settings: CalibrationSettings) -> list[Formula]:
+    """Return the user's ions, or else the preset's, by m/z."""
+    named = [as_ion(Formula.parse(text), preset.polarity) for text in settings.ions]
+    return sorted(set(named or preset.anchors), key=lambda ion: ion.mz)
+
+
+def _fit_files(
+    run: Run, tallest_keys: Sequence[str], file_keys: Sequence[str], kind: ScanKind, preset: Preset, recipe: Recipe
+) -> list[FileFit]:
+    """Fit the files that the previous run has not fitted in this way."""
+    fits = {}
+    if run.previous and run.is_stored(run.previous.calibration_key):
+        fits = {fit.key: fit for fit in load_fits(run.folder, run.previous.calibration_key)}
+    new = [(tallest_key, key) for tallest_key, key in zip(tallest_keys, file_keys, strict=True) if key not in fits]
+    if new:
+        fitter = FileFitter.of(run.folder, kind, preset, recipe)
+        tasks = [new[first : first + _FILES_PER_TASK] for first in range(0, len(new), _FILES_PER_TASK)]
+        for some_fits in run.map("calibration", fitter.fit_all, tasks, Workload(files=len(new))):
+            fits |= {fit.key: fit for fit in some_fits}
+    return [fits[key] for key in file_keys]
+
+
+def _without_damaged_scans(averages: Averages, fits: Sequence[FileFit]) -> tuple[Windows, Pieces]:
+    """Count and weigh only the scans that were really averaged."""
+    pieces = averages.pieces
+    n_used = pieces.n_scans.copy()
+    batches = [batch for fit in fits for batch in fit.batches]
+    for first, batch in zip(np.flatnonzero(pieces.slot == 0), batches, strict=True):
+        scans_used = batch.get("scans_used", [])
+        n_used[first : first + len(scans_used)] = scans_used
+    pieces = replace(pieces, n_scans=n_used, seconds=pieces.seconds * (n_used / pieces.n_scans))[n_used > 0]
+    if not len(pieces):
+        cause = "every one of them is damaged"
+        raise InputError("The selected scans", cause, "Copy the files again.", code="scans.all_damaged")
+    n_scans = np.bincount(pieces.window, pieces.n_scans, len(averages.windows)).astype(int)
+    return replace(averages.windows, n_scans=n_scans), pieces

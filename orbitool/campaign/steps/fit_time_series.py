@@ -1,103 +1,168 @@
-"""Time series: every window fitted at the mass list's positions."""
+"""Step: fit every window at the positions of the mass list. The fit itself is in spectra/fitting/listed_fit.py."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from orbitool.arrays import Bools, Floats, Ints
-from orbitool.campaign.mass_list import MassList
+from orbitool.campaign.editing.edits import Edit, edited_list
+from orbitool.campaign.mass_list import MassList, from_rows
+from orbitool.campaign.merging import Merger, StoredAverage, total_seconds
+from orbitool.campaign.record import SeriesPart
+from orbitool.campaign.runner import Run, Workload
+from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.spectrum_method import SpectrumMethod
-from orbitool.campaign.steps.average import Merger
+from orbitool.campaign.steps.remove_noise import REMOVE_NOISE
 from orbitool.campaign.window_spectra import WindowBlock, WindowSpectra
+from orbitool.notices import Notice
+from orbitool.runtime.versions import StepVersion
 from orbitool.spectra.averaging.mean import Sum
+from orbitool.spectra.fitting import components, free_fit, listed_fit
 from orbitool.spectra.fitting.components import GROUP_GAP
-from orbitool.spectra.fitting.free_fit import denoise
-from orbitool.spectra.fitting.listed_fit import Flag, Heights, fit_listed
+from orbitool.spectra.fitting.free_fit import Denoised
+from orbitool.spectra.fitting.listed_fit import Flag, Heights
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.noise.levels import Noise
 from orbitool.spectra.noise.side_lobes import LOBE_REACH
 from orbitool.store.folder import key_of
-from orbitool.store.tables import to_arrays
+from orbitool.store.tables import from_arrays, to_arrays
 
-METHOD = 2  # part of every key: raise it when the fit changes, and stored series are made anew
-_APART = 3.1 * GROUP_GAP  # ions further apart share no fit, even through the unlisted neighbours of each
+FIT_TIME_SERIES = StepVersion("fit_time_series", version=1, uses=(REMOVE_NOISE, listed_fit, free_fit, components))
+
+_APART_WIDTHS = 3.1 * GROUP_GAP  # ions further apart share no fit, not even through the unlisted neighbours of each
+_AROUND_WIDTHS = 1.1 * LOBE_REACH  # a refit needs the spectrum this far around its ions, to see whose lobes reach them
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesTask:
     block: WindowBlock
-    key: str
+    spectra_key: str  # of the windows' spectra, and of how they are fitted
     mz: Floats
-    measurable: Bools
-    earlier: str | None  # the key of a fit of the same windows with another list
+    is_measurable: Bools
+    earlier_key: str | None  # of a stored fit of the same spectra with another mass list
+
+    @property
+    def key(self) -> str:
+        return key_of("series", self.spectra_key, self.mz, self.is_measurable)
+
+
+def fit_time_series(
+    run: Run, spectra: WindowSpectra, shape: PeakShape, ions: MassList
+) -> tuple[list[SeriesPart], list[Notice]]:
+    tasks = _series_tasks(run, spectra, shape, ions)
+    missing = [task for task in tasks if not run.is_stored(task.key)]
+    workload = Workload(
+        windows=sum(len(task.block.windows) for task in missing if task.earlier_key is None),
+        refits=sum(len(task.block.windows) for task in missing),
+    )
+    list(run.map("series", fit_block, missing, workload))
+    return [SeriesPart(task.key, len(task.block.windows), task.spectra_key) for task in tasks], []
+
+
+def series_known_in_advance(
+    run: Run, spectra: WindowSpectra, recipe: Recipe, edits: Sequence[Edit]
+) -> list[SeriesTask]:
+    """Return the tasks that `fit_time_series` will probably have, if the user's own mass list tells that already.
+
+    Doing them together with the mean spectrum saves one pass over all windows. A wrong guess costs only time.
+    """
+    shape = spectra.fits[0].shape
+    if recipe.builds_mass_list or shape is None or not all(fit.shape for fit in spectra.fits):
+        return []
+    polarity = spectra.method.preset.polarity
+    own, _ = from_rows(recipe.mass_list.ions, polarity)
+    return _series_tasks(run, spectra, shape, edited_list(own, edits, shape, polarity))
+
+
+def _series_tasks(run: Run, spectra: WindowSpectra, shape: PeakShape, ions: MassList) -> list[SeriesTask]:
+    is_measurable = measurable(ions, spectra.method)
+    earlier = {part.spectra_key: part.key for part in run.previous.series_parts} if run.previous else {}
+    tasks = []
+    for block in spectra.blocks(shape, np.arange(len(spectra.windows))):
+        spectra_key = run.key("windows", FIT_TIME_SERIES, block.key)
+        tasks.append(SeriesTask(block, spectra_key, ions.mz, is_measurable, earlier.get(spectra_key)))
+    return tasks
 
 
 def measurable(ions: MassList, method: SpectrumMethod) -> Bools:
     """Return which ions the scans can hold: those in the scan range, and of the right polarity."""
-    sign = np.array([formula.charge if formula else 0 for formula in ions.ions()]) * method.preset.ion_charge
-    return (ions.mz >= method.kind.low_mz) & (ions.mz <= method.kind.high_mz) & (sign >= 0)
+    charge = np.array([formula.charge if formula else 0 for formula in ions.ions()])
+    has_right_polarity = charge * method.preset.ion_charge >= 0
+    return (ions.mz >= method.kind.low_mz) & (ions.mz <= method.kind.high_mz) & has_right_polarity
 
 
-def series_tasks(
-    layout: WindowSpectra, shape: PeakShape, ions: MassList, earlier: Mapping[str, str]
-) -> list[SeriesTask]:
-    wanted = measurable(ions, layout.method)
-    return [
-        SeriesTask(block, key_of("series", METHOD, block.key, ions.mz, wanted), ions.mz, wanted, earlier.get(block.key))
-        for block in layout.blocks(shape, np.arange(len(layout.windows)))
-    ]
+def not_measured(n_windows: int, n_ions: int) -> Heights:
+    size = (n_windows, n_ions)
+    return Heights(
+        height=np.full(size, np.nan, np.float32),
+        uncertainty=np.full(size, np.nan, np.float32),
+        ppm=np.full(size, np.nan, np.float32),
+        flags=np.zeros(size, np.uint8),
+        correction=np.ones(size, np.float32),
+    )
 
 
-def not_measured(*size: int) -> Heights:
-    height, uncertainty, ppm = np.full((3, *size), np.nan, np.float32)
-    return Heights(height, uncertainty, ppm, np.zeros(size, np.uint8), np.ones(size, np.float32))
+def fit_block(task: SeriesTask, add_windows_to: Sum | None = None) -> None:
+    """Store the heights of some windows. After a change of the mass list, only the ions near it are fitted again."""
+    block = task.block
+    series = not_measured(len(block.windows), len(task.mz))
+    columns: Ints = np.flatnonzero(task.is_measurable)
+    noises: list[Noise | None] = [None] * len(block.windows)
+    if task.earlier_key and block.folder.has(task.earlier_key):
+        columns, noises = _copy_untouched(task, task.earlier_key, series)
 
-
-def fit_block(task: SeriesTask, total: Sum | None = None) -> None:
-    """Store some windows' heights. Given an earlier fit of them, only the ions around a change are fitted anew.
-
-    Otherwise each window's spectrum is also added to `total`.
-    """
-    block, table = task.block, not_measured(len(task.block.windows), len(task.mz))
-    columns: Ints = np.flatnonzero(task.measurable)
-    noises = None
-    if task.earlier and block.folder.has(task.earlier):
-        columns, noises = _carry_over(task, table, *block.folder.read(task.earlier))
-    mz, merger, levels = task.mz[columns], Merger(block.folder, block.method.kind), []
+    mz = task.mz[columns]
+    merger = Merger(block.folder, block.method.kind)
     for row, (pieces, shape) in enumerate(zip(block.pieces, block.shapes, strict=True)):
-        noise = noises[row] if noises else None
-        if pieces and (len(mz) or not noise):
-            if noise:
-                reach = 1.1 * LOBE_REACH * shape.fwhm(mz[[0, -1]])
-                part = merger.merge(pieces, between=(mz[0] - reach[0], mz[-1] + reach[1]))
-                denoised = denoise(part, block.method.noise, noise=noise)
-            else:
-                denoised = block.method.denoise(merger.merge(pieces))
-                if total:
-                    total.add_spectrum(denoised.spectrum, sum(piece.seconds for piece in pieces))
-            heights, noise = fit_listed(denoised, shape, mz)[0], denoised.noise
-            for name, column in table.columns().items():
-                column[row, columns] = getattr(heights, name)
-        table.flags[row] |= np.uint8(Flag.UNCALIBRATED * block.uncalibrated[row])
-        levels.append(noise and noise.as_plain())
-    arrays = to_arrays(series=table) | {"mz": task.mz, "measurable": task.measurable}
-    block.folder.write(task.key, arrays, {"method": METHOD, "noise": levels})
+        known_noise = noises[row]
+        if not pieces or (known_noise and not len(mz)):
+            continue
+        if known_noise:
+            denoised = _spectrum_around(mz, merger, pieces, shape, block.method, known_noise)
+        else:
+            denoised = block.method.denoise(merger.merge(pieces))
+            noises[row] = denoised.noise
+            if add_windows_to:
+                add_windows_to.add_spectrum(denoised.spectrum, total_seconds(pieces))
+        heights, _ = listed_fit.fit_listed(denoised, shape, mz)
+        for name, values in series.columns().items():
+            values[row, columns] = getattr(heights, name)
+
+    series.flags[np.array(block.uncalibrated, bool)] |= np.uint8(Flag.UNCALIBRATED)
+    arrays = to_arrays(series=series) | {"mz": task.mz, "measurable": task.is_measurable}
+    block.folder.write(task.key, arrays, {"noise": [noise.as_plain() if noise else None for noise in noises]})
 
 
-def _carry_over(
-    task: SeriesTask, table: Heights, arrays: Mapping[str, Any], meta: Any
-) -> tuple[Ints, list[Noise | None] | None]:
-    """Copy what a change of the list cannot have touched. Return the columns left to fit, and each window's noise."""
-    columns, earlier = np.flatnonzero(task.measurable), np.flatnonzero(arrays["measurable"])
-    if meta["method"] != METHOD:
-        return columns, None
-    new, old = task.mz[columns], arrays["mz"][earlier]
-    both, widest = np.union1d(new, old), min(task.block.shapes, key=lambda shape: shape.resolution_at_200)
-    island = np.cumsum(np.diff(widest.widths(both), prepend=-np.inf) > _APART)
-    touched = np.isin(island[np.searchsorted(both, new)], island[np.searchsorted(both, np.setxor1d(new, old))])
-    source = earlier[np.searchsorted(old, new[~touched])]
-    for name, column in table.columns().items():
-        column[:, columns[~touched]] = arrays[f"series/{name}"][:, source]
-    return columns[touched], [n and Noise.from_plain(n) for n in meta["noise"]]
+def _spectrum_around(
+    mz: Floats, merger: Merger, pieces: Sequence[StoredAverage], shape: PeakShape, method: SpectrumMethod, noise: Noise
+) -> Denoised:
+    """Return only the part of a window that a fit of these ions needs. `noise` is that of the whole window."""
+    below, above = _AROUND_WIDTHS * shape.fwhm(mz[[0, -1]])
+    part = merger.merge(pieces, between=(mz[0] - below, mz[-1] + above))
+    return free_fit.denoise(part, method.noise, noise=noise)
+
+
+def _copy_untouched(task: SeriesTask, earlier_key: str, series: Heights) -> tuple[Ints, list[Noise | None]]:
+    """Copy into `series` the earlier heights that the change of the mass list cannot have touched.
+
+    Return the columns that are left to fit, and the noise of each window.
+    """
+    arrays, facts = task.block.folder.read(earlier_key)
+    columns = np.flatnonzero(task.is_measurable)
+    earlier_columns = np.flatnonzero(arrays["measurable"])
+    new_mz = task.mz[columns]
+    old_mz = arrays["mz"][earlier_columns]
+
+    # Ions that may share a fit form a cluster. A cluster is touched if an ion has come into it or left it.
+    all_mz = np.union1d(new_mz, old_mz)
+    widest = min(task.block.shapes, key=lambda shape: shape.resolution_at_200)
+    cluster = np.cumsum(np.diff(widest.widths(all_mz), prepend=-np.inf) > _APART_WIDTHS)
+    touched_clusters = cluster[np.searchsorted(all_mz, np.setxor1d(new_mz, old_mz))]
+    is_touched = np.isin(cluster[np.searchsorted(all_mz, new_mz)], touched_clusters)
+
+    earlier = from_arrays(Heights, "series", arrays)
+    source = earlier_columns[np.searchsorted(old_mz, new_mz[~is_touched])]
+    for name, values in series.columns().items():
+        values[:, columns[~is_touched]] = getattr(earlier, name)[:, source]
+    return columns[is_touched], [Noise.from_plain(plain) if plain else None for plain in facts["noise"]]

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from orbitool.campaign.editing.edits import Edit, edited_peaks
-from orbitool.campaign.mass_list import as_ion
+from orbitool.campaign.file_fits import FileFit, lend_curves
 from orbitool.campaign.project import Campaign
-from orbitool.campaign.results import FittedSpectrum, Results
+from orbitool.campaign.results import FittedSpectrum, Results, peaks_with_formulas
 from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
-from orbitool.campaign.steps.calibrate import FileFit, FitTask, choose_preset, fit_files, lend_curves
-from orbitool.campaign.steps.fit_peaks import measure_shape
+from orbitool.campaign.steps.calibrate import FileFitter, calibration_ions
+from orbitool.campaign.steps.choose_preset import preset_by_vote
+from orbitool.campaign.steps.measure_peak_shape import measure_peak_shape
 from orbitool.campaign.window_spectra import WindowSpectra
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.presets import Preset, load_preset
-from orbitool.chemistry.search.library import core_mz
 from orbitool.errors import InputError
 from orbitool.runtime.workers import Monitor, Workers
 from orbitool.spectra.fitting.free_fit import Denoised
@@ -27,9 +27,10 @@ from orbitool.spectra.fitting.shape import PeakShape, ShapeFit
 from orbitool.spectra.spectrum import Spectrum
 
 SECTIONS = ("preset", "noise", "shape", "calibration", "fit", "formulas")  # those that a preview follows
-_KEPT_PREVIEWS = 4
-_MOST_LENDERS = 60
-_recent: list[tuple[object, "Preview"]] = []
+_OF_FILE_FITS = ("preset", "calibration", "shape")  # those that change a file's calibration or peak width
+_KEPT_PREVIEWS = 4  # a user steps back and forth between a few spectra
+_MOST_LENDERS = 60  # files that are tried for one that needs to borrow a curve; more would take too long
+_recent: list[tuple[object, "Preview"]] = []  # each with all that it depends on; the latest comes first
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,19 @@ class Scope:
     @property
     def preview(self) -> "Preview":
         results = self.results
-        identity = (self.path, spectra_key(results), self.windows, [getattr(self.recipe, name) for name in SECTIONS])
-        found = next((preview for key, preview in _recent if key == identity), None)
-        preview = found or Preview(results, self.windows, self.recipe)
-        _recent[:] = [(identity, preview), *(pair for pair in _recent if pair[1] is not preview)][:_KEPT_PREVIEWS]
+        settings = [getattr(self.recipe, name) for name in SECTIONS]
+        inputs = (self.path, spectra_key(results), self.windows, settings)
+        preview = next((kept for its_inputs, kept in _recent if its_inputs == inputs), None)
+        if preview is None:
+            preview = Preview(results, self.windows, self.recipe)
+        others = [pair for pair in _recent if pair[1] is not preview]
+        _recent[:] = [(inputs, preview), *others][:_KEPT_PREVIEWS]
         return preview
 
     def analysis(self) -> FittedSpectrum:
         preview = self.preview
-        denoised, shape = preview.denoised, preview.shape
-        return FittedSpectrum(denoised, shape, edited_peaks(preview.unedited, self.edits, denoised, shape))
+        peaks = edited_peaks(preview.unedited, self.edits, preview.denoised, preview.shape)
+        return FittedSpectrum(preview.denoised, preview.shape, peaks)
 
 
 @lru_cache(maxsize=1)
@@ -70,24 +74,27 @@ def _campaign(path: Path) -> Campaign:
 
 
 def prefetch(path: Path) -> None:
-    """Have a campaign's free fit ready before it is asked for. Whatever is wrong is reported when it is."""
+    """Read a campaign's free fit before it is asked for. Whatever is wrong is reported when it is asked for."""
     with suppress(InputError):
         _ = _campaign(Campaign(path).path).results().unedited
 
 
 def spectra_key(results: Results) -> tuple[str, ...]:
-    """Two runs with the same key have the same spectra and free fits, as after an edit."""
+    """Two runs with the same key have the same spectra and free fits, as before and after an edit."""
     return results.record.spectrum_key, results.record.peaks_key, results.record.calibration_key
 
 
 class Preview:
-    """The campaign spectrum keeps the calibration and the brief ions of its run: those need every window."""
+    """The campaign's mean spectrum keeps the calibration and the transient ions of its run. Those need every window."""
 
     def __init__(self, results: Results, windows: Sequence[int] | None, recipe: Recipe) -> None:
-        self.results, self.windows, self.recipe = results, windows, recipe
+        self.results = results
+        self.windows = windows
+        self.recipe = recipe
         self._refitted: dict[int, FileFit] = {}
 
     def differs(self, *sections: str) -> bool:
+        """Whether any of these sections of the recipe differs from that of the run."""
         return any(getattr(self.recipe, name) != getattr(self.results.recipe, name) for name in sections)
 
     @cached_property
@@ -98,65 +105,63 @@ class Preview:
         if self.recipe.preset != "auto":
             return load_preset(self.recipe.preset)
         polarity = results.kind.polarity or self.recipe.scans.polarity
-        return choose_preset(results.folder, results.record.tallest_peaks_keys, polarity)[0]
+        return preset_by_vote(results.folder, results.record.tallest_peaks_keys, polarity).preset
 
     @cached_property
     def method(self) -> SpectrumMethod:
-        recipe = self.recipe
-        return SpectrumMethod(self.results.kind, self.preset.with_rules(recipe.formulas), recipe.noise, recipe.fit)
+        return SpectrumMethod.of(self.results.kind, self.preset, self.recipe)
 
     @cached_property
     def calibrants(self) -> list[Formula]:
-        named = [as_ion(Formula.parse(text), self.preset.polarity) for text in self.recipe.calibration.ions]
-        return sorted(set(named or self.preset.anchors), key=lambda ion: ion.mz)
+        return calibration_ions(self.preset, self.recipe.calibration)
 
     def file_fits(self, files: Sequence[int]) -> list[FileFit]:
-        """Return every file's fit, of which these follow the new settings."""
-        results, settings = self.results, self.recipe.calibration
-        if not self.differs("preset", "calibration", "shape"):
-            return results.file_fits
-        self._refit(files)
-        for file in files if settings.enabled else ():
-            # One that fails borrows from the last file that does not, or else the next, under the new settings too.
-            lenders = [*range(file, -1, -1), *range(file + 1, len(results.files))][:_MOST_LENDERS]
-            for lender in lenders:
-                self._refit([lender])
-                if self._refitted[lender].own:
-                    break
-        fits = [
-            self._refitted.get(file, fit if settings.enabled else replace(fit, own=None))
-            for file, fit in enumerate(results.file_fits)
-        ]
-        return lend_curves(fits, settings.enabled)
-
-    def _refit(self, files: Sequence[int]) -> None:
-        results, settings = self.results, self.recipe.calibration
-        if new := [file for file in files if file not in self._refitted]:
-            kind, refines = results.kind, settings.enabled and settings.refine
-            plausible = core_mz(self.preset, kind.low_mz, kind.high_mz) if refines else np.empty(0)
-            surveys = [("", results.record.tallest_peaks_keys[file]) for file in new]
-            ion_mz = np.array([ion.mz for ion in self.calibrants])
-            task = FitTask(
-                results.folder, surveys, ion_mz, plausible, settings, self.recipe.shape, self.preset.polarity
-            )
-            self._refitted |= dict(zip(new, fit_files(task), strict=True))
+        """Return the fit of every file. Those of `files` follow the new settings."""
+        if not self.differs(*_OF_FILE_FITS):
+            return self.results.file_fits
+        is_enabled = self.recipe.calibration.enabled
+        for file in files:
+            if not self._refit(file).own and is_enabled:
+                self._refit_until_lender(file)
+        fits = self.results.file_fits
+        if not is_enabled:
+            fits = [replace(fit, own=None) for fit in fits]
+        return lend_curves([self._refitted.get(file, fit) for file, fit in enumerate(fits)], enabled=is_enabled)
 
     @cached_property
-    def _layout(self) -> WindowSpectra:
-        layout = self.results.layout
-        if not self.differs("preset", "calibration", "shape"):
-            return layout
-        files = np.unique(layout.pieces.file[layout.rows(self.windows or ())])
-        return replace(layout, fits=self.file_fits(files.tolist()))
+    def _fitter(self) -> FileFitter:
+        return FileFitter.of(self.results.folder, self.results.kind, self.preset, self.recipe)
+
+    def _refit(self, file: int) -> FileFit:
+        if file not in self._refitted:
+            self._refitted[file] = self._fitter.fit(self.results.record.tallest_peaks_keys[file])
+        return self._refitted[file]
+
+    def _refit_until_lender(self, file: int) -> None:
+        """A file that fails borrows from the last file that does not, or else from the next."""
+        earlier = range(file, -1, -1)
+        later = range(file + 1, len(self.results.files))
+        for lender in [*earlier, *later][:_MOST_LENDERS]:
+            if self._refit(lender).own:
+                return
+
+    @cached_property
+    def _spectra(self) -> WindowSpectra:
+        spectra = self.results.layout
+        if not self.differs(*_OF_FILE_FITS):
+            return spectra
+        files = np.unique(spectra.pieces.file[spectra.rows(self.windows or ())])
+        return replace(spectra, fits=self.file_fits(files.tolist()))
 
     @cached_property
     def spectrum(self) -> Spectrum:
         if self.windows is None:
             return self.results.campaign_spectrum
-        if not len(rows := self.results.layout.rows(self.windows)):
-            raise InputError("This window", "it holds no scans", "Choose another.")
+        rows = self.results.layout.rows(self.windows)
+        if not len(rows):
+            raise InputError("This window", "it holds no scans", "Choose another.", code="windows.empty")
         with Workers(None, Monitor()) as workers:
-            return self._layout.spectrum(rows, workers)
+            return self._spectra.spectrum(rows, workers)
 
     @cached_property
     def denoised(self) -> Denoised:
@@ -164,17 +169,19 @@ class Preview:
 
     @cached_property
     def shape_fit(self) -> ShapeFit | None:
-        return measure_shape(self.denoised, self.recipe.shape)
+        return measure_peak_shape(self.denoised, self.recipe.shape)
 
     @cached_property
     def shape(self) -> PeakShape:
         common = self.results.shape
         if self.differs("noise", "shape") and self.shape_fit:
             common = self.shape_fit.shape
-        return common if self.windows is None else self._layout.shape(self.results.layout.rows(self.windows), common)
+        if self.windows is None:
+            return common
+        return self._spectra.shape(self.results.layout.rows(self.windows), common)
 
     @cached_property
     def unedited(self) -> PeakTable:
         if self.windows is None and not self.differs("preset", "noise", "shape", "fit", "formulas"):
             return self.results.unedited.peaks
-        return self.method.analyse(self.denoised, self.shape)
+        return peaks_with_formulas(self.method, self.denoised, self.shape)
