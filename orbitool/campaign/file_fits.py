@@ -37,6 +37,7 @@ class FileFit:
     notes: list[str]  # what calibration by mass differences warns of
     status: Status = "calibrated"
     curve: Curve = field(default_factory=Curve.flat)  # the one that is applied: its own, or a borrowed one
+    lender: int = -1  # the file whose curve it borrows, if it does
 
     @property
     def is_doubtful(self) -> bool:
@@ -49,16 +50,16 @@ class FileFit:
 
 def lend_curves(fits: Sequence[FileFit], *, enabled: bool) -> list[FileFit]:
     """Give a file without a calibration the curve of the last file that had one, or else of the next."""
-    nearest = next((fit.own for fit in fits if fit.own), None)
+    lender = next((file for file, fit in enumerate(fits) if fit.own), -1)
     settled = []
-    for fit in fits:
+    for file, fit in enumerate(fits):
         if fit.own:
-            nearest = fit.own
-            settled.append(replace(fit, status="calibrated", curve=fit.own.curve))
-        elif nearest:
-            settled.append(replace(fit, status="borrowed", curve=nearest.curve))
+            lender = file
+            settled.append(replace(fit, status="calibrated", curve=fit.own.curve, lender=-1))
+        elif lender >= 0 and (lent := fits[lender].own):
+            settled.append(replace(fit, status="borrowed", curve=lent.curve, lender=lender))
         else:
-            settled.append(replace(fit, status="failed" if enabled else "skipped", curve=Curve.flat()))
+            settled.append(replace(fit, status="failed" if enabled else "skipped", curve=Curve.flat(), lender=-1))
     return settled
 
 
