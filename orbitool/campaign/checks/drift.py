@@ -1,4 +1,4 @@
-"""Tell of a mass axis, or a peak width, that changes within a file."""
+"""Report a mass axis, or a peak width, that changes within a file."""
 
 from collections.abc import Sequence
 
@@ -7,22 +7,44 @@ import numpy as np
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.window_spectra import WindowSpectra
 from orbitool.notices import Notice, Severity, counted, some
+from orbitool.spectra.fitting.listed_fit import Flag
 
-_NOTABLE_PPM = 0.5
+_NOTABLE_PPM = 0.5  # a smaller drift is not reported; a lower limit would give this notice for more runs
 
 
 def drift_notices(layout: WindowSpectra, names: Sequence[str], clock: Clock) -> list[Notice]:
-    notices, pieces, away = [], layout.pieces, abs(layout.drift.ppm)
-    if len(files := np.unique(pieces.file[away > _NOTABLE_PPM])):
-        text = f"The mass axis drifts by up to {away.max():.1f} ppm within {some([names[file] for file in files])}."
-        if layout.corrected_ppm.any():
-            notices.append(Notice(f"{text} Each window is corrected for it.", severity=Severity.NOTE))
-        else:
-            notices.append(Notice(f"{text} With calibration off this is not corrected, so heights may be wrong."))
-    if len(windows := np.unique(pieces.window[layout.drift.is_unsteady])):
-        starts = some([f"{clock.wall(start):%Y-%m-%d %H:%M:%S}" for start in layout.windows.start[windows]])
-        text = (
-            f"In {counted(len(windows), 'window')}, the peak width or the mass axis differs from the rest of the file"
-        )
-        notices.append(Notice(f"{text} in a way that is not corrected: {starts}. Their heights may be wrong: flag 32."))
-    return notices
+    """Return the notices about drift. `names` holds the name of each file."""
+    notices = [_drifting_files(layout, names), _unsteady_windows(layout, clock)]
+    return [notice for notice in notices if notice]
+
+
+def _drifting_files(layout: WindowSpectra, names: Sequence[str]) -> Notice | None:
+    drift_ppm = abs(layout.drift.ppm)
+    files = np.unique(layout.pieces.file[drift_ppm > _NOTABLE_PPM])
+    if not len(files):
+        return None
+    what = f"The mass axis drifts by up to {drift_ppm.max():.1f} ppm within {some([names[file] for file in files])}."
+    if layout.corrected_ppm.any():
+        return Notice(f"{what} Each window is corrected for it.", code="drift.corrected", severity=Severity.NOTE)
+    return Notice(
+        f"{what} Calibration is off, so this is not corrected and heights may be wrong.",
+        "Switch calibration on.",
+        code="drift.not_corrected",
+        severity=Severity.SERIOUS,
+        settings=("calibration.enabled",),
+    )
+
+
+def _unsteady_windows(layout: WindowSpectra, clock: Clock) -> Notice | None:
+    windows = np.unique(layout.pieces.window[layout.drift.is_unsteady])
+    if not len(windows):
+        return None
+    starts = [f"{clock.wall(start):%Y-%m-%d %H:%M:%S}" for start in layout.windows.start[windows]]
+    return Notice(
+        f"In {counted(len(windows), 'window')}, the peak width or the mass axis differs from the rest of the file "
+        f"in a way that is not corrected: {some(starts)}. The heights there may be wrong.",
+        f"Check these heights before you use them. They have the flag {Flag.UNCALIBRATED.value}.",
+        code="drift.unsteady_windows",
+        severity=Severity.SERIOUS,
+        settings=("export.flags",),
+    )

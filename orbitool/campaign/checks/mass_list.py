@@ -1,8 +1,8 @@
-"""Warn of the entries of a mass list whose time series cannot be taken at face value."""
+"""Warn about the entries of a mass list whose time series may mislead."""
 
 import numpy as np
 
-from orbitool.campaign.checks.hidden_isotopologues import NOTABLE, find_hidden_isotopologues
+from orbitool.campaign.checks.hidden_isotopologues import NOTABLE_SHARE, find_hidden_isotopologues
 from orbitool.campaign.mass_list import MassList
 from orbitool.campaign.spectrum_method import SpectrumMethod
 from orbitool.campaign.steps.fit_time_series import measurable
@@ -12,34 +12,91 @@ from orbitool.spectra.fitting.free_fit import Peaks
 from orbitool.spectra.fitting.listed_fit import distance_to_nearest, nearest
 from orbitool.spectra.fitting.shape import PeakShape
 
-_OWN_PEAK = RESOLVED + 0.1  # in widths
+_OWN_PEAK_WIDTHS = RESOLVED + 0.1  # a peak this close to a listed ion is its own: too close to resolve, plus a margin
 
 
 def list_notices(ions: MassList, method: SpectrumMethod, shape: PeakShape, peaks: Peaks) -> list[Notice]:
-    """`peaks` is the free fit of the campaign spectrum."""
+    """Return the warnings about a mass list. `peaks` is the free fit of the campaign spectrum."""
     if not len(ions):
-        return [Notice("No peak stands out from the noise, so the mass list is empty.")]
-    notices, widths = [], shape.widths(ions.mz)
-    if outside := ions.name[~measurable(ions, method)].tolist():
-        notices.append(Notice(f"Not in the scans' m/z range or polarity, so left empty: {some(outside)}."))
-    close = np.diff(widths) < RESOLVED
-    if pairs := [f"{a} and {b}" for a, b in zip(ions.name[:-1][close], ions.name[1:][close], strict=True)]:
-        text = f"{counted(len(pairs), 'pair')} of listed ions cannot be told apart, so only their sums are sure"
-        notices.append(Notice(f"{text}: {some(pairs)}. The export --value flags marks them."))
-    real = peaks[~peaks.is_noise & ~peaks.is_lobe]
-    seen = shape.widths(real.mz)
-    unlisted = seen[distance_to_nearest(seen, widths) > _OWN_PEAK]
-    missed = (distance_to_nearest(widths, seen) > _OWN_PEAK) & (distance_to_nearest(widths, unlisted) < 1)
-    if names := ions.name[missed].tolist():
-        text = f"{counted(len(names), 'listed ion')} with no peak of its own, but an unlisted one just beside it"
-        notices.append(Notice(f"{text}: {some(names)}. Check the calibration and these formulas."))
-    if len(seen):
-        tall = real.height[nearest(widths, seen)]
-        height = tall * (distance_to_nearest(widths, seen) < _OWN_PEAK)
-        is_parent = np.array([not (ion and ion.is_isotopologue) for ion in ions.ions()])  # the others are only flagged
-        if names := ions.name[
-            (find_hidden_isotopologues(ions, shape).inside(height) > NOTABLE * height) & (height > 0) & is_parent
-        ].tolist():
-            text = f"{counted(len(names), 'listed ion')} may read high, lying on another ion's isotopologue"
-            notices.append(Notice(f"{text}: {some(names)}. The flags and the uncertainties allow for it."))
-    return notices
+        return [
+            Notice(
+                "No peak stands out from the noise, so the mass list is empty.",
+                "Check that the files hold signal, and check the settings for noise.",
+                code="mass_list.empty",
+                settings=("noise",),
+            )
+        ]
+    real_peaks = peaks[~peaks.is_noise & ~peaks.is_lobe]
+    notices = [
+        _not_measurable(ions, method),
+        _unresolved_pairs(ions, shape),
+        _beside_their_peaks(ions, shape, real_peaks),
+        _on_isotopologues(ions, shape, real_peaks),
+    ]
+    return [notice for notice in notices if notice]
+
+
+def _not_measurable(ions: MassList, method: SpectrumMethod) -> Notice | None:
+    names = ions.name[~measurable(ions, method)].tolist()
+    if not names:
+        return None
+    return Notice(
+        f"These ions are outside the m/z range of the scans, or have the other polarity, so their time series are "
+        f"left empty: {some(names)}.",
+        code="mass_list.not_measurable",
+        settings=("mass_list.ions",),
+    )
+
+
+def _unresolved_pairs(ions: MassList, shape: PeakShape) -> Notice | None:
+    rows = np.flatnonzero(np.diff(shape.widths(ions.mz)) < RESOLVED)
+    pairs = [f"{ions.name[row]} and {ions.name[row + 1]}" for row in rows]
+    if not pairs:
+        return None
+    return Notice(
+        f"{counted(len(pairs), 'pair')} of listed ions cannot be told apart: {some(pairs)}.",
+        "Use only the sum of each pair. The flags mark these ions.",
+        code="mass_list.unresolved_pairs",
+        settings=("export.flags",),
+    )
+
+
+def _beside_their_peaks(ions: MassList, shape: PeakShape, peaks: Peaks) -> Notice | None:
+    """Find the ions that have no peak, but lie within one peak width of a peak that is not listed."""
+    ions_at = shape.widths(ions.mz)
+    peaks_at = shape.widths(peaks.mz)
+    unlisted_at = peaks_at[distance_to_nearest(peaks_at, ions_at) > _OWN_PEAK_WIDTHS]
+    has_no_peak = distance_to_nearest(ions_at, peaks_at) > _OWN_PEAK_WIDTHS
+    is_beside_unlisted = distance_to_nearest(ions_at, unlisted_at) < 1
+    names = ions.name[has_no_peak & is_beside_unlisted].tolist()
+    if not names:
+        return None
+    return Notice(
+        f"The mass list has {counted(len(names), 'ion')} with no peak of its own, but with an unlisted peak just "
+        f"beside it: {some(names)}.",
+        "Check the calibration and these formulas.",
+        code="mass_list.beside_peak",
+        settings=("calibration.ions", "mass_list.ions"),
+    )
+
+
+def _on_isotopologues(ions: MassList, shape: PeakShape, peaks: Peaks) -> Notice | None:
+    if not len(peaks):
+        return None
+    ions_at = shape.widths(ions.mz)
+    peaks_at = shape.widths(peaks.mz)
+    has_peak = distance_to_nearest(ions_at, peaks_at) < _OWN_PEAK_WIDTHS
+    height = np.where(has_peak, peaks.height[nearest(ions_at, peaks_at)], 0)
+    predicted = find_hidden_isotopologues(ions, shape).inside(height)
+    reads_high = (predicted > NOTABLE_SHARE * height) & (height > 0)
+    # A listed isotopologue that reads high gets the flag, but no warning.
+    is_isotopologue = np.array([bool(ion and ion.is_isotopologue) for ion in ions.ions()])
+    names = ions.name[reads_high & ~is_isotopologue].tolist()
+    if not names:
+        return None
+    return Notice(
+        f"{counted(len(names), 'listed ion')} may read high, because an isotopologue of another ion lies at nearly "
+        f"the same m/z: {some(names)}. The flags and the uncertainties take this into account.",
+        code="mass_list.on_isotopologue",
+        settings=("export.flags",),
+    )

@@ -1,6 +1,6 @@
-"""The user's edits. They are kept as a log, and laid over whatever the automatic steps give.
+"""The user's edits. They are kept as a log, and are applied in order to the results of the automatic steps.
 
-An edit finds its peaks by m/z, so it survives every rerun and holds in every window.
+An edit finds its peaks by m/z, so it still holds after a new run, and in every window.
 """
 
 from collections.abc import Sequence
@@ -22,9 +22,11 @@ from orbitool.spectra.fitting.free_fit import Denoised, fit_at
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.store.folder import read_json
 
+LONGEST_TAG = 40  # characters
+
 
 class SetGroup(Settings):
-    """The ions between two m/z are these, each a position and a formula or ""."""
+    """Replace the ions between two m/z by these components. Each is a position, and a formula or ""."""
 
     kind: Literal["group"] = "group"
     low_mz: float
@@ -33,7 +35,7 @@ class SetGroup(Settings):
 
 
 class SetFormula(Settings):
-    """The peak at this m/z has this formula; "" for none."""
+    """Give the peak at this m/z this formula. With "", take its formula away."""
 
     kind: Literal["formula"] = "formula"
     mz: float
@@ -41,20 +43,24 @@ class SetFormula(Settings):
 
 
 class SetTag(Settings):
-    """Put a tag on the peaks at these m/z, or take it off. Noise and lobes leave the mass list."""
+    """Put a tag on the peaks at these m/z, or take it off. Peaks tagged as noise or lobe leave the mass list."""
 
     kind: Literal["tag"] = "tag"
     mz: tuple[float, ...]
-    tag: str = Field(pattern=r"^\S{1,40}$")
+    tag: str = Field(pattern=rf"^\S{{1,{LONGEST_TAG}}}$")
     on: bool = True
 
 
 class AddIons(Settings):
+    """Add these ions to the mass list."""
+
     kind: Literal["add"] = "add"
     ions: tuple[Row, ...]
 
 
 class RemoveIons(Settings):
+    """Take the ions at these m/z out of the mass list."""
+
     kind: Literal["remove"] = "remove"
     mz: tuple[float, ...]
 
@@ -76,15 +82,18 @@ def read_edits(path: Path) -> tuple[Edit, ...]:
     try:
         return edits_from_json(stored)
     except ValidationError as error:
-        raise InputError(path, f"an edit cannot be read ({error.errors()[0]['msg']})", remedy) from None
+        cause = f"an edit cannot be read ({error.errors()[0]['msg']})"
+        raise InputError(path, cause, remedy, code="edits.unreadable") from None
 
 
 def write_edits(path: Path, edits: Sequence[Edit]) -> None:
-    write_text(path, "[\n" + ",\n".join(edit.model_dump_json() for edit in edits) + "\n]\n")
+    """Write the log as a JSON list, with one edit on each line."""
+    lines = ",\n".join(edit.model_dump_json() for edit in edits)
+    write_text(path, f"[\n{lines}\n]\n")
 
 
-def _nearest(mz: Floats, wanted: Sequence[float], shape: PeakShape) -> Ints:
-    """Return the rows that these m/z mean; an m/z with no row close enough means none."""
+def _rows_at(mz: Floats, wanted: Sequence[float], shape: PeakShape) -> Ints:
+    """Return the row of ascending `mz` that is nearest to each wanted m/z, if it is too close to be another peak."""
     if not len(mz):
         return np.empty(0, int)
     targets = np.array(wanted, float)
@@ -94,72 +103,122 @@ def _nearest(mz: Floats, wanted: Sequence[float], shape: PeakShape) -> Ints:
     return rows[abs(mz[rows] - targets) < RESOLVED * shape.fwhm(targets)]
 
 
-def _retagged(tags: str, add: Sequence[str] = (), drop: Sequence[str] = ()) -> str:
-    return " ".join(dict.fromkeys(word for word in (*tags.split(), *add) if word not in drop))
-
-
 def edited_peaks(table: PeakTable, edits: Sequence[Edit], denoised: Denoised, shape: PeakShape) -> PeakTable:
+    """Return a spectrum's peak table with the edits applied."""
     table = table[np.arange(len(table))]  # a copy, which is then changed in place
-    hidden: dict[float, str] = {}  # by m/z, the formulas of peaks that are tagged as no ions
+    # A peak that is tagged as noise or lobe loses its formula. It waits here, by m/z, in case the tag is taken off.
+    set_aside: dict[float, str] = {}
     for edit in edits:
         if isinstance(edit, SetGroup):
-            parts = [table[table.mz < edit.low_mz], table[table.mz > edit.high_mz]]
-            if components := sorted(edit.components):
-                peaks = fit_at(denoised, shape, edit.low_mz, edit.high_mz, np.array([mz for mz, _ in components]))
-                formulas, blank = texts(formula for _, formula in components), texts([""] * len(peaks))
-                tags = texts(["edited"] * len(peaks))
-                parts.insert(
-                    1, PeakTable(peaks.mz, peaks.height, peaks.mz_sd_ppm, peaks.misfit, formulas, formulas, blank, tags)
-                )
-            table = PeakTable.joined(parts)
-            hidden = {mz: formula for mz, formula in hidden.items() if not edit.low_mz <= mz <= edit.high_mz}
+            table = _with_group(table, edit, denoised, shape)
+            set_aside = {mz: formula for mz, formula in set_aside.items() if not edit.low_mz <= mz <= edit.high_mz}
         elif isinstance(edit, SetFormula):
-            for row in _nearest(table.mz, [edit.mz], shape):
-                table.formula[row], table.doubt[row] = edit.formula, ""
-                hidden.pop(table.mz[row], None)
-                dropped = ("doubtful", "weak", *(ARTEFACTS if edit.formula else ()))
-                table.tags[row] = _retagged(table.tags[row], ["edited"], dropped)
+            for row in _rows_at(table.mz, [edit.mz], shape):
+                _set_formula(table, row, edit.formula)
+                set_aside.pop(table.mz[row], None)
         elif isinstance(edit, SetTag):
-            for row in _nearest(table.mz, edit.mz, shape):
-                table.tags[row] = _retagged(table.tags[row], [edit.tag], [] if edit.on else [edit.tag])
-                if edit.on and edit.tag in ARTEFACTS and table.formula[row]:
-                    hidden[table.mz[row]], table.formula[row] = table.formula[row], ""
-                elif set(ARTEFACTS).isdisjoint(table.tags[row].split()):
-                    table.formula[row] = hidden.pop(table.mz[row], table.formula[row])
+            for row in _rows_at(table.mz, edit.mz, shape):
+                _set_tag(table, row, edit, set_aside)
     return table
 
 
+def _with_group(table: PeakTable, edit: SetGroup, denoised: Denoised, shape: PeakShape) -> PeakTable:
+    """Replace the peaks in the edit's m/z range by a fit of its components."""
+    below = table[table.mz < edit.low_mz]
+    above = table[table.mz > edit.high_mz]
+    if not edit.components:
+        return PeakTable.joined([below, above])
+    components = sorted(edit.components)
+    positions = np.array([mz for mz, _ in components])
+    formulas = texts(formula for _, formula in components)
+    peaks = fit_at(denoised, shape, edit.low_mz, edit.high_mz, positions)
+    group = PeakTable(
+        mz=peaks.mz,
+        height=peaks.height,
+        mz_sd_ppm=peaks.mz_sd_ppm,
+        misfit=peaks.misfit,
+        formula=formulas,
+        candidates=formulas,
+        doubt=texts([""] * len(peaks)),
+        tags=texts(["edited"] * len(peaks)),
+    )
+    return PeakTable.joined([below, group, above])
+
+
+def _set_formula(table: PeakTable, row: int, formula: str) -> None:
+    table.formula[row] = formula
+    table.doubt[row] = ""
+    outdated_tags = ["doubtful", "weak"]
+    if formula:
+        outdated_tags += ARTEFACTS
+    table.tags[row] = _changed_tags(table.tags[row], add=["edited"], remove=outdated_tags)
+
+
+def _set_tag(table: PeakTable, row: int, edit: SetTag, set_aside: dict[float, str]) -> None:
+    if edit.on:
+        table.tags[row] = _changed_tags(table.tags[row], add=[edit.tag])
+    else:
+        table.tags[row] = _changed_tags(table.tags[row], remove=[edit.tag])
+    mz = table.mz[row]
+    is_ion = set(ARTEFACTS).isdisjoint(table.tags[row].split())
+    if edit.on and edit.tag in ARTEFACTS and table.formula[row]:
+        set_aside[mz] = table.formula[row]
+        table.formula[row] = ""
+    elif is_ion and mz in set_aside:
+        table.formula[row] = set_aside.pop(mz)
+
+
+def _changed_tags(tags: str, *, add: Sequence[str] = (), remove: Sequence[str] = ()) -> str:
+    words = dict.fromkeys([*tags.split(), *add])  # each word once, in order
+    return " ".join(word for word in words if word not in remove)
+
+
 def edited_list(ions: MassList, edits: Sequence[Edit], shape: PeakShape, polarity: Polarity) -> MassList:
-    def plus(kept: MassList, rows: Sequence[Row], tolerance_ppm: float | Floats = SAME_PPM) -> MassList:
-        new = from_rows(rows, polarity)[0]
-        # An ion that stays keeps the name that the user's own list gave it.
-        for row, old in enumerate(np.searchsorted(ions.mz, new.mz * (1 - SAME_PPM * 1e-6))):
-            if old < len(ions) and ions.mz[old] < new.mz[row] * (1 + SAME_PPM * 1e-6) and ions.formulas[old]:
-                new.name[row] = ions.name[old] if new.formulas[row] else new.name[row]
-        return merged(kept, new, tolerance_ppm)
-
-    def parted(some: MassList, mz: Sequence[float]) -> tuple[MassList, MassList]:
-        """Return the ions that these m/z do not mean, and those that they do."""
-        is_meant = np.isin(np.arange(len(some)), _nearest(some.mz, mz, shape))
-        return some[~is_meant], some[is_meant]
-
-    hidden = ions[:0]  # taken out by a tag, and back as they were when it is taken off
+    """Return a mass list with the edits applied."""
+    # An ion that is tagged as noise or lobe leaves the list. It waits here, in case the tag is taken off.
+    set_aside = ions[:0]
     for edit in edits:
         if isinstance(edit, SetGroup):
-            outside, hidden = (each[(each.mz < edit.low_mz) | (each.mz > edit.high_mz)] for each in (ions, hidden))
-            ions = plus(outside, edit.components)
+            new = _new_ions(edit.components, ions, polarity)
+            ions = merged(_outside(ions, edit), new, SAME_PPM)
+            set_aside = _outside(set_aside, edit)
         elif isinstance(edit, SetFormula):
             mz = Formula.parse(edit.formula).mz if edit.formula else edit.mz
-            ions, hidden = plus(parted(ions, [edit.mz])[0], [(mz, edit.formula)]), parted(hidden, [edit.mz])[0]
+            new = _new_ions([(mz, edit.formula)], ions, polarity)
+            others, _ = _take_out(ions, [edit.mz], shape)
+            ions = merged(others, new, SAME_PPM)
+            set_aside, _ = _take_out(set_aside, [edit.mz], shape)
         elif isinstance(edit, AddIons):
-            positions = from_rows(edit.ions, polarity)[0].mz
-            ions = plus(ions, edit.ions, 1e6 * RESOLVED * shape.fwhm(positions) / positions)
+            new = _new_ions(edit.ions, ions, polarity)
+            unresolved_ppm = 1e6 * RESOLVED * shape.fwhm(new.mz) / new.mz
+            ions = merged(ions, new, unresolved_ppm)
         elif isinstance(edit, RemoveIons):
-            ions = parted(ions, edit.mz)[0]
+            ions, _ = _take_out(ions, edit.mz, shape)
         elif edit.tag in ARTEFACTS and edit.on:
-            ions, gone = parted(ions, edit.mz)
-            hidden = merged(gone, hidden, SAME_PPM)
+            ions, tagged = _take_out(ions, edit.mz, shape)
+            set_aside = merged(tagged, set_aside, SAME_PPM)
         elif edit.tag in ARTEFACTS:
-            hidden, back = parted(hidden, edit.mz)
-            ions = merged(ions, back, SAME_PPM)
+            set_aside, untagged = _take_out(set_aside, edit.mz, shape)
+            ions = merged(ions, untagged, SAME_PPM)
     return ions
+
+
+def _new_ions(rows: Sequence[Row], listed: MassList, polarity: Polarity) -> MassList:
+    """Make a mass list of these rows. An ion that is listed already keeps its name, which may be the user's own."""
+    new, _ = from_rows(rows, polarity)
+    first_possible = np.searchsorted(listed.mz, new.mz * (1 - SAME_PPM * 1e-6))
+    for row, old_row in enumerate(first_possible):
+        is_listed = old_row < len(listed) and listed.mz[old_row] < new.mz[row] * (1 + SAME_PPM * 1e-6)
+        if is_listed and listed.formulas[old_row] and new.formulas[row]:
+            new.name[row] = listed.name[old_row]
+    return new
+
+
+def _outside(ions: MassList, group: SetGroup) -> MassList:
+    return ions[(ions.mz < group.low_mz) | (ions.mz > group.high_mz)]
+
+
+def _take_out(ions: MassList, mz: Sequence[float], shape: PeakShape) -> tuple[MassList, MassList]:
+    """Return the list without the ions at these m/z, and the ions that were taken out."""
+    is_taken = np.isin(np.arange(len(ions)), _rows_at(ions.mz, mz, shape))
+    return ions[~is_taken], ions[is_taken]

@@ -1,5 +1,6 @@
 """A spectrum's free fit as a user checks it: the table, its filters, and the curves over the signal."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,22 +24,27 @@ from orbitool.spectra.fitting.components import RESOLVED
 from orbitool.spectra.fitting.listed_fit import distance_to_nearest
 from orbitool.spectra.fitting.shape import PeakShape
 
-_REACH = 2.5  # in widths: a component is drawn this far to each side
-_POINTS = 61
+_DRAWN_WIDTHS = 2.5  # a component is drawn this far to each side
+_CURVE_POINTS = 61  # for each component; more are smoother, but slower to draw
+_SEARCH_MZ = 0.01  # a typed formula is compared with the peaks this close; it must cover a missing charge
+_CLOSE_WIDTHS = 1.5  # a neighbour within this distance is seen to overlap a peak
+
 Limits = tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
 class FitView:
+    """A spectrum's fitted peaks. Each array has one entry for each peak, except `queue`."""
+
     peaks: PeakTable
     shape: PeakShape
     preset: Preset
-    ppm: Floats
-    signal_height: Floats  # before any noise level is taken off
+    ppm: Floats  # measured minus theory; NaN without a formula
+    signal_height: Floats  # before any noise level is subtracted
     composition: Composition
-    is_ion: Bools
-    queue: Ints
-    reasons: Texts
+    is_ion: Bools  # it is neither noise nor a side lobe
+    queue: Ints  # the rows to review, worst first
+    reasons: Texts  # why a peak is in the queue, or ""
     ions: MassList
     edits: tuple[Edit, ...]
     names: Texts  # the formula, or else the m/z
@@ -46,9 +52,10 @@ class FitView:
 
     @cached_property
     def _listed_at(self) -> Floats:
-        """Where the mass list would hold each peak: at its formula's m/z if it is there, or else at its own."""
-        theory = self.peaks.mz / (1 + 1e-6 * np.nan_to_num(self.ppm))
-        return np.where(distance_to_nearest(theory, self.ions.mz) < 1e-6 * SAME_PPM * theory, theory, self.peaks.mz)
+        """Where the mass list would hold each peak: at its formula's m/z if that is listed, or else at its own."""
+        formula_mz = self.peaks.mz / (1 + 1e-6 * np.nan_to_num(self.ppm))
+        is_formula_listed = distance_to_nearest(formula_mz, self.ions.mz) < 1e-6 * SAME_PPM * formula_mz
+        return np.where(is_formula_listed, formula_mz, self.peaks.mz)
 
     @cached_property
     def is_listed(self) -> Bools:
@@ -58,18 +65,22 @@ class FitView:
         return group_at(self.peaks, self.shape, mz, self.edits)
 
     def listed_mz(self, rows: list[int]) -> list[float]:
-        """Return the mass list's positions for those of these peaks that are in it."""
-        listed = (nearest_row(self.ions.mz, self._listed_at[row]) for row in rows if self.is_listed[row])
-        return [float(self.ions.mz[entry]) for entry in dict.fromkeys(listed)]
+        """Return the mass list's positions for those of these peaks that are in it, each position once."""
+        entries = [nearest_row(self.ions.mz, self._listed_at[row]) for row in rows if self.is_listed[row]]
+        return [float(self.ions.mz[entry]) for entry in dict.fromkeys(entries)]
 
     def rows_between(self, low_mz: float, high_mz: float) -> Ints:
-        reach = _REACH * float(self.shape.fwhm(np.array(high_mz)))
-        return np.arange(*np.searchsorted(self.peaks.mz, [low_mz - reach, high_mz + reach]))
+        """Return the peaks whose curves reach into an m/z range."""
+        reach = _DRAWN_WIDTHS * float(self.shape.fwhm(np.array(high_mz)))
+        first, stop = np.searchsorted(self.peaks.mz, [low_mz - reach, high_mz + reach])
+        return np.arange(first, stop)
 
     def components(self, mz: Floats, height: Floats) -> tuple[Floats, Floats]:
-        """Return the curves of peaks at these places, one after the other with a NaN between."""
-        x = mz[:, None] + np.r_[np.linspace(-_REACH, _REACH, _POINTS), np.nan] * self.shape.fwhm(mz)[:, None]
-        return x.ravel(), np.array([self.shape.profile(*each) for each in zip(x, mz, height, strict=True)]).ravel()
+        """Return the m/z and the intensity along the curves of these peaks, with a NaN after each curve."""
+        offsets = np.append(np.linspace(-_DRAWN_WIDTHS, _DRAWN_WIDTHS, _CURVE_POINTS), np.nan)
+        curve_mz = mz[:, None] + offsets * self.shape.fwhm(mz)[:, None]  # a row for each peak
+        curves = [self.shape.profile(curve_mz[peak], mz[peak], height[peak]) for peak in range(len(mz))]
+        return curve_mz.ravel(), np.array(curves).ravel()
 
     def total(self, mz: Floats, rows: Ints) -> Floats:
         """Return the sum of these components at each m/z."""
@@ -80,105 +91,132 @@ class FitView:
 
 
 def fit_view(scope: Scope) -> FitView:
-    analysis, preset = scope.analysis(), scope.preview.method.preset
-    peaks, ppm = analysis.peaks, analysis.peaks.ppm()
-    level = analysis.denoised.noise.at(peaks.mz)[0] * (scope.recipe.noise.strategy == "subtract") * (peaks.height > 0)
+    """Gather what there is to show of the fit of the spectrum that the user looks at."""
+    analysis = scope.analysis()
+    preset = scope.preview.method.preset
+    peaks = analysis.peaks
+    ppm = peaks.ppm()
+    signal_height = peaks.height
+    if scope.recipe.noise.strategy == "subtract":
+        noise_level, _ = analysis.denoised.noise.at(peaks.mz)
+        signal_height = peaks.height + np.where(peaks.height > 0, noise_level, 0)
     queue, reasons = review_queue(analysis, ppm, preset.rules.tolerance_ppm)
-    chemistry, is_ion = composition(peaks.formula, preset), ~peaks.tagged(*ARTEFACTS)
-    names = texts(formula or f"{mz:.4f}" for formula, mz in zip(peaks.formula, peaks.mz, strict=True))
-    verdict = np.where(peaks.tagged(DONE), DONE, np.where(peaks.tagged(FAIL), FAIL, ""))
     return FitView(
-        peaks,
-        analysis.shape,
-        preset,
-        ppm,
-        peaks.height + level,
-        chemistry,
-        is_ion,
-        queue,
-        reasons,
-        current_list(scope),
-        scope.edits,
-        names,
-        verdict,
+        peaks=peaks,
+        shape=analysis.shape,
+        preset=preset,
+        ppm=ppm,
+        signal_height=signal_height,
+        composition=composition(peaks.formula, preset),
+        is_ion=~peaks.tagged(*ARTEFACTS),
+        queue=queue,
+        reasons=reasons,
+        ions=current_list(scope),
+        edits=scope.edits,
+        names=texts(formula or f"{mz:.4f}" for formula, mz in zip(peaks.formula, peaks.mz, strict=True)),
+        verdict=np.select([peaks.tagged(DONE), peaks.tagged(FAIL)], [DONE, FAIL], default=""),
     )
 
 
 def matching(names: Texts, mz: Floats, query: str) -> Bools:
-    """Search by m/z (as many digits as are typed), by formula in any spelling, or by a part of the text."""
+    """Return which ions a search finds: by m/z, by a formula in any spelling, or by a part of their name."""
     query = query.strip()
     if not query:
         return np.ones(len(mz), bool)
-    digits = query.replace(",", ".")
-    if digits.isascii() and digits.replace(".", "", 1).isdigit():
-        unit = 10.0 ** -len(digits.partition(".")[2])
-        return (mz >= float(digits) - unit / 2) & (mz < float(digits) + (unit if unit < 1 else 0.5))
-    found = np.array([query.lower() in name.lower() for name in names], bool)
+    number = query.replace(",", ".")
+    if number.isascii() and number.replace(".", "", 1).isdigit():
+        return _matching_number(mz, number)
+    holds_text = np.array([query.lower() in name.lower() for name in names], bool)
+    return holds_text | _matching_formula(names, mz, query)
+
+
+def _matching_number(mz: Floats, number: str) -> Bools:
+    """A whole number is a nominal mass. A number with decimals may be an m/z that was rounded, or cut short."""
+    decimals = len(number.partition(".")[2])
+    last_digit = 10.0**-decimals
+    above = last_digit if decimals else last_digit / 2
+    return (mz >= float(number) - last_digit / 2) & (mz < float(number) + above)
+
+
+def _matching_formula(names: Texts, mz: Floats, query: str) -> Bools:
+    found = np.zeros(len(mz), bool)
     try:
         ion = Formula.parse(query)
     except InputError:
         return found
-    for row in np.flatnonzero(abs(mz - ion.mz) < 0.01).tolist():
+    for row in np.flatnonzero(abs(mz - ion.mz) < _SEARCH_MZ).tolist():
         for word in names[row].replace("/", " ").split():
-            with suppress(InputError):
+            with suppress(InputError):  # the word may be a tag, or an m/z
                 found[row] |= Formula.parse(word).atoms == ion.atoms
     return found
 
 
-KINDS = (
-    "Ions",
-    "To review",
-    "With formula",
-    "Without formula",
-    "Isotopologues",
-    "No isotopologues",
-    "In mass list",
-    "Not in mass list",
-    "Noise and lobes",
-    "All peaks",
-)
+_PEAKS_OF_KIND: dict[str, Callable[[FitView], Bools]] = {
+    "Ions": lambda view: view.is_ion,
+    "To review": lambda view: view.reasons != "",
+    "With formula": lambda view: view.peaks.formula != "",
+    "Without formula": lambda view: view.is_ion & (view.peaks.formula == ""),
+    "Isotopologues": lambda view: view.composition.is_isotopologue,
+    "No isotopologues": lambda view: view.is_ion & ~view.composition.is_isotopologue,
+    "In mass list": lambda view: view.is_listed,
+    "Not in mass list": lambda view: view.is_ion & ~view.is_listed,
+    "Noise and lobes": lambda view: ~view.is_ion,
+    "All peaks": lambda view: np.ones(len(view.peaks), bool),
+}
+KINDS = tuple(_PEAKS_OF_KIND)
 
 
 @dataclass(frozen=True)
 class PeakFilter:
+    """Which peaks the table shows. A peak must meet every condition that is set."""
+
     kind: str = KINDS[0]
-    text: str = ""
+    text: str = ""  # a search, as for `matching`
     tag: str = ""
-    group: str = ""
+    group: str = ""  # atoms that the formula must hold, such as NO3
     height: Limits = None
     defect: Limits = None
     mz: Limits = None
 
     def passes(self, view: FitView) -> Bools:
-        peaks, is_ion, is_heavy = view.peaks, view.is_ion, view.composition.is_isotopologue
-        named = peaks.formula != ""
-        kinds = [is_ion, view.reasons != "", named, is_ion & ~named, is_heavy, is_ion & ~is_heavy]
-        kinds += [view.is_listed, is_ion & ~view.is_listed, ~is_ion, is_ion | True]
-        keep = kinds[KINDS.index(self.kind)] & matching(peaks.formula + " " + peaks.tags, peaks.mz, self.text)
+        peaks = view.peaks
+        keep = _PEAKS_OF_KIND[self.kind](view) & matching(peaks.formula + " " + peaks.tags, peaks.mz, self.text)
         if self.tag.strip():
             keep &= peaks.tagged(*self.tag.lower().split())
         if self.group.strip():
             keep &= holds_group(peaks.formula, self.group)
-        for limits, values in ((self.height, peaks.height), (self.defect, mass_defect(peaks.mz)), (self.mz, peaks.mz)):
-            if limits:
-                keep &= (values >= limits[0]) & (values <= limits[1])
+        if self.height:
+            keep &= _within(peaks.height, self.height)
+        if self.defect:
+            keep &= _within(mass_defect(peaks.mz), self.defect)
+        if self.mz:
+            keep &= _within(peaks.mz, self.mz)
         return keep
 
 
+def _within(values: Floats, limits: tuple[float, float]) -> Bools:
+    low, high = limits
+    return (values >= low) & (values <= high)
+
+
 def next_nominal(mz: Floats, height: Floats, shown: Ints, from_mz: float, step: int) -> int:
-    """Return the tallest shown peak of the next nominal mass that has any, or -1."""
+    """Return the tallest shown peak of the next nominal mass that has any, or -1. `step` is 1 (up) or -1 (down)."""
     distance = (np.rint(mz[shown]) - round(from_mz)) * step
-    if not (distance > 0).any():
+    is_ahead = distance > 0
+    if not is_ahead.any():
         return -1
-    rows = shown[distance == distance[distance > 0].min()]
+    rows = shown[distance == distance[is_ahead].min()]
     return int(rows[height[rows].argmax()])
 
 
 def first_to_show(view: FitView) -> int:
-    """Return a peak to begin with: the tallest analyte with a close neighbour, or else the tallest ion."""
-    ions = np.flatnonzero(view.is_ion)
-    gaps = np.diff(view.shape.widths(view.peaks.mz[ions]), prepend=-np.inf, append=np.inf)
-    heights = np.r_[0, view.peaks.height[ions], 0]
-    rival = np.maximum(heights[:-2] * (gaps[:-1] < 1.5), heights[2:] * (gaps[1:] < 1.5))
-    is_plain = (view.peaks.formula[ions] != "") & ~view.composition.is_isotopologue[ions]
-    return int(ions[np.lexsort((heights[1:-1], np.minimum(rival, heights[1:-1]) * is_plain))[-1]])
+    """Return a peak to begin with: an ion with a formula in the tallest overlapping pair, or else the tallest ion."""
+    rows = np.flatnonzero(view.is_ion)
+    height = view.peaks.height[rows]
+    is_close = np.diff(view.shape.widths(view.peaks.mz[rows])) < _CLOSE_WIDTHS  # of each ion and the next one
+    left_height = np.append(0, np.where(is_close, height[:-1], 0))
+    right_height = np.append(np.where(is_close, height[1:], 0), 0)
+    pair_height = np.minimum(np.maximum(left_height, right_height), height)  # that of the smaller peak
+    is_good_example = (view.peaks.formula[rows] != "") & ~view.composition.is_isotopologue[rows]
+    order = np.lexsort((height, np.where(is_good_example, pair_height, 0)))  # the last key counts first
+    return int(rows[order[-1]])

@@ -1,7 +1,7 @@
 """The mass list as it stands, and the time series of a few ions, ready to draw."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +12,7 @@ from orbitool.campaign.editing.group_edits import nearest_row
 from orbitool.campaign.inputs.windows import Windows
 from orbitool.campaign.mass_list import SAME_PPM, MassList, from_rows, merged, shifted
 from orbitool.campaign.results import Results
+from orbitool.campaign.settings.recipe import MassListSettings
 from orbitool.campaign.steps.fit_time_series import not_measured
 from orbitool.campaign.views.preview import Scope
 from orbitool.campaign.views.traces import Trace, trace_series
@@ -21,8 +22,10 @@ from orbitool.spectra.fitting.components import RESOLVED
 from orbitool.spectra.fitting.listed_fit import Flag, Heights, distance_to_nearest
 from orbitool.spectra.fitting.shape import PeakShape
 
-_NEIGHBOURS = 64  # ions that are read together, as a user steps from one to the next
-_GAP_WINDOWS = 0.5  # a pause this long, in windows, breaks the line
+_IONS_PER_BLOCK = 64  # so many series are read together, because a user often steps from one ion to the next
+_KEPT_BLOCKS = 8  # more would save reading, but take memory
+_GAP_WINDOWS = 0.5  # a pause this long, in window lengths, breaks the line
+_TALLEST_IONS = 200  # only so many formulas are read to choose a first plot, which keeps that quick
 _FLAG_WORDS = {
     Flag.BELOW_DISCRIMINATOR: "below the discriminator",
     Flag.UNRESOLVED: "not resolved from another listed ion",
@@ -34,124 +37,154 @@ _FLAG_WORDS = {
 
 
 def flag_words(flags: int) -> str:
+    """Say in words what the flags of one height mean."""
     return "; ".join(words for flag, words in _FLAG_WORDS.items() if flags & flag)
 
 
 def current_list(scope: Scope) -> MassList:
-    """Return the ions that the next run would follow, if it finds the same ones as the last."""
+    """Return the mass list that the next run would use, if it finds the same ions in the data as the last run."""
     settings = scope.recipe.mass_list
     if not scope.campaign.has_results:
-        return from_rows(settings.ions, scope.recipe.scans.polarity)[0]
+        own, _ = from_rows(settings.ions, scope.recipe.scans.polarity)
+        return own
     results = scope.results
-    ions, polarity = results.record.found_ions, results.method.preset.polarity
+    if settings == results.recipe.mass_list and scope.edits == results.edits:
+        return results.mass_list
+    return edited_list(_unedited_list(results, settings), scope.edits, results.shape, results.method.preset.polarity)
+
+
+def _unedited_list(results: Results, settings: MassListSettings) -> MassList:
     if settings == results.recipe.mass_list:
-        if scope.edits == results.edits:
-            return results.mass_list
-        ions = results.record.unedited_ions
-    elif settings.ions:
-        own = from_rows(settings.ions, polarity)[0]
-        ions = merged(own, ions, 1e6 * RESOLVED * results.shape.fwhm(ions.mz) / ions.mz) if settings.extend else own
-    return edited_list(ions, scope.edits, results.shape, polarity)
+        return results.record.unedited_ions
+    found = results.record.found_ions
+    if not settings.ions:
+        return found
+    own, _ = from_rows(settings.ions, results.method.preset.polarity)
+    if not settings.extend:
+        return own
+    unresolved_ppm = 1e6 * RESOLVED * results.shape.fwhm(found.mz) / found.mz
+    return merged(own, found, unresolved_ppm)
 
 
 def list_view(scope: Scope) -> tuple[MassList, Floats]:
     """Return the mass list, and the height of each ion's peak in the campaign spectrum; NaN if it has none."""
     ions = current_list(scope)
-    heights = np.full(len(ions), np.nan)
-    if scope.campaign.has_results:
-        whole = Scope(scope.path, None, scope.results.recipe).preview
-        peaks = edited_peaks(whole.unedited, scope.edits, whole.denoised, whole.shape)
-        if len(peaks):
-            rows = np.searchsorted((peaks.mz[1:] + peaks.mz[:-1]) / 2, ions.mz)
-            heights = np.where(
-                abs(peaks.mz[rows] - ions.mz) < RESOLVED * whole.shape.fwhm(ions.mz), peaks.height[rows], np.nan
-            )
-    return ions, heights
+    no_heights = np.full(len(ions), np.nan)
+    if not scope.campaign.has_results:
+        return ions, no_heights
+    preview = Scope(scope.path, windows=None, recipe=scope.results.recipe).preview
+    peaks = edited_peaks(preview.unedited, scope.edits, preview.denoised, preview.shape)
+    if not len(peaks):
+        return ions, no_heights
+    midpoints = (peaks.mz[1:] + peaks.mz[:-1]) / 2
+    nearest_peak = np.searchsorted(midpoints, ions.mz)
+    has_peak = abs(peaks.mz[nearest_peak] - ions.mz) < RESOLVED * preview.shape.fwhm(ions.mz)
+    return ions, np.where(has_peak, peaks.height[nearest_peak], np.nan)
 
 
 def shift_edits(ions: MassList, group: str, times: int, keep: bool) -> list[Edit]:
-    """Add a group to these ions or take it off, in place of them or as further ions."""
-    new = AddIons(ions=shifted(ions, group, times).rows())
-    return [new] if keep else [RemoveIons(mz=tuple(ions.mz.tolist())), new]
+    """Add a group to these ions, or take it off if `times` is negative. With `keep`, the old ions stay listed too."""
+    addition = AddIons(ions=shifted(ions, group, times).rows())
+    if keep:
+        return [addition]
+    return [RemoveIons(mz=tuple(ions.mz.tolist())), addition]
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesView:
+    """The time series of a few ions."""
+
     names: list[str]
     mz: Floats
-    time: Floats  # each window's start, as the instrument's clock read
-    heights: Heights  # a row per window, a column per name
+    time: Floats  # each window's start in seconds, as the instrument's clock showed it
+    heights: Heights  # a row for each window, and a column for each name
     breaks: Ints  # the windows that follow a gap
 
     def line(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return times and values with a NaN in every gap."""
-        return np.insert(self.time, self.breaks, self.time[self.breaks - 1]), np.insert(values, self.breaks, np.nan)
+        """Return times and values with a NaN in every gap, so that no line is drawn across it."""
+        time = np.insert(self.time, self.breaks, self.time[self.breaks - 1])
+        return time, np.insert(values, self.breaks, np.nan)
 
     def beside(self, other: "SeriesView") -> "SeriesView":
-        columns = other.heights.columns()
-        both = Heights(**{name: np.c_[own, columns[name]] for name, own in self.heights.columns().items()})
-        return SeriesView(self.names + other.names, np.r_[self.mz, other.mz], self.time, both, self.breaks)
+        """Return these series followed by the other's. Both must have the same windows."""
+        others = other.heights.columns()
+        both = {name: np.column_stack([own, others[name]]) for name, own in self.heights.columns().items()}
+        return replace(self, names=self.names + other.names, mz=np.append(self.mz, other.mz), heights=Heights(**both))
 
 
 def gap_breaks(windows: Windows) -> Ints:
+    """Return the windows that follow a gap in the data."""
     lengths = windows.end - windows.start
-    return 1 + np.flatnonzero(
-        windows.start[1:] - windows.end[:-1] > _GAP_WINDOWS * np.minimum(lengths[1:], lengths[:-1])
-    )
+    pauses = windows.start[1:] - windows.end[:-1]
+    is_gap = pauses > _GAP_WINDOWS * np.minimum(lengths[1:], lengths[:-1])
+    return 1 + np.flatnonzero(is_gap)
 
 
-def _view(results: Results, names: list[str], mz: Floats, heights: Heights) -> SeriesView:
-    return SeriesView(
-        names, mz, results.clock.wall_seconds(results.windows.start), heights, gap_breaks(results.windows)
-    )
+def _series_view(results: Results, names: list[str], mz: Floats, heights: Heights) -> SeriesView:
+    time = results.clock.wall_seconds(results.windows.start)
+    return SeriesView(names=names, mz=mz, time=time, heights=heights, breaks=gap_breaks(results.windows))
 
 
-@lru_cache(maxsize=8)
-def _neighbours(results: Results, first: int) -> Heights:
-    return results.series(range(first, min(first + _NEIGHBOURS, len(results.mass_list))))
+@lru_cache(maxsize=_KEPT_BLOCKS)
+def _block_of_series(results: Results, block: int) -> Heights:
+    first = block * _IONS_PER_BLOCK
+    return results.series(range(first, min(first + _IONS_PER_BLOCK, len(results.mass_list))))
 
 
 def listed_columns(results: Results, at_mz: Sequence[float]) -> list[int]:
-    """Return the columns of the time series for those of these ions that the last run followed."""
-    listed = results.mass_list.mz
-    rows = [nearest_row(listed, mz) for mz in at_mz]
-    return [
-        row for row, mz in zip(rows, at_mz, strict=True) if row >= 0 and abs(listed[row] / mz - 1) <= 1e-6 * SAME_PPM
-    ]
+    """Return the columns of the time series for those of these ions that were in the last run's mass list."""
+    listed_mz = results.mass_list.mz
+    columns = []
+    for mz in at_mz:
+        column = nearest_row(listed_mz, mz)
+        if column >= 0 and abs(listed_mz[column] / mz - 1) <= 1e-6 * SAME_PPM:
+            columns.append(column)
+    return columns
 
 
 def listed_series(scope: Scope, at_mz: Sequence[float]) -> SeriesView:
+    """Read the stored time series of the listed ions at these m/z."""
     results = scope.results
-    rows = listed_columns(results, at_mz)
-    if len(rows) == 1:
-        heights = _neighbours(results, rows[0] - rows[0] % _NEIGHBOURS)[:, [rows[0] % _NEIGHBOURS]]
+    columns = listed_columns(results, at_mz)
+    if not columns:
+        heights = not_measured(len(results.windows), 0)
+    elif len(columns) == 1:
+        block, column_in_block = divmod(columns[0], _IONS_PER_BLOCK)
+        heights = _block_of_series(results, block)[:, [column_in_block]]
     else:
-        heights = results.series(rows) if rows else not_measured(len(results.windows), 0)
-    return _view(results, results.mass_list.name[rows].tolist(), results.mass_list.mz[rows], heights)
+        heights = results.series(columns)
+    return _series_view(results, results.mass_list.name[columns].tolist(), results.mass_list.mz[columns], heights)
 
 
 def traced_series(scope: Scope, name: str, trace: Trace, monitor: Monitor) -> SeriesView:
-    """Fit every window for a peak or a range outside the mass list."""
+    """Fit every window for a peak or a range that is not in the mass list."""
     results = scope.results
     with Workers(None, monitor) as workers:
-        heights = trace_series(results.layout, results.shape, [trace], workers)[0]
-    return _view(results, [name], np.array([trace.mz]), heights)
+        heights, _ = trace_series(results.layout, results.shape, [trace], workers)
+    return _series_view(results, [name], np.array([trace.mz]), heights)
 
 
 def notable_ions(ions: MassList, heights: Floats, preset: Preset, count: int = 4) -> list[int]:
-    """Return the tallest ions that are neither reagent ions nor isotopologues: a first thing to plot."""
-    order = np.argsort(-np.nan_to_num(heights), kind="stable")[:200].tolist()
-    formulas = dict(zip(order, ions[np.array(order, int)].ions(), strict=True))
-    analytes = [
-        row for row, ion in formulas.items() if ion and not ion.is_isotopologue and ion not in preset.reagent_ions
-    ]
-    return sorted((analytes or order)[:count])
+    """Return the tallest ions that are neither reagent ions nor isotopologues, as a first thing to plot."""
+    tallest = np.argsort(-np.nan_to_num(heights), kind="stable")[:_TALLEST_IONS]
+    analytes = []
+    for row, ion in zip(tallest.tolist(), ions[tallest].ions(), strict=True):
+        if ion and not ion.is_isotopologue and ion not in preset.reagent_ions:
+            analytes.append(row)
+    rows = analytes or tallest.tolist()
+    return sorted(rows[:count])
 
 
 def ions_lost(ions: MassList, peak_mz: Floats, groups: Sequence[SetGroup], shape: PeakShape) -> list[str]:
-    """Name the listed ions that these refits drop unseen: the spectrum had no peak for them, and has none now."""
-    inside = np.zeros(len(ions), bool)
+    """Name the listed ions that these refits would drop without the user seeing it.
+
+    Those are the ions in a refitted range that had no peak in this spectrum, and get no component now.
+    """
+    is_refitted = np.zeros(len(ions), bool)
+    component_mz = []
     for group in groups:
-        inside |= (ions.mz >= group.low_mz) & (ions.mz <= group.high_mz)
-    seen = np.sort(np.r_[peak_mz, [mz for group in groups for mz, _ in group.components]])
-    return list(ions.name[inside & (distance_to_nearest(ions.mz, seen) > RESOLVED * shape.fwhm(ions.mz))])
+        is_refitted |= (ions.mz >= group.low_mz) & (ions.mz <= group.high_mz)
+        component_mz += [mz for mz, _ in group.components]
+    visible_mz = np.sort(np.append(peak_mz, component_mz))
+    is_unseen = distance_to_nearest(ions.mz, visible_mz) > RESOLVED * shape.fwhm(ions.mz)
+    return list(ions.name[is_refitted & is_unseen])

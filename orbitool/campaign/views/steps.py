@@ -1,27 +1,35 @@
 """What there is to see of a spectrum's noise, of its peak shape, and of the files' calibration."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
 import numpy as np
 
-from orbitool.arrays import Bools, Floats
+from orbitool.arrays import Bools, Floats, Ints
 from orbitool.calibration.curve import Curve
 from orbitool.campaign.results import Results
+from orbitool.campaign.steps.calibrate import FileFit
 from orbitool.campaign.views.preview import Scope
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.runtime.workers import Monitor, Workers
-from orbitool.spectra.fitting.shape import PeakShape, ShapeFit
+from orbitool.spectra.fitting.shape import ShapeFit
 from orbitool.spectra.maxima import FWHM_PER_SIGMA
 from orbitool.spectra.noise.levels import Noise
 
-REACH_WIDTHS = 2.0  # of the normalised peaks
-_PREVIEWED_FILES = 60  # more take too long to calibrate at once
-_SHOWN_PIECES = 36
+REACH_WIDTHS = 2.0  # the plot of the peak shape goes this far to each side
+_MARGIN_WIDTHS = 0.5  # each peak's curve goes this much further, so that it reaches the edge of the plot
+_GAUSSIAN_POINTS = 161  # more are smoother, but slower to draw
+_EXCLUDED_DECIMALS = 5  # of an m/z in the recipe: far finer than a peak's width, and still easy to read
+_PREVIEWED_FILES = 60  # more take too long to calibrate while the user waits
+_SHOWN_PIECES = 36  # of one file; more give a less noisy spectrum, but take longer to read
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseView:
+    """A spectrum's points, and how many of its maxima are kept as signal or removed as noise."""
+
     mz: Floats
     intensity: Floats
     is_kept: Bools  # of each point: it belongs to a maximum that is signal
@@ -33,60 +41,90 @@ class NoiseView:
 
 
 def spectrum_trace(scope: Scope) -> tuple[Floats, Floats]:
+    """Return the m/z and the intensity of each point of the spectrum that the user looks at."""
     return scope.preview.spectrum.trace()
 
 
 def noise_view(scope: Scope) -> NoiseView:
     denoised = scope.preview.denoised
-    (mz, intensity), maxima, kept = denoised.spectrum.trace(), denoised.maxima, denoised.is_signal
-    # A peak owns the points from the valley before it to the valley after it.
-    slope = np.diff(intensity, prepend=0)
-    owner = np.cumsum((slope > 0) & np.r_[True, slope[:-1] <= 0][: len(slope)])
-    too_low = (maxima.height <= denoised.noise.at(maxima.mz)[1]) & denoised.settings.use_discriminator
-    counts = (int(which.sum()) for which in (kept, ~kept & too_low, ~kept & ~too_low))
-    is_kept = np.isin(owner, owner[np.searchsorted(mz, denoised.spectrum.mz[maxima.point[kept]])])
+    maxima = denoised.maxima
+    is_signal = denoised.is_signal
+    is_too_low = np.zeros(len(maxima), bool)
+    if denoised.settings.use_discriminator:
+        _, discriminator = denoised.noise.at(maxima.mz)
+        is_too_low = maxima.height <= discriminator
+
+    mz, intensity = denoised.spectrum.trace()
+    peak_of_point = _number_peaks(intensity)
+    signal_tops = np.searchsorted(mz, denoised.spectrum.mz[maxima.point[is_signal]])
     return NoiseView(
-        mz, intensity, is_kept, denoised.noise, next(counts), next(counts), next(counts), denoised.spectrum.n_scans
+        mz=mz,
+        intensity=intensity,
+        is_kept=np.isin(peak_of_point, peak_of_point[signal_tops]),
+        noise=denoised.noise,
+        kept=int(is_signal.sum()),
+        too_low=int((~is_signal & is_too_low).sum()),
+        too_rare=int((~is_signal & ~is_too_low).sum()),
+        n_scans=denoised.spectrum.n_scans,
     )
+
+
+def _number_peaks(intensity: Floats) -> Ints:
+    """Give each point the number of its peak. A new peak begins where the intensity starts to rise."""
+    is_rising = np.diff(intensity, prepend=0) > 0
+    starts_to_rise = is_rising.copy()
+    starts_to_rise[1:] &= ~is_rising[:-1]
+    return np.cumsum(starts_to_rise)
 
 
 @dataclass(frozen=True, eq=False)
 class ShapeView:
+    """The peaks on which the peak shape was measured."""
+
     fit: ShapeFit
     curves: list[tuple[Floats, Floats]]  # each peak against distance in widths, scaled to a height of one
 
     @property
     def gaussian(self) -> tuple[Floats, Floats]:
-        distance = np.linspace(-REACH_WIDTHS, REACH_WIDTHS, 161)
+        """The curve exp(-x² / (2 sigma²)) with a full width at half maximum of one."""
+        distance = np.linspace(-REACH_WIDTHS, REACH_WIDTHS, _GAUSSIAN_POINTS)
         return distance, np.exp(-0.5 * (distance * FWHM_PER_SIGMA) ** 2)
 
 
 def shape_view(scope: Scope) -> ShapeView | None:
+    """Return None if the shape cannot be measured on this spectrum."""
     preview = scope.preview
-    if not (fitted := preview.shape_fit):
+    fitted = preview.shape_fit
+    if not fitted:
         return None
-    shape: PeakShape = fitted.shape
+    tops = fitted.tops
     curves = []
-    for mz, height, width in zip(fitted.tops.mz, fitted.tops.height, shape.fwhm(fitted.tops.mz), strict=True):
-        reach = (REACH_WIDTHS + 0.5) * width
-        x, y = preview.spectrum.between(mz - reach, mz + reach).trace()
-        curves.append(((x - mz) / width, y / height))
+    for centre, height, width in zip(tops.mz, tops.height, fitted.shape.fwhm(tops.mz), strict=True):
+        reach = (REACH_WIDTHS + _MARGIN_WIDTHS) * width
+        mz, intensity = preview.spectrum.between(centre - reach, centre + reach).trace()
+        curves.append(((mz - centre) / width, intensity / height))
     return ShapeView(fitted, curves)
 
 
 def with_exclusions(fitted: ShapeFit, excluded_mz: tuple[float, ...], rows: list[int], exclude: bool) -> list[float]:
-    """Return the setting `excluded_mz` with these peaks left out of the measurement, or taken back."""
+    """Return the setting `excluded_mz` with these peaks left out of the measurement, or taken back into it."""
     mz = fitted.tops.mz[rows]
-    others = [old for old in excluded_mz if not (abs(old - mz) < fitted.shape.fwhm(mz)).any()]
-    return sorted(others + mz.round(5).tolist() * exclude)
+    widths = fitted.shape.fwhm(mz)
+    excluded = [old for old in excluded_mz if not (abs(old - mz) < widths).any()]
+    if exclude:
+        excluded += mz.round(_EXCLUDED_DECIMALS).tolist()
+    return sorted(excluded)
 
 
 @dataclass(frozen=True, eq=False)
 class CalibrationView:
-    """The matrices have a row per file and a column per calibration ion in the scan range."""
+    """The calibration of each file.
+
+    `before`, `after` and `used` have a row for each file, and a column for each calibration ion in the scan range.
+    """
 
     names: list[str]
-    start: Floats  # as the instrument's clock read
+    start: Floats  # in seconds, as the instrument's clock showed it
     end: Floats
     status: list[str]
     curves: list[Curve]
@@ -94,7 +132,7 @@ class CalibrationView:
     refining_ions: Floats
     ions: list[str]
     ion_mz: Floats
-    before: Floats
+    before: Floats  # the mass error in ppm; NaN if the ion was not found
     after: Floats
     used: Bools
     is_partial: bool  # only one file follows the new settings
@@ -102,55 +140,78 @@ class CalibrationView:
 
 
 def calibration_view(scope: Scope, file: int) -> CalibrationView:
-    preview, results = scope.preview, scope.results
-    count, kind = len(results.files), results.kind
+    """Show the calibration under the present settings. Of many files, only `file` is calibrated again."""
+    preview = scope.preview
+    results = scope.results
+    n_files = len(results.files)
     is_changed = preview.differs("preset", "calibration")
-    is_partial = is_changed and count > _PREVIEWED_FILES
-    fits = preview.file_fits([file] if is_partial else range(count)) if is_changed else results.file_fits
-    ions = preview.calibrants if is_changed else [Formula.parse(text) for text in results.record.calibrants]
+    is_partial = is_changed and n_files > _PREVIEWED_FILES
+    shown_files = [file] if is_partial else range(n_files)
+    if is_changed:
+        fits = preview.file_fits(shown_files)
+        ions = preview.calibrants
+    else:
+        fits = results.file_fits
+        ions = [Formula.parse(text) for text in results.record.calibrants]
+
     ion_mz = np.array([ion.mz for ion in ions])
-    before, used = np.full((count, len(ions)), np.nan), np.zeros((count, len(ions)), bool)
-    for row, fit in enumerate(fits):
-        if fit.own and (row == file or not is_partial):
-            before[row], used[row] = fit.own.ppm_before, fit.own.used
+    before, used = _errors_before(fits, shown_files, len(ions))
     after = before - np.array([fit.curve(ion_mz) for fit in fits])
-    inside = np.flatnonzero((ion_mz >= kind.low_mz) & (ion_mz <= kind.high_mz))
-    is_found = np.isfinite(before[:, inside])
-    level = np.nansum(before[:, inside], axis=1) / np.where(is_found.any(axis=1), is_found.sum(axis=1), np.inf)
+    in_range = np.flatnonzero((ion_mz >= results.kind.low_mz) & (ion_mz <= results.kind.high_mz))
     return CalibrationView(
-        [PureWindowsPath(path).name for path in results.files.path],
-        results.clock.wall_seconds(results.files.start),
-        results.clock.wall_seconds(results.files.end),
-        ["doubtful" if fit.is_doubtful else fit.status for fit in fits],
-        [fit.curve for fit in fits],
-        np.array([fit.own.scatter_ppm if fit.own else np.nan for fit in fits]),
-        np.array([fit.own.refining_ions if fit.own else np.nan for fit in fits]),
-        [str(ions[k]) for k in inside],
-        ion_mz[inside],
-        before[:, inside],
-        after[:, inside],
-        used[:, inside],
-        is_partial,
-        _drift_lines(results, level),
+        names=[PureWindowsPath(path).name for path in results.files.path],
+        start=results.clock.wall_seconds(results.files.start),
+        end=results.clock.wall_seconds(results.files.end),
+        status=["doubtful" if fit.is_doubtful else fit.status for fit in fits],
+        curves=[fit.curve for fit in fits],
+        scatter_ppm=np.array([fit.own.scatter_ppm if fit.own else np.nan for fit in fits]),
+        refining_ions=np.array([fit.own.refining_ions if fit.own else np.nan for fit in fits]),
+        ions=[str(ions[column]) for column in in_range],
+        ion_mz=ion_mz[in_range],
+        before=before[:, in_range],
+        after=after[:, in_range],
+        used=used[:, in_range],
+        is_partial=is_partial,
+        drift=_drift_lines(results, before[:, in_range]),
     )
 
 
-def _drift_lines(results: Results, level: Floats) -> tuple[Floats, Floats]:
-    """Each file's line runs about its `level`."""
-    file, ppm = results.pieces.file, results.layout.drift.ppm
-    rows = np.flatnonzero(np.isin(file, file[ppm != 0]))
-    ends = np.flatnonzero(np.diff(file[rows], append=-1))
+def _errors_before(fits: list[FileFit], shown_files: Sequence[int], n_ions: int) -> tuple[Floats, Bools]:
+    """Return each ion's error in ppm before calibration, and whether it was used, with a row for each file."""
+    ppm = np.full((len(fits), n_ions), np.nan)
+    used = np.zeros((len(fits), n_ions), bool)
+    for file, fit in enumerate(fits):
+        if fit.own and file in shown_files:
+            ppm[file] = fit.own.ppm_before
+            used[file] = fit.own.used
+    return ppm, used
+
+
+def _drift_lines(results: Results, ion_ppm: Floats) -> tuple[Floats, Floats]:
+    """Return time and error in ppm of the files that drift: the mean error of the file's ions, plus the drift.
+
+    `ion_ppm` has a row for each file, and a column for each ion.
+    """
+    n_found = np.isfinite(ion_ppm).sum(axis=1)
+    mean_ppm = np.nansum(ion_ppm, axis=1) / np.maximum(n_found, 1)
+    file = results.pieces.file
+    drift_ppm = results.layout.drift.ppm
+    rows = np.flatnonzero(np.isin(file, file[drift_ppm != 0]))
     time = results.clock.wall_seconds(results.piece_times[rows])
-    return np.insert(time, ends + 1, time[ends]), np.insert(level[file[rows]] + ppm[rows], ends + 1, np.nan)
+    ppm = mean_ppm[file[rows]] + drift_ppm[rows]
+    last_of_file = np.flatnonzero(np.diff(file[rows], append=-1))
+    return np.insert(time, last_of_file + 1, time[last_of_file]), np.insert(ppm, last_of_file + 1, np.nan)
 
 
 def files_to_check(scope: Scope) -> int:
+    """Count the files that have no good calibration of their own."""
     return sum(fit.status != "calibrated" or fit.is_doubtful for fit in scope.results.file_fits)
 
 
 def acquired_trace(scope: Scope, file: int) -> tuple[Floats, Floats]:
-    """Return one file's spectrum on the axis as acquired; of a file with many windows, a sample of them."""
+    """Return one file's spectrum before calibration. Of a file with many windows, only some are averaged."""
     layout = scope.results.layout
     rows = np.flatnonzero(layout.pieces.file == file)
+    step = math.ceil(len(rows) / _SHOWN_PIECES)
     with Workers(None, Monitor()) as workers:
-        return layout.spectrum(rows[:: -(-len(rows) // _SHOWN_PIECES)], workers, calibrated=False).trace()
+        return layout.spectrum(rows[::step], workers, calibrated=False).trace()
