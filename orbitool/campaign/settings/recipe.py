@@ -1,4 +1,4 @@
-"""Every setting of a campaign. A recipe alone reproduces a run on other files."""
+"""Every setting of a campaign. A recipe holds all that is needed to treat other files in the same way."""
 
 import re
 from collections.abc import Generator, Mapping
@@ -17,12 +17,20 @@ from orbitool.records import Settings
 from orbitool.spectra.fitting.free_fit import FitSettings
 from orbitool.spectra.fitting.shape import ShapeSettings
 from orbitool.spectra.noise.levels import NoiseSettings
+from orbitool.store.settings_file import invalid_setting
 
+# These limits lie far beyond any real use. They catch a wrong file or a slip before it fills the memory.
 MAX_PERIODS = 100_000
 MAX_IONS = 200_000
-_UNIT_S = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_SHORTEST_WINDOW_S = 0.1
+_LONGEST_WINDOW_S = 10 * 366 * 86400  # ten years
+_LONGEST_WINDOW_TEXT = 100  # characters
+_LONGEST_QUOTE = 60  # characters of a wrong value that a message repeats
+
+_SECONDS_PER_UNIT = {"d": 86400, "h": 3600, "m": 60, "s": 1}  # by the unit's first letter
+# A number and its unit, such as "30min" or "1,5hours"
 _DURATION = r"(\d{1,9}(?:[.,]\d{1,6})?)(d(?:ays?)?|h(?:ours?|rs?)?|m(?:inutes?|ins?)?|s(?:econds?|ecs?)?)"
-_LONGEST_S = 10 * 366 * 86400
+
 _Count = Annotated[int, Field(ge=0, le=2**40)]
 _Positive = Annotated[float, Field(ge=1e-20, le=1e20)]
 _Line = Annotated[str, Field(max_length=500, pattern=r"^\P{Cc}*$")]  # no control character, so no line break
@@ -32,46 +40,63 @@ AFTER_RUN = frozenset({"results", "dataset"})  # sections that apply when result
 
 
 def window_size(text: str) -> tuple[Literal["seconds", "scans", "file", "all"], float]:
-    """Read "30min", "2h5m", "200scans", "scan", "file" or "all"."""
-    word = text.lower().replace(" ", "")[:100]
-    if word in ("file", "all"):
-        return "file" if word == "file" else "all", 1
-    if (scans := re.fullmatch(r"(\d{0,9})scans?", word)) and int(scans[1] or 1) > 0:
-        return "scans", int(scans[1] or 1)
+    """Read "30min", "2h5m", "200scans", "scan", "file" or "all". Return the unit, and how many of it make a window."""
+    word = text.lower().replace(" ", "")[:_LONGEST_WINDOW_TEXT]
+    if word == "file":
+        return "file", 1
+    if word == "all":
+        return "all", 1
+    if match := re.fullmatch(r"(\d{0,9})scans?", word):
+        n_scans = int(match[1] or 1)
+        if n_scans > 0:
+            return "scans", n_scans
     if re.fullmatch(f"(?:{_DURATION})+", word):
-        seconds = sum(float(size.replace(",", ".")) * _UNIT_S[unit[0]] for size, unit in re.findall(_DURATION, word))
-        if 0.1 <= seconds <= _LONGEST_S:
+        parts = re.findall(_DURATION, word)
+        seconds = sum(float(number.replace(",", ".")) * _SECONDS_PER_UNIT[unit[0]] for number, unit in parts)
+        if _SHORTEST_WINDOW_S <= seconds <= _LONGEST_WINDOW_S:
             return "seconds", seconds
-    raise ValueError(f'"{text[:40]}" is no window length; write 30min, 2h5m, 200scans, scan, file or all')
+    raise ValueError(
+        f'no window length can be read from "{text[:_LONGEST_QUOTE]}"; write 30min, 2h5m, 200scans, scan, file or all'
+    )
 
 
 class ReadingSettings(Settings):
     reader: ReaderChoice = Field(
-        default="auto", description="For RAW files. auto: the open reader, and Thermo's for what that cannot decode."
+        default="auto",
+        description="The reader for RAW files. auto uses the open reader, and Thermo's for files that it cannot read.",
     )
     thermo_dir: str = Field(
-        default="", description="The folder with Thermo's RawFileReader DLLs, if not the usual one."
+        default="", description="The folder with Thermo's RawFileReader DLLs, if they are not in the usual one."
     )
     averaging: Literal["own", "thermo"] = Field(
-        default="own", description="thermo averages with Thermo's AverageScans: slower, and with no recurrence test."
+        default="own",
+        description="own, or thermo to use Thermo's AverageScans, which is slower and allows no recurrence test.",
     )
 
 
 class ScanSettings(Settings):
-    polarity: Polarity | None = Field(default=None, description="negative or positive; unset takes the commonest.")
+    polarity: Polarity | None = Field(
+        default=None, description="negative or positive. If it is not set, the polarity with most scans is used."
+    )
     scan_range: tuple[float, float] | None = Field(
-        default=None, description="The scans' m/z range as [low, high]; unset takes the commonest."
+        default=None,
+        description="The scans' m/z range as [low, high]. If it is not set, the range with most scans is used.",
     )
     ms_level: int = Field(default=1, ge=1, le=10, description="1 for full scans, 2 for fragment spectra.")
     filter: str = Field(
-        default="", max_length=500, description='Words that the filter string must hold, or not hold: "NSI !sid=".'
+        default="",
+        max_length=500,
+        description='Words that a scan\'s filter string must contain, or with "!" must not, as in "NSI !sid=".',
     )
     min_tic: float = Field(default=0, ge=0, description="Leave out scans with a lower total ion current.")
     max_tic: float | None = Field(default=None, gt=0, description="Leave out scans with a higher total ion current.")
     skip_first: _Count = Field(
-        default=0, description="Scans to drop from each file's start; the first can be too strong."
+        default=0,
+        description="The number of scans to leave out at the start of each file. The first scan can be too strong.",
     )
-    start: NaiveDatetime | None = Field(default=None, description="Leave out earlier scans (instrument's clock).")
+    start: NaiveDatetime | None = Field(
+        default=None, description="Leave out scans before this time on the instrument's clock."
+    )
     end: NaiveDatetime | None = Field(default=None, description="Leave out scans from this time on.")
 
     @model_validator(mode="after")
@@ -84,13 +109,21 @@ class ScanSettings(Settings):
 
 
 class WindowSettings(Settings):
-    length: str = Field(default="30min", description="30min, 2h5m, 200scans, scan, file or all.")
-    timezone: str = Field(default="", description='The zone of the instrument\'s clock, such as "Europe/Helsinki".')
+    length: str = Field(
+        default="30min", description="The length of each window, such as 30min, 2h5m, 200scans, scan, file or all."
+    )
+    timezone: str = Field(
+        default="", description='The time zone of the instrument\'s clock, such as "Europe/Helsinki".'
+    )
     periods: tuple[tuple[NaiveDatetime, NaiveDatetime], ...] = Field(
-        default=(), max_length=MAX_PERIODS, description="Windows as [start, end]; these replace `length`."
+        default=(),
+        max_length=MAX_PERIODS,
+        description="Your own windows, each as [start, end]. They replace the length.",
     )
     scan_periods: tuple[tuple[_Count, _Count], ...] = Field(
-        default=(), max_length=MAX_PERIODS, description="The same by selected scans, counted from 0 across all files."
+        default=(),
+        max_length=MAX_PERIODS,
+        description="Your own windows as scan numbers. The selected scans are counted from 0 across all files.",
     )
 
     @field_validator("length")
@@ -102,10 +135,13 @@ class WindowSettings(Settings):
     @field_validator("timezone")
     @classmethod
     def _known(cls, name: str) -> str:
+        if not name:
+            return ""
         try:
-            return name and ZoneInfo(name).key
+            return ZoneInfo(name).key
         except (KeyError, ValueError, OSError):
-            raise ValueError(f'"{name[:60]}" is no time zone; write one such as Europe/Helsinki or UTC') from None
+            problem = f'there is no time zone "{name[:_LONGEST_QUOTE]}"; write one such as Europe/Helsinki or UTC'
+            raise ValueError(problem) from None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -119,12 +155,14 @@ class WindowSettings(Settings):
 class MassListSettings(Settings):
     extend: bool = Field(default=False, description="Add the ions found in the data to those given here.")
     brief_events: bool = Field(
-        default=True, description="Search every window for ions that the campaign average hides."
+        default=True,
+        description="Search every window for ions that appear too briefly to be seen in the campaign average.",
     )
     ions: tuple[tuple[Annotated[float, Field(ge=0, le=1e5)], str], ...] = Field(
         default=(),
         max_length=MAX_IONS,
-        description='Your own list, as [m/z, "formula/alternative"]; 0 or "" where unknown. If empty, one is built.',
+        description='Your own ions, each as [m/z, "formula/alternative"]. Write 0 or "" for what you do not know. '
+        "If there are none, a list is built from the data.",
     )
 
     @field_validator("ions")
@@ -137,13 +175,15 @@ class MassListSettings(Settings):
 
 class ResultSettings(Settings):
     correct_threshold: bool = Field(
-        default=False, description="Undo the low reading of ions near the instrument's threshold."
+        default=False, description="Correct the heights of weak ions, which read low near the instrument's threshold."
     )
     normalise: Literal["reagent", "tic", "none"] = Field(
         default="reagent", description="Divide by the sum of the reagent ions, by the total ion current, or by nothing."
     )
     reagent_ions: tuple[str, ...] = Field(
-        default=(), max_length=100, description="The ions of that sum. If empty, the preset's that are in the list."
+        default=(),
+        max_length=100,
+        description="The reagent ions to divide by. If there are none, the preset's ions in the mass list are used.",
     )
     marks: tuple[tuple[NaiveDatetime, NaiveDatetime, MarkKind], ...] = Field(
         default=(), max_length=MAX_PERIODS, description='Periods as [start, end, "zero", "calibration" or "bad"].'
@@ -156,7 +196,9 @@ class ResultSettings(Settings):
         default=None, description="Your calibration factor: concentration per unit of normalised signal."
     )
     factors: tuple[tuple[NaiveDatetime, _Positive], ...] = Field(
-        default=(), max_length=MAX_PERIODS, description="Instead, a factor that varies, as [time, factor]."
+        default=(),
+        max_length=MAX_PERIODS,
+        description="A calibration factor that changes with time, as [time, factor]. Use it instead of one factor.",
     )
     factor_percent: float = Field(
         default=0, ge=0, le=1000, description="The factor's standard uncertainty, in percent."
@@ -165,7 +207,7 @@ class ResultSettings(Settings):
     transmission: tuple[tuple[_Positive, _Positive], ...] = Field(
         default=(),
         max_length=MAX_PERIODS,
-        description="As [m/z, transmission], relative to the ion for which the factor holds.",
+        description="Points [m/z, transmission], relative to the ion for which the calibration factor was measured.",
     )
 
     @field_validator("marks", "factors", "transmission")
@@ -176,12 +218,13 @@ class ResultSettings(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.factor and self.factors:
-            raise ValueError("both one factor and factors in time are given")
+            raise ValueError("give either one factor or a table of factors, not both")
         if any(end <= start for start, end, _ in self.marks):
             raise ValueError("a marked period must end after it starts")
-        for name, rows in (("time", self.factors), ("m/z", self.transmission)):
-            if len({row[0] for row in rows}) < len(rows):
-                raise ValueError(f"one {name} has two values")
+        if len({time for time, _ in self.factors}) < len(self.factors):
+            raise ValueError("in the table of factors, one time has two values")
+        if len({mz for mz, _ in self.transmission}) < len(self.transmission):
+            raise ValueError("in the transmission curve, one m/z has two values")
         return self
 
 
@@ -198,7 +241,9 @@ class DatasetSettings(Settings):
 
 
 class Recipe(Settings):
-    preset: str = Field(default="auto", description="The ionisation chemistry; auto tells it from the reagent ions.")
+    """Each section is a table in recipe.toml. Make a recipe with `checked_recipe`, which also checks its formulas."""
+
+    preset: str = Field(default="auto", description="The ionisation chemistry; auto recognises it by its reagent ions.")
     reading: ReadingSettings = ReadingSettings()
     scans: ScanSettings = ScanSettings()
     windows: WindowSettings = WindowSettings()
@@ -213,10 +258,12 @@ class Recipe(Settings):
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
         """Yield the sections that a run depends on: only a change to one of these makes anything stale."""
-        yield from (pair for pair in super().__iter__() if pair[0] not in AFTER_RUN)
+        for name, section in super().__iter__():
+            if name not in AFTER_RUN:
+                yield name, section
 
     def of_run(self) -> dict[str, Any]:
-        """Return those sections as JSON can hold them."""
+        """Return the sections that a run depends on, as JSON can hold them."""
         return self.model_dump(mode="json", exclude=set(AFTER_RUN))
 
     def changed(self, changes: Mapping[str, Any], source: str = "Settings") -> "Recipe":
@@ -236,22 +283,35 @@ def checked_recipe(values: Mapping[str, Any], source: str) -> Recipe:
     try:
         recipe = Recipe.model_validate(values)
     except ValidationError as error:
-        problem = error.errors()[0]
-        name = ".".join(part for part in problem["loc"] if isinstance(part, str))
-        if problem["type"] == "extra_forbidden":
-            raise InputError(source, f"there is no setting {name}", "Check its spelling and its section.") from None
-        if problem["type"] == "string_pattern_mismatch":
-            raise InputError(source, f"{name} holds a line break or control character", "Remove it.") from None
-        raise InputError(source, f"{name}: {problem['msg'].removeprefix('Value error, ')}", "Correct it.") from None
+        raise invalid_setting(error, source) from None
     try:
-        if recipe.preset.lower() != "auto":
-            load_preset(recipe.preset).with_rules(recipe.formulas)
-        elif recipe.formulas:
-            load_preset("esi-negative").with_rules({k: v for k, v in recipe.formulas.items() if k != "known_ions"})
-        listed = (text for _, formulas in recipe.mass_list.ions if formulas for text in formulas.split("/"))
-        for text in (*recipe.calibration.ions, *recipe.noise.local_ions, *recipe.results.reagent_ions, *listed):
-            Formula.parse(text)
+        _check_formula_rules(recipe)
+        _check_formulas(recipe)
     except InputError as error:
-        raise InputError(source, f"{error.source}: {error.cause}", error.remedy) from None
+        cause = f"{error.source}: {error.cause}"
+        raise InputError(
+            source, cause, error.remedy, code=error.code, settings=error.settings, facts=error.facts
+        ) from None
+    # A preset may be typed in several ways, such as "Proton transfer". The recipe holds its proper name.
     name = "auto" if recipe.preset.lower() == "auto" else load_preset(recipe.preset).name
     return recipe.model_copy(update={"preset": name})
+
+
+def _check_formula_rules(recipe: Recipe) -> None:
+    """Raise InputError if the preset does not exist, or if the recipe's own rules cannot be applied to it."""
+    if recipe.preset.lower() != "auto":
+        load_preset(recipe.preset).with_rules(recipe.formulas)
+    elif recipe.formulas:
+        # The preset is not known yet, so the rules are tried on a general one. Its polarity may not suit known_ions.
+        rules = {name: value for name, value in recipe.formulas.items() if name != "known_ions"}
+        load_preset("esi-negative").with_rules(rules)
+
+
+def _check_formulas(recipe: Recipe) -> None:
+    """Raise InputError on the first formula that cannot be read."""
+    texts = [*recipe.calibration.ions, *recipe.noise.local_ions, *recipe.results.reagent_ions]
+    for _, alternatives in recipe.mass_list.ions:
+        if alternatives:
+            texts += alternatives.split("/")
+    for text in texts:
+        Formula.parse(text)
