@@ -1,4 +1,4 @@
-"""The demo: a simulated campaign and a simulated study, processed as any other."""
+"""The demo: a simulated campaign and a simulated study, which are processed as real ones would be."""
 
 from pathlib import Path
 
@@ -15,7 +15,8 @@ STUDY = "study"
 
 
 def make_demo_study(folder: Path, monitor: Monitor) -> Path:
-    return run_study(
+    """Simulate and process the study, and return its folder."""
+    study = run_study(
         simulate_study(folder / "simulated-samples").files,
         folder / STUDY,
         scheme="dimasp",
@@ -23,10 +24,12 @@ def make_demo_study(folder: Path, monitor: Monitor) -> Path:
         blanks=BLANK,
         progress=lambda step, done, total: monitor.report("simulation", done, total),
         cancel=monitor.cancel,
-    ).path
+    )
+    return study.path
 
 
 def make_demo(folder: Path, monitor: Monitor) -> Campaign:
+    """Make the study and the campaign, export the campaign's time series, and return the campaign."""
     make_demo_study(folder, monitor)
     files = folder / "simulated"
     try:

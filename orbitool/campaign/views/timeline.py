@@ -159,8 +159,8 @@ def _scans_in_time_order(files: list[FileScans], clock: Clock) -> tuple[Floats, 
     """Return the time on the instrument's clock, and the total ion current, of every selected scan."""
     starts = np.array([file.start for file in files])
     clock_offsets = clock.wall_seconds(starts) - starts
-    times = [np.empty(0)]
-    tics = [np.empty(0)]
+    times: list[Floats] = [np.empty(0)]
+    tics: list[Floats] = [np.empty(0)]
     for file, offset in zip(files, clock_offsets, strict=True):
         times.append(file.time + offset)
         tics.append(file.tic)

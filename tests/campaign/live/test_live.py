@@ -13,6 +13,7 @@ import orbitool
 from orbitool.campaign.live.acquisition import Acquisition
 from orbitool.campaign.live.health import arrival_check, health_checks
 from orbitool.campaign.project import Campaign
+from orbitool.notices import Severity
 from orbitool.watching import Watch
 
 
@@ -58,7 +59,8 @@ def test_a_share_that_drops_out_and_a_csv_that_cannot_be_written_are_retried(sim
     assert warnings_of(settle().checks) == ["Results"]
     (tmp_path / "live.csv").rmdir()
     (tmp_path / "share").rename(tmp_path / "away")
-    assert warnings_of(settle().checks) == ["Folder"]
+    (check,) = [check for check in settle().checks if check.is_warning]
+    assert (check.name, check.notice.severity) == ("Folder", Severity.ERROR)
     assert len(read_csv(tmp_path / "live.csv")) == 2
     (tmp_path / "away").rename(tmp_path / "share")
     (tmp_path / "live.csv").unlink()
@@ -103,14 +105,19 @@ def test_the_status_warns_when_the_latest_file_is_not_used(tmp_path, kind, warni
     else:
         latest.write_bytes(first.read_bytes() if kind == "a backup" else b"<mzML")
     results = Campaign.open(orbitool.run(first.parent, tmp_path / "p").path).results()
-    assert warnings_of(health_checks(results)) == ["Latest file"] * warnings
+    checks = health_checks(results)
+    assert warnings_of(checks) == ["Latest file"] * warnings
+    if kind == "positive":
+        assert checks[-1].notice.settings == ("scans.polarity", "scans.scan_range")
+        assert "--polarity" in checks[-1].text and "--" not in checks[-1].notice.remedy
 
 
 def test_the_command_follows_a_folder_until_it_is_stopped(tmp_path):
     (tmp_path / "share").mkdir()
     quick = (  # tests that a shell runs in the background would hand down a Ctrl+C that is ignored
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "from orbitool.campaign import live; live.POLL_S = live.SETTLED_S = 0.05; import orbitool.cli as c; c.main()"
+        "from orbitool.campaign.live import acquisition; acquisition.POLL_S = acquisition.SETTLED_S = 0.05;"
+        "from orbitool.cli import main; main()"
     )
     command = [sys.executable, "-c", quick, "watch", tmp_path / "share", "-o", tmp_path / "p", "--window", "5min"]
     with subprocess.Popen([*command, "--csv", tmp_path / "live.csv"], stderr=subprocess.PIPE, text=True) as process:
