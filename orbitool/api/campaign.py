@@ -1,23 +1,22 @@
-"""The public Python API. Its names and arguments keep working in every later release."""
+"""The public Python API. Its names and arguments keep working in every later release.
+
+The code for exports and imports is loaded only by the functions that need it, so that a run starts sooner.
+"""
 
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from orbitool.api.arguments import AnyPath, Progress, as_list, as_monitor
 from orbitool.campaign.project import Campaign
 from orbitool.campaign.settings.options import recipe_with
 from orbitool.errors import InputError
 from orbitool.notices import Notice
 from orbitool.quantities.source import import_notices
 from orbitool.readers.instruments.files import find_inputs
-from orbitool.runtime.workers import Monitor
-
-AnyPath = str | PathLike[str]
-Progress = Callable[[str, int, int], None]
 
 
 class Project:
@@ -32,10 +31,10 @@ class Project:
 
     @property
     def warnings(self) -> list[str]:
-        """What the last run warned of, such as files that it skipped; before any, what an import did."""
+        """What the last run warned of, such as files that it skipped. Before any run, what an import warned of."""
         campaign = self._campaign
-        is_imported = campaign.imported and not campaign.has_results
-        notices = import_notices(campaign) if is_imported else campaign.results().notices
+        is_only_imported = campaign.imported and not campaign.has_results
+        notices = import_notices(campaign) if is_only_imported else campaign.results().notices
         return [notice.text for notice in notices if notice.is_warning]
 
     def configure(
@@ -50,15 +49,7 @@ class Project:
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         """Change the recipe without running, as `orbitool set` does. The next export follows it."""
-        options = {
-            "normalise": normalise,
-            "factor": factor,
-            "unit": unit,
-            "transmission": transmission,
-            "marks": marks,
-            "correct_threshold": correct_threshold,
-            "settings": settings,
-        }
+        options = dict(locals())  # every argument by its name
         with self._campaign.writing():
             self._campaign.save_recipe(recipe_with(self._campaign, options))
 
@@ -83,28 +74,12 @@ class Project:
         cancel: threading.Event | None = None,
     ) -> Path:
         """Write one export, as `orbitool export` does, and return its path. Its warnings come as UserWarning."""
-        from orbitool.export.campaign.request import (
-            export_as_typed,  # as in the other functions here: a run starts sooner without
-        )
+        options = dict(locals())  # every argument by its name
+        for name in ("self", "kind", "file", "progress", "cancel"):
+            del options[name]
+        from orbitool.export.campaign.request import export_as_typed
 
-        written = export_as_typed(
-            self._campaign,
-            kind,
-            Path(file),
-            _monitor(progress, cancel),
-            at=at,
-            value=value,
-            time=time,
-            mz=mz,
-            ppm=ppm,
-            ranges=ranges,
-            ions=ions,
-            keep_marked=keep_marked,
-            reference=reference,
-            column=column,
-            by=by,
-            style=style,
-        )
+        written = export_as_typed(self._campaign, kind, Path(file), as_monitor(progress, cancel), **options)
         _warn(written.notices)
         return written.paths[0]
 
@@ -135,34 +110,30 @@ def run(
     timezone: str | None = None,
     settings: Mapping[str, Any] | None = None,
     rebuild: bool = False,
+    recompute: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> Project:
-    """Process files, folders or patterns into a project, as `orbitool run` does; again, only what is stale or new.
+    """Process files, folders or patterns into a project, as `orbitool run` does.
 
-    `settings` changes any part of the recipe by dotted name, as in {"noise.sigmas": 4}. `progress` is called
-    with a step's name, the work done and the total. Setting `cancel` raises Cancelled; bad input raises InputError.
+    When a project is run again, only what is stale or new is computed. With `recompute`, every step after averaging
+    is computed again. `settings` changes any part of the recipe by dotted name, as in {"noise.sigmas": 4}.
+
+    `progress` is called with a step's name, the work done and the total. Setting `cancel` raises Cancelled.
+    Input that cannot be used raises InputError.
     """
+    options = dict(locals())  # every argument by its name; `recipe_with` takes those that change the recipe
     if workers is not None and workers < 1:
-        raise InputError(f"{workers} workers", "at least one is needed", "Give 1 or more.")
-    paths = find_inputs(map(str, [inputs] if isinstance(inputs, str | PathLike) else inputs))
-    options = {
-        "window": window,
-        "periods": periods,
-        "start": start,
-        "end": end,
-        "polarity": polarity,
-        "scan_range": scan_range,
-        "preset": preset,
-        "recipe": recipe,
-        "mass_list": mass_list,
-        "calibrants": calibrants,
-        "reader": reader,
-        "timezone": timezone,
-        "settings": settings,
-    }
+        raise InputError(
+            f"{workers} workers",
+            "at least one worker is needed",
+            "Give 1 or more.",
+            code="options.no_workers",
+            settings=("run.workers",),
+        )
+    paths = find_inputs(map(str, as_list(inputs)))
     campaign = Campaign(Path(project))
     wanted = recipe_with(campaign, options)
     with campaign.created_if_successful(), campaign.writing() as writer:
@@ -170,15 +141,16 @@ def run(
             paths,
             recipe=wanted,
             rebuild=rebuild,
+            recompute=recompute,
             workers=workers,
             scheduler=scheduler,
-            monitor=_monitor(progress, cancel),
+            monitor=as_monitor(progress, cancel),
         )
     return Project(campaign)
 
 
 def import_workspace(file: AnyPath, project: AnyPath) -> Project:
-    """Make a project from an Orbitool 2 workspace, as `orbitool import` does. Its `warnings` say what was left."""
+    """Make a project from an Orbitool 2 workspace, as `orbitool import` does. Its `warnings` say what is left out."""
     from orbitool.migration import importing
 
     importing.import_workspace(Path(file), Path(project))
@@ -195,10 +167,10 @@ def join(
     excel_dates: str = "auto",
 ) -> Path:
     """Join exported time series, as `orbitool join` does, and return the path of the result."""
-    paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
     from orbitool.export.joined import write_joined
     from orbitool.export.times import time_formats
 
+    paths = [Path(file) for file in as_list(files)]
     _warn(write_joined(paths, Path(output), ppm, time_formats(time), style or "", excel_dates))
     return Path(output)
 
@@ -206,8 +178,4 @@ def join(
 def _warn(notices: Iterable[Notice]) -> None:
     for notice in notices:
         if notice.is_warning:
-            warnings.warn(notice.text, stacklevel=3)
-
-
-def _monitor(progress: Progress | None, cancel: threading.Event | None) -> Monitor:
-    return Monitor(progress or Monitor().progress, cancel or threading.Event())
+            warnings.warn(notice.text, stacklevel=3)  # the warning names the line of the user's script

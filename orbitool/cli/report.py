@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from orbitool.notices import Notice, counted
+
 if TYPE_CHECKING:
     from orbitool.campaign.results import Results
-    from orbitool.notices import Notice
 
 STEP_TITLES = {
     "compiling": "Compiling the numerical code, once per installation (about a minute)",
@@ -26,20 +27,25 @@ STEP_TITLES = {
 
 
 def say(text: str) -> None:
+    """Print to standard error, so that standard output holds only results."""
     print(text, file=sys.stderr)
+
+
+def _title(step: str) -> str:
+    return STEP_TITLES.get(step, step.capitalize())
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log, one line as each step begins."""
-    current = None
+    """Yield a function that shows progress: as a bar on a terminal, and otherwise as one line for each step."""
     if not sys.stderr.isatty():
+        current_step = None
 
         def log(step: str, done: int, total: int) -> None:
-            nonlocal current
-            if total and step != current:
-                say(f"{STEP_TITLES.get(step, step.capitalize())}...")
-                current = step
+            nonlocal current_step
+            if total and step != current_step:
+                say(f"{_title(step)}...")
+                current_step = step
 
         yield log
         return
@@ -51,30 +57,43 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         task = bar.add_task("Starting", total=None)
 
         def show(step: str, done: int, total: int) -> None:
-            if total:
-                (bar.update if done else bar.reset)(
-                    task, description=STEP_TITLES.get(step, step.capitalize()), completed=done, total=total
-                )
+            if not total:
+                return
+            if done == 0:  # a new step begins, so the estimate of the time left must start again
+                bar.reset(task, description=_title(step), completed=0, total=total)
+            else:
+                bar.update(task, description=_title(step), completed=done, total=total)
 
         yield show
 
 
-def show_notices(notices: Iterable["Notice"]) -> None:
+def show_notices(notices: Iterable[Notice]) -> None:
     for notice in notices:
         say(f"{'Warning' if notice.is_warning else 'Note'}: {notice.text}")
 
 
 def show_run(results: "Results") -> None:
-    from orbitool.notices import counted
+    """Summarise a campaign's run: its notices, what was read, and what was found."""
+    show_notices(results.notices)
+    files = counted(len(results.files), "file")
+    if _is_from_text_spectra(results):
+        inputs = f"{files} of text"
+    else:
+        inputs = f"{files}, {counted(int(results.windows.n_scans.sum()), 'scan')}"
+    say(f"{inputs} ({results.kind}), {counted(len(results.windows), 'window')}.")
+    say(f"Preset {results.record.preset}; resolution {results.shape.resolution_at_200:,.0f} at m/z 200.")
+
+    n_with_formula = int((results.mass_list.formulas != "").sum())
+    say(f"{counted(len(results.mass_list), 'ion')} in the mass list, {n_with_formula:,} with a formula.")
+    chance_rate = results.record.chance_rate
+    if n_with_formula and chance_rate is not None:
+        say(f"On an axis shifted by several ppm, {chance_rate:.1%} of the peaks would get a formula by chance.")
+
+
+def _is_from_text_spectra(results: "Results") -> bool:
+    """A spectrum in a text file is averaged already, so it would mislead to count it as one scan."""
     from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
 
-    show_notices(results.notices)
-    ions, windows = results.mass_list, results.windows
-    files, named = results.files, int((ions.formulas != "").sum())
-    is_text = files.n_scans.max() == 1 and all(Path(p).suffix.lower() not in INSTRUMENT_SUFFIXES for p in files.path)
-    scans = " of text" if is_text else f", {counted(int(windows.n_scans.sum()), 'scan')}"
-    say(f"{counted(len(files), 'file')}{scans} ({results.kind}), {counted(len(windows), 'window')}.")
-    say(f"Preset {results.record.preset}; resolution {results.shape.resolution_at_200:,.0f} at m/z 200.")
-    say(f"{counted(len(ions), 'ion')} in the mass list, {named:,} with a formula.")
-    if named and (chance := results.record.chance_rate) is not None:
-        say(f"On an axis shifted by several ppm, {chance:.1%} of the peaks would get a formula by chance.")
+    files = results.files
+    has_instrument_file = any(Path(path).suffix.lower() in INSTRUMENT_SUFFIXES for path in files.path)
+    return not has_instrument_file and files.n_scans.max() == 1

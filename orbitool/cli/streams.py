@@ -23,12 +23,15 @@ class _Pipe(io.FileIO):
 
 
 def prepare_streams() -> None:
+    """Make sure that printing can never stop a command."""
     for name, original in (("stdout", sys.__stdout__), ("stderr", sys.__stderr__)):
         stream = getattr(sys, name)
         if not isinstance(stream, io.TextIOWrapper):
             continue
-        if stream is original and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
+        is_pipe = stream is original and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode)
+        if is_pipe:
             pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
             stream = io.TextIOWrapper(pipe, encoding=stream.encoding, line_buffering=True)
             setattr(sys, name, stream)
-        stream.reconfigure(errors="backslashreplace")  # a Windows code page lacks most of the world's file names
+        # A Windows console may lack some letters of a file name. They are then printed as codes.
+        stream.reconfigure(errors="backslashreplace")

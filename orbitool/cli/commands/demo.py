@@ -25,8 +25,11 @@ def demo(
     say(f'A simulated direct-infusion study is there too: orbitool open "{folder / STUDY}"')
     if no_window:
         return
-    if problem := screen_problem() or "no screen is shown" * (os.environ.get("QT_QPA_PLATFORM") == "offscreen"):
-        say(f'The window stays shut, as {problem}. On a desktop: orbitool open "{campaign.path}"')
+    problem = screen_problem()
+    if not problem and os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        problem = "no screen is shown"
+    if problem:
+        say(f'The window is not opened, because {problem}. On a desktop: orbitool open "{campaign.path}"')
     else:
         start(campaign.path)
 

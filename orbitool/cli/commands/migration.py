@@ -5,19 +5,17 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from orbitool.cli.commands.export import Style, Times
-from orbitool.cli.commands.run import Output
-from orbitool.cli.options import number_option
+from orbitool.cli.options import ProjectOutput, StyleOption, TimeOption, number_option
 from orbitool.cli.report import say, show_notices
 
 
 def import_(
     workspace: Annotated[Path, Argument(metavar="FILE.Orbitool", help="A workspace of Orbitool 2.4 or 2.5.")],
-    output: Output,
+    output: ProjectOutput,
 ) -> None:
     """Make a project from an Orbitool 2 workspace.
 
-    It takes the lists, the settings and the time series, and says what it leaves. The RAW files are not needed.
+    It takes the lists, the settings and the time series, and says what it leaves out. No RAW file is needed.
     """
     from orbitool.migration.importing import import_workspace
 
@@ -28,9 +26,9 @@ def import_(
 def join(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Time series; where they disagree, the first wins.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The CSV file to write.")],
-    ppm: Annotated[float, number_option("An m/z this close to another ion is that ion.", "X", 0, 1e3)] = 2.0,
-    time: Times = None,
-    style: Style = None,
+    ppm: Annotated[float, number_option("An m/z this close to another ion is that ion.", "X", least=0, most=1e3)] = 2.0,
+    time: TimeOption = None,
+    style: StyleOption = None,
     excel_dates: Annotated[
         Literal["auto", "correct", "orbitool2"],
         Option(case_sensitive=False, help="For files with only Excel times; Orbitool 2's are a day early."),
@@ -44,8 +42,12 @@ def join(
     from orbitool.export.times import time_formats
     from orbitool.readers.instruments.files import find_inputs
 
-    # Windows hands patterns over as they were typed.
-    paths = [path for file in files for path in ([file] if file.exists() else find_inputs([str(file)]))]
+    paths = []
+    for file in files:
+        if file.exists():
+            paths.append(file)
+        else:  # it may be a pattern such as *.csv, which Windows passes on as it was typed
+            paths += find_inputs([str(file)])
     show_notices(write_joined(paths, output, ppm, time_formats(time or ()), style or "", excel_dates))
     say(f"Wrote {output}")
 

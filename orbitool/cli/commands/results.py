@@ -1,17 +1,20 @@
 """`orbitool set`."""
 
-from pathlib import Path
-from typing import Annotated
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from orbitool.cli.commands.run import Settings
-from orbitool.cli.options import setting, text_option
+from orbitool.cli.options import ProjectArgument, SetOption, read_settings, text_option
 from orbitool.cli.report import say
+from orbitool.notices import counted
+
+if TYPE_CHECKING:
+    from orbitool.campaign.settings.recipe import ResultSettings
 
 
 def configure(
-    project: Annotated[Path, Argument(metavar="PROJECT", help="The project's folder.")],
+    project: ProjectArgument,
     normalise: Annotated[
         str | None, text_option("What to divide by. Default: the preset's reagent ions.", "ION,ION...|reagent|tic|none")
     ] = None,
@@ -25,16 +28,18 @@ def configure(
     ] = None,
     correct_threshold: Annotated[
         bool | None,
-        Option("--correct-threshold/--no-correct-threshold", help="Undo the low reading near the threshold."),
+        Option(
+            "--correct-threshold/--no-correct-threshold",
+            help="Correct weak ions, which read low near the instrument's threshold.",
+        ),
     ] = None,
-    settings: Settings = None,
+    settings: SetOption = None,
 ) -> None:
     """Say how heights become results.
 
     These settings are kept in the project's recipe.toml, and need no run. `orbitool export --value` applies them.
     """
     from orbitool.api.campaign import open_project
-    from orbitool.notices import counted
 
     opened = open_project(project)
     opened.configure(
@@ -44,20 +49,39 @@ def configure(
         transmission=transmission,
         marks=marks,
         correct_threshold=correct_threshold,
-        settings=dict(map(setting, settings or [])),
+        settings=read_settings(settings),
     )
     campaign = opened._campaign
-    now = campaign.recipe().results
-    divisors = {"reagent": " + ".join(now.reagent_ions) or "the preset's reagent ions", "tic": "the total ion current"}
-    factors = f"{now.factor:g}" if now.factor else f"given at {counted(len(now.factors), 'time')}"
-    kinds = [kind for *_, kind in now.marks]
-    say(f"Correction near the threshold: {'on' if now.correct_threshold else 'off'}")
-    say(f"Normalised to: {divisors.get(now.normalise, 'nothing')}")
-    say(f"Marked periods: {', '.join(f'{kinds.count(kind):,} {kind}' for kind in sorted(set(kinds))) or 'none'}")
-    say(f"Calibration factor: {factors if now.factor or now.factors else 'none'}; unit: {now.unit or 'none'}")
-    say(f"Transmission curve: {counted(len(now.transmission), 'point') if now.transmission else 'none'}")
-    if campaign.has_results and (stale := campaign.changes()):
-        say(f"Warning: changed since the last run: {', '.join(stale)}. Run the project again.")
+    _show_settings(campaign.recipe().results)
+    changed = campaign.changes() if campaign.has_results else []
+    if changed:
+        say(f"Warning: changed since the last run: {', '.join(changed)}. Run the project again.")
+
+
+def _show_settings(settings: "ResultSettings") -> None:
+    marks_by_kind = Counter(kind for _, _, kind in settings.marks)
+    marks = ", ".join(f"{count:,} {kind}" for kind, count in sorted(marks_by_kind.items()))
+    say(f"Correction near the threshold: {'on' if settings.correct_threshold else 'off'}")
+    say(f"Normalised to: {_divisor_words(settings)}")
+    say(f"Marked periods: {marks or 'none'}")
+    say(f"Calibration factor: {_factor_words(settings)}; unit: {settings.unit or 'none'}")
+    say(f"Transmission curve: {counted(len(settings.transmission), 'point') if settings.transmission else 'none'}")
+
+
+def _divisor_words(settings: "ResultSettings") -> str:
+    if settings.normalise == "reagent":
+        return " + ".join(settings.reagent_ions) or "the preset's reagent ions"
+    if settings.normalise == "tic":
+        return "the total ion current"
+    return "nothing"
+
+
+def _factor_words(settings: "ResultSettings") -> str:
+    if settings.factor:
+        return f"{settings.factor:g}"
+    if settings.factors:
+        return f"given at {counted(len(settings.factors), 'time')}"
+    return "none"
 
 
 COMMANDS = {"set": configure}

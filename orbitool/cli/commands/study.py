@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from orbitool.cli.options import number_option, setting, text_option
+from orbitool.cli.options import number_option, read_settings, text_option
 from orbitool.cli.report import progress_bar, say, show_notices
 from orbitool.errors import InputError
+from orbitool.notices import counted
 
 if TYPE_CHECKING:
     from orbitool.study.project import StudyFolder
@@ -29,7 +30,7 @@ def samples(
     ] = None,
     polarity: _Polarity = None,
     ppm: Annotated[
-        float | None, number_option("The largest mass error. Default: 1 for ume, 6 for dimasp.", "X", 0, 1e3)
+        float | None, number_option("The largest mass error. Default: 1 for ume, 6 for dimasp.", "X", least=0, most=1e3)
     ] = None,
     blank: Annotated[
         list[str] | None, text_option("A sample or file that is a blank; repeat for more.", "NAME")
@@ -68,7 +69,7 @@ def samples(
             known=known,
             unwanted=unwanted,
             recipe=recipe,
-            settings=dict(map(setting, settings or [])),
+            settings=read_settings(settings),
             progress=progress,
         )
     show_study(study._folder)
@@ -76,13 +77,14 @@ def samples(
 
 
 def show_study(study: "StudyFolder") -> None:
-    from orbitool.notices import counted
-
+    """Summarise a study's last run: its notices, its size, and what is left after each filter."""
     show_notices(study.notices())
     outcome = study.outcome()
-    design, search = outcome.design, outcome.recipe.search
-    members = f"{counted(int(design.is_sample.sum()), 'sample')} and {counted(int(design.is_blank.sum()), 'blank')}"
-    say(f"{members}, {counted(len(outcome.analysis.peaks), 'peak')}; library {search.library} at {search.ppm:g} ppm.")
+    search = outcome.recipe.search
+    sample_count = counted(int(outcome.design.is_sample.sum()), "sample")
+    blank_count = counted(int(outcome.design.is_blank.sum()), "blank")
+    peak_count = counted(len(outcome.analysis.peaks), "peak")
+    say(f"{sample_count} and {blank_count}, {peak_count}; library {search.library} at {search.ppm:g} ppm.")
     for stage in outcome.stages:
         say(f"  {stage.title:<26}{stage.left.sum():>10,}")
 
@@ -103,14 +105,16 @@ def recalibrate(
 
 
 def export_study(project: Path, kind: str, output: Path) -> None:
+    """Do the work of `orbitool export` for a study."""
     from orbitool.api.study import open_study
 
     study = open_study(project)
     study.export(kind, output)
     try:
-        if stale := study._folder.changes():
-            say(f"Warning: this is the last run's result. Changed since: {', '.join(stale)}. Run the study again.")
-    except InputError as error:
+        changed = study._folder.changes()
+        if changed:
+            say(f"Warning: this is the last run's result. Changed since: {', '.join(changed)}. Run the study again.")
+    except InputError as error:  # the recipe cannot be read, but the export did not need it
         say(f"Warning: this is the last run's result. {error}")
     say(f"Wrote {output}")
 

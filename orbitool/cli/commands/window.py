@@ -11,28 +11,36 @@ from typer import Argument, Exit
 
 from orbitool.errors import InputError
 
-# The installed program has no Python behind it, and runs this one line in its place.
+# Another process runs this line to find out whether Qt can start. The installed program has no python.exe, so it
+# recognises this exact line and runs it itself.
 QT_PROBE = "from PyQt6.QtGui import QGuiApplication; QGuiApplication([])"
-_REMEDY = "Start it on a desktop, or use the commands that `orbitool --help` lists."
+_SCREEN_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
 
 def screen_problem() -> str:
-    """Say why no window can open, or return "". Qt would abort instead, so on Linux it is tried in another process."""
+    """Say why no window can open, or return "".
+
+    Without a usable screen, Qt ends the whole process. So on Linux it is first tried in another one.
+    """
     if sys.platform in ("win32", "darwin"):
         return ""
-    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+    if not any(os.environ.get(name) for name in _SCREEN_VARIABLES):
         return "there is no screen"
     probe = subprocess.run(
         [sys.executable, "-c", QT_PROBE], capture_output=True, text=True, errors="replace", check=False
     )
-    said = next((line for line in probe.stderr.splitlines() if line and not line.startswith(("Traceback", " "))), "")
-    return f"Qt cannot use the screen ({said})" if probe.returncode else ""
+    if probe.returncode == 0:
+        return ""
+    messages = [line for line in probe.stderr.splitlines() if line and not line.startswith(("Traceback", " "))]
+    first_message = messages[0] if messages else ""
+    return f"Qt cannot use the screen ({first_message})"
 
 
 def start(project: Path | None = None) -> None:
     """Open the window, on a project or on its start page."""
     if problem := screen_problem():
-        raise InputError("The window", problem, _REMEDY)
+        remedy = "Start it on a desktop, or use the commands that `orbitool --help` lists."
+        raise InputError("The window", problem, remedy, code="window.no_screen")
     # The engine does not depend on the window, so it is found by name.
     raise Exit(import_module("orbitool_ui.app").main(project))
 
@@ -43,9 +51,11 @@ def open_project(
     """Open a project or a study in the window. A workspace of Orbitool 2 is imported as a new project beside it."""
     from orbitool.store.folder import MANIFEST, Folder
 
-    project = project.parent if project.name == MANIFEST else project
-    if not (project.suffix.lower() == ".orbitool" and project.is_file()):
-        Folder(project).manifest()
+    if project.name == MANIFEST:
+        project = project.parent
+    is_workspace = project.suffix.lower() == ".orbitool" and project.is_file()
+    if not is_workspace:
+        Folder(project).manifest()  # raises InputError if this is not a project, before any window opens
     start(project)
 
 
