@@ -1,6 +1,6 @@
-"""A study before its filters: the peaks of every spectrum, and their candidates."""
+"""A study before its filters: the peaks of every spectrum, and their candidate formulas."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,26 +11,28 @@ import numpy as np
 from orbitool.arrays import Bools, Floats, Ints, Polarity
 from orbitool.chemistry.formula.indices import Indices
 from orbitool.chemistry.search.enumeration import FormulaTable
-from orbitool.errors import InputError
-from orbitool.notices import Notice, Severity, counted, some
+from orbitool.notices import Notice, some
 from orbitool.records import Columns
 from orbitool.runtime.workers import Monitor
 from orbitool.store.tables import from_arrays, to_arrays
-from orbitool.study.assigned import ADDUCTS, BY_PROTON, NEUTRAL, Assigned
-from orbitool.study.reading import ListedPeaks, Origin
+from orbitool.study.assigned import ADDUCTS, Assigned
+from orbitool.study.reading import ListedPeaks, Origin, said_of
 from orbitool.study.recipe import StudyRecipe
-from orbitool.study.search.axis import fits_far_better, measure_axis
+from orbitool.study.search.axis import measure_axis
 from orbitool.study.search.library import library_rules, load_library, size_with_isotopologues
 from orbitool.study.search.mass_shift import MassShift
 from orbitool.study.search.matching import Candidates, adducts_of, find_candidates
-from orbitool.study.search.noise import first_mode
+from orbitool.study.search.neutral_masses import are_neutral
+from orbitool.study.search.noise import first_mode, noise_level
+from orbitool.study.search.polarity import choose_polarity, left_out_notices
 
-_OPPOSITE: dict[Polarity, Polarity] = {"negative": "positive", "positive": "negative"}
+# This version covers the modules in search/ too.
+VERSION = 1  # Raise this when a change gives other results. The next run then computes this again.
 
 
 @dataclass(frozen=True, eq=False)
 class StudyPeaks(Columns):
-    """By spectrum, then by m/z."""
+    """The peaks of all spectra, in order of spectrum and then of m/z."""
 
     spectrum: Ints
     mz: Floats  # as read
@@ -41,167 +43,187 @@ class StudyPeaks(Columns):
 
 
 class SpectrumFacts(NamedTuple):
-    """One scan range of one measurement."""
+    """What is known about one scan range of one measurement."""
 
-    source: str  # the sample's name, unless the recipe gives it another
+    source: str  # the sample's name in its file; the recipe may give it another
     scan_range: str
-    is_list: bool
-    is_neutral: bool
+    is_list: bool  # another program has picked its peaks
+    is_neutral: bool  # it holds neutral masses, not m/z
     noise_mean: float
     noise_sd: float
     shift: MassShift | None
-    calibration: str
-    series_height: float
+    calibration: str  # in words; empty if recalibration is off
+    series_height: float  # the median intensity of the ions in its own series; 0 if it has none
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """The result of the search. It does not depend on the sample table or on the filters."""
+
     spectra: tuple[SpectrumFacts, ...]
     peaks: StudyPeaks
-    formulas: FormulaTable
+    formulas: FormulaTable  # those that match any peak
     candidates: Candidates
     polarity: Polarity | None  # None if all masses are neutral
     library_size: int  # with isotopologues
     notices: tuple[Notice, ...]
 
     def peaks_of(self, spectrum: int) -> slice:
-        return slice(*self._starts[spectrum : spectrum + 2])
+        """Return the rows of `peaks` that belong to one spectrum."""
+        return slice(self._first_peaks[spectrum], self._first_peaks[spectrum + 1])
 
     @cached_property
-    def _starts(self) -> list[int]:
+    def _first_peaks(self) -> list[int]:
         return np.searchsorted(self.peaks.spectrum, np.arange(len(self.spectra) + 1)).tolist()
 
     @cached_property
     def table(self) -> Assigned:
-        """Every candidate with the parameters that no filter or sample table changes."""
-        rows, peaks = self.candidates, self.peaks
-        exact = self.formulas.mass[rows.formula] + np.array([adduct.shift for adduct in ADDUCTS])[rows.adduct]
-        columns = {
-            name: getattr(peaks, name)[rows.peak] for name in ("spectrum", "mz", "mz_calibrated", "intensity", "s_n")
+        """Every candidate, with the parameters that no filter or sample table changes."""
+        candidates = self.candidates
+        peaks = self.peaks
+        adduct_shifts = np.array([adduct.shift for adduct in ADDUCTS])
+        exact_mz = self.formulas.mass[candidates.formula] + adduct_shifts[candidates.adduct]
+        mz_calibrated = peaks.mz_calibrated[candidates.peak]
+        # An isotopologue that is not found has the peak number -1, which picks this last zero.
+        intensity_or_zero = np.append(peaks.intensity, 0)
+        columns: dict[str, Any] = {
+            "spectrum": peaks.spectrum[candidates.peak],
+            "mz": peaks.mz[candidates.peak],
+            "mz_calibrated": mz_calibrated,
+            "intensity": peaks.intensity[candidates.peak],
+            "s_n": peaks.s_n[candidates.peak],
+            "row": np.arange(len(candidates)),
+            "peak": candidates.peak,
+            "formula_id": candidates.formula,
+            "adduct_id": candidates.adduct,
+            "ppm": 1e6 * (mz_calibrated / exact_mz - 1),
+            "int13c": intensity_or_zero[candidates.c13],
+            "int34s": intensity_or_zero[candidates.s34],
+            "int15n": intensity_or_zero[candidates.n15],
         }
-        columns |= {
-            "row": np.arange(len(rows)),
-            "peak": rows.peak,
-            "formula_id": rows.formula,
-            "adduct_id": rows.adduct,
-        }
-        columns["ppm"] = 1e6 * (columns["mz_calibrated"] / exact - 1)
-        or_zero = np.r_[peaks.intensity, 0]
-        columns |= {"int13c": or_zero[rows.c13], "int34s": or_zero[rows.s34], "int15n": or_zero[rows.n15]}
         return Assigned(Indices(self.formulas), columns)
 
     def stored(self) -> tuple[dict[str, Any], Any]:
+        """Return the arrays and the JSON that the store keeps."""
         arrays = to_arrays(peaks=self.peaks, candidates=self.candidates)
-        meta: dict[str, Any] = {"polarity": self.polarity, "library_size": self.library_size}
-        meta["notices"] = [notice.as_json() for notice in self.notices]
-        meta |= {"atoms": self.formulas.atoms, "spectra": [facts._asdict() for facts in self.spectra]}
-        return arrays | {"mass": self.formulas.mass, "counts": self.formulas.counts}, meta
+        arrays["mass"] = self.formulas.mass
+        arrays["counts"] = self.formulas.counts
+        meta = {
+            "polarity": self.polarity,
+            "library_size": self.library_size,
+            "notices": [notice.as_json() for notice in self.notices],
+            "atoms": self.formulas.atoms,
+            "spectra": [facts._asdict() for facts in self.spectra],
+        }
+        return arrays, meta
 
     @staticmethod
     def restored(arrays: dict[str, Any], meta: Any) -> "Analysis":
         return Analysis(
-            tuple(SpectrumFacts(**f | {"shift": f["shift"] and MassShift(*f["shift"])}) for f in meta["spectra"]),
-            from_arrays(StudyPeaks, "peaks", arrays),
-            FormulaTable(tuple(meta["atoms"]), arrays["mass"], arrays["counts"]),
-            from_arrays(Candidates, "candidates", arrays),
-            meta["polarity"],
-            meta["library_size"],
-            tuple(Notice.from_json(notice) for notice in meta["notices"]),
+            spectra=tuple(_restored_facts(facts) for facts in meta["spectra"]),
+            peaks=from_arrays(StudyPeaks, "peaks", arrays),
+            formulas=FormulaTable(tuple(meta["atoms"]), arrays["mass"], arrays["counts"]),
+            candidates=from_arrays(Candidates, "candidates", arrays),
+            polarity=meta["polarity"],
+            library_size=meta["library_size"],
+            notices=tuple(Notice.from_json(notice) for notice in meta["notices"]),
         )
+
+
+def _restored_facts(stored: dict[str, Any]) -> SpectrumFacts:
+    shift = MassShift(*stored["shift"]) if stored["shift"] else None
+    return SpectrumFacts(**stored)._replace(shift=shift)
+
+
+@dataclass(frozen=True, eq=False)
+class _PreparedSpectrum:
+    """A spectrum that is ready for the search."""
+
+    facts: SpectrumFacts
+    peaks: StudyPeaks
+    adducts: list[int]
+    notices: list[Notice]  # these do not name the sample yet
 
 
 def analyse(spectra: Sequence[tuple[Origin, ListedPeaks]], recipe: StudyRecipe, monitor: Monitor) -> Analysis:
-    """Each origin must name its sample."""
-    said: dict[Notice, list[str]] = defaultdict(list)  # one notice for all the samples that it is true of
-    polarity = _polarity([origin for origin, _ in spectra], recipe, said)
+    """Find the candidate formulas of every peak. Each origin must name its sample."""
+    origins = [origin for origin, _ in spectra]
+    polarity = choose_polarity(origins, recipe)
+    sample_notices = left_out_notices(origins, polarity)
     spectra = [(origin, peaks) for origin, peaks in spectra if origin.polarity in (None, polarity)]
-    rules = library_rules(recipe.search, max(float(peaks.mz[-1]) for _, peaks in spectra))
-    monitor.report("search", 0, len(spectra) + 1)
+
+    step_count = len(spectra) + 1
+    monitor.report("search", 0, step_count)
+    rules = library_rules(recipe.search, heaviest_mz=max(float(peaks.mz[-1]) for _, peaks in spectra))
     library = load_library(rules)
-    facts, parts, searched = [], [], []
-    for k, (origin, peaks) in enumerate(spectra):
-        is_neutral, notices = _are_neutral(origin, peaks, recipe, polarity)
-        adducts = adducts_of(recipe.search, None if is_neutral else polarity)
-        mean, sd = first_mode(peaks.intensity)
-        axis = measure_axis(peaks.mz, peaks.intensity, (mean + 3 * sd) * (not origin.is_list), adducts, recipe)
-        notices += map(Notice, axis.warnings)
-        if peaks.mz[-1] - ADDUCTS[adducts[0]].shift > recipe.search.max_mass:
-            notices.append(Notice(f"peaks above {recipe.search.max_mass:g} Da get no formula; see search.max_mass"))
-        for notice in notices:
-            said[notice].append(origin.sample)
-        facts.append(
-            SpectrumFacts(
-                origin.sample,
-                origin.scan_range,
-                origin.is_list,
-                is_neutral,
-                mean,
-                sd,
-                axis.shift,
-                axis.calibration,
-                axis.series_height,
-            )
-        )
-        parts.append(
-            StudyPeaks(np.full(len(peaks), k, np.int32), peaks.mz, axis.mz, peaks.intensity, peaks.s_n, peaks.is_lobe)
-        )
-        searched.append((axis.mz, adducts))
-        monitor.report("search", k + 1, len(spectra) + 1)
-    formulas, candidates = find_candidates(library, searched, recipe.search.ppm, rules.isotopes)
-    told = tuple(
-        Notice(f"{some(list(dict.fromkeys(names)))}: {n.text}.", severity=n.severity) for n, names in said.items()
+
+    prepared = []
+    for number, (origin, peaks) in enumerate(spectra):
+        spectrum = _prepare(number, origin, peaks, polarity, recipe)
+        prepared.append(spectrum)
+        sample_notices += [(origin.sample, notice) for notice in spectrum.notices]
+        monitor.report("search", number + 1, step_count)
+
+    to_search = [(spectrum.peaks.mz_calibrated, spectrum.adducts) for spectrum in prepared]
+    formulas, candidates = find_candidates(library, to_search, recipe.search.ppm, rules.isotopes)
+    return Analysis(
+        spectra=tuple(spectrum.facts for spectrum in prepared),
+        peaks=StudyPeaks.joined([spectrum.peaks for spectrum in prepared]),
+        formulas=formulas,
+        candidates=candidates,
+        polarity=polarity,
+        library_size=size_with_isotopologues(library, rules),
+        notices=_merged(sample_notices),
     )
-    size = size_with_isotopologues(library, rules)
-    return Analysis(tuple(facts), StudyPeaks.joined(parts), formulas, candidates, polarity, size, told)
 
 
-def _polarity(origins: Sequence[Origin], recipe: StudyRecipe, said: dict[Notice, list[str]]) -> Polarity | None:
-    known = Counter(origin.polarity for origin in origins if origin.polarity)
-    polarity = recipe.polarity or max(known, key=lambda name: known[name], default=None)
-    if polarity is None:
-        for origin in origins:
-            if (origin.masses if recipe.input.masses == "auto" else recipe.input.masses) != "neutral":
-                remedy = "Give --polarity negative or positive."
-                raise InputError(origin.sample, "a peak list does not say its polarity", remedy)
-    elif others := [origin for origin in origins if origin.polarity == _OPPOSITE[polarity]]:
-        if len(others) == len(origins):
-            cause = f"every spectrum is {_OPPOSITE[polarity]}"
-            raise InputError(f"Polarity {polarity}", cause, f"Give --polarity {_OPPOSITE[polarity]}.")
-        for name, count in Counter(origin.sample for origin in others).items():
-            said[
-                Notice(f"{counted(count, f'{_OPPOSITE[polarity]} scan range')} left out of this {polarity} study")
-            ].append(name)
-    return polarity
+def _prepare(
+    number: int, origin: Origin, peaks: ListedPeaks, polarity: Polarity | None, recipe: StudyRecipe
+) -> _PreparedSpectrum:
+    """Decide what a spectrum's masses are, and measure its noise and its mass axis."""
+    is_neutral, notices = are_neutral(origin, peaks, recipe, polarity)
+    adducts = adducts_of(recipe.search, None if is_neutral else polarity)
+    noise_mean, noise_sd = first_mode(peaks.intensity)
+    level = noise_level("none" if origin.is_list else "mean+3sd", noise_mean, noise_sd)
+    axis = measure_axis(peaks.mz, peaks.intensity, level, adducts, recipe)
+    notices += axis.notices
 
-
-def _are_neutral(
-    origin: Origin, peaks: ListedPeaks, recipe: StudyRecipe, polarity: Polarity | None
-) -> tuple[bool, list[Notice]]:
-    """The recipe decides, then the header; only if neither says do the peaks."""
-    if not origin.is_list:
-        return False, []
-    stated = origin.masses if recipe.input.masses == "auto" else recipe.input.masses
-    ions = adducts_of(recipe.search, polarity or "negative")
-    if stated == "neutral":
-        if fits_far_better(peaks.mz, peaks.intensity, ions, than=[NEUTRAL]):
-            return True, [Notice("read as neutral masses, but they look like m/z; if so, use --set input.masses=mz")]
-        return True, [Notice("read as neutral masses", severity=Severity.NOTE)]
-    if fits_far_better(peaks.mz, peaks.intensity, [NEUTRAL], than=ions):
-        if stated == "unknown":
-            return True, [
-                Notice("read as neutral masses, which fit far better than m/z; if not, use --set input.masses=mz")
-            ]
-        return False, [Notice("read as m/z, but they look like neutral masses; if so, use --set input.masses=neutral")]
-    notices = [Notice(f"read as m/z of {' or '.join(ADDUCTS[adduct].name for adduct in ions)}", severity=Severity.NOTE)]
-    if stated == "unknown":
+    heaviest_neutral = peaks.mz[-1] - ADDUCTS[adducts[0]].shift
+    if heaviest_neutral > recipe.search.max_mass:
         notices.append(
             Notice(
-                "the header does not say m/z; for neutral masses, use --set input.masses=neutral",
-                severity=Severity.NOTE,
+                f"peaks above {recipe.search.max_mass:g} Da get no formula.",
+                "If you need them, raise the largest mass of the search.",
+                code="study.above_largest_mass",
+                settings=("search.max_mass",),
             )
         )
-    if polarity and fits_far_better(peaks.mz, peaks.intensity, [BY_PROTON[_OPPOSITE[polarity]]], than=ions):
-        notices.append(
-            Notice(f"the peaks fit {_OPPOSITE[polarity]} ions far better; check the polarity and the calibration")
-        )
-    return False, notices
+    facts = SpectrumFacts(
+        source=origin.sample,
+        scan_range=origin.scan_range,
+        is_list=origin.is_list,
+        is_neutral=is_neutral,
+        noise_mean=noise_mean,
+        noise_sd=noise_sd,
+        shift=axis.shift,
+        calibration=axis.calibration,
+        series_height=axis.series_height,
+    )
+    study_peaks = StudyPeaks(
+        spectrum=np.full(len(peaks), number, np.int32),
+        mz=peaks.mz,
+        mz_calibrated=axis.mz,
+        intensity=peaks.intensity,
+        s_n=peaks.s_n,
+        is_lobe=peaks.is_lobe,
+    )
+    return _PreparedSpectrum(facts=facts, peaks=study_peaks, adducts=adducts, notices=notices)
+
+
+def _merged(sample_notices: Sequence[tuple[str, Notice]]) -> tuple[Notice, ...]:
+    """Give each notice once, with the names of all the samples that it is about."""
+    samples_of: dict[Notice, list[str]] = defaultdict(list)
+    for sample, notice in sample_notices:
+        if sample not in samples_of[notice]:
+            samples_of[notice].append(sample)
+    return tuple(said_of(some(samples), notice) for notice, samples in samples_of.items())

@@ -1,74 +1,89 @@
-"""Changes to the sample table, as changes of the recipe. `sources` names the spectra as their files do."""
+"""Turn the user's changes to the sample table into changes of the recipe."""
 
 from collections.abc import Collection, Sequence
 from typing import Any, Literal
 
-from orbitool.study.design import lay_out
+from orbitool.study.design import ALL_BLANKS, lay_out
 from orbitool.study.settings import SampleSettings
 
 Role = Literal["sample", "blank", "left out"]
 
 
 class SampleTable:
-    """Each method returns changes for `StudyRecipe.changed`. Samples are named as the design names them."""
+    """Each method returns changes for `StudyRecipe.changed`.
+
+    A source is a sample under the name that its file gives it. `samples` always have their names in the study.
+    """
 
     def __init__(self, sources: Sequence[str], settings: SampleSettings) -> None:
         design = lay_out(sources, settings)
         names = design.names
-        self._names = {source: names[k] for source, k in zip(sources, design.sample_of, strict=True)}
-        self._blanks = [name for name, is_blank in zip(names, design.is_blank, strict=True) if is_blank]
-        self._left_out = [name for name, is_out in zip(names, design.is_left_out, strict=True) if is_out]
-        self._own_blanks = {name: names[k] for name, k in zip(names, design.own_blank, strict=True) if k >= 0}
+        self._name_of_source = {source: names[k] for source, k in zip(sources, design.sample_of, strict=True)}
+        self._blanks = [name for k, name in enumerate(names) if design.is_blank[k]]
+        self._left_out = [name for k, name in enumerate(names) if design.is_left_out[k]]
+        self._own_blanks = {name: names[k] for name, k in zip(names, design.own_blank, strict=True) if k != ALL_BLANKS}
         self._groups = dict(zip(names, design.groups, strict=True))
-        self._is_guessed = settings.guess_groups and not settings.groups
+        self._are_groups_guessed = settings.guess_groups and not settings.groups
 
     def with_role(self, samples: Collection[str], role: Role) -> dict[str, Any]:
-        """A sample whose own blank is one no more is compared with all blanks again."""
-        self._blanks = [name for name in self._blanks if name not in samples] + [*samples] * (role == "blank")
-        self._left_out = [name for name in self._left_out if name not in samples] + [*samples] * (role == "left out")
+        """Give samples a role. If a sample's own blank stops being a blank, it is compared with all blanks again."""
+        self._blanks = [name for name in self._blanks if name not in samples]
+        self._left_out = [name for name in self._left_out if name not in samples]
+        if role == "blank":
+            self._blanks += samples
+        elif role == "left out":
+            self._left_out += samples
         return self._changes()
 
     def with_group(self, samples: Collection[str], group: str) -> dict[str, Any]:
-        """The groups that were guessed stay, and are guessed no more."""
+        """Put samples into a group. The groups that were guessed are written down, and guessing is turned off."""
         self._groups |= dict.fromkeys(samples, group)
-        self._is_guessed = False
+        self._are_groups_guessed = False
         return self._changes() | {"samples.guess_groups": False}
 
     def with_blank(self, samples: Collection[str], blank: str) -> dict[str, Any]:
-        """With no name, they are compared with all blanks."""
+        """Give samples their own blank. If `blank` is "", they are compared with all blanks."""
         self._own_blanks |= dict.fromkeys(samples, blank)
         return self._changes()
 
     def with_name(self, samples: Sequence[str], name: str) -> dict[str, Any]:
-        """Samples of one name are scan ranges of one. It takes the role of its namesake, or else of the first."""
-        heir = name if name in self._groups else samples[0]
-        gone = set(samples) - {heir}
+        """Rename samples. Samples that get the same name become the scan ranges of one sample.
 
-        def renamed(each: str) -> str:
-            return name if each in samples else each
+        That sample keeps the role and group of the one that already had this name, or else those of the first.
+        """
+        keeps_its_role = name if name in self._groups else samples[0]
+        merged = set(samples) - {keeps_its_role}
 
-        self._names = {source: renamed(each) for source, each in self._names.items()}
-        self._blanks, self._left_out = (
-            [renamed(each) for each in listed if each not in gone] for listed in (self._blanks, self._left_out)
-        )
-        self._own_blanks = {renamed(k): renamed(blank) for k, blank in self._own_blanks.items() if k not in gone}
-        self._groups = {renamed(k): group for k, group in self._groups.items() if k not in gone}
-        self._is_guessed &= not any(self._groups.values())
+        def renamed(sample: str) -> str:
+            return name if sample in samples else sample
+
+        self._name_of_source = {source: renamed(sample) for source, sample in self._name_of_source.items()}
+        self._blanks = [renamed(sample) for sample in self._blanks if sample not in merged]
+        self._left_out = [renamed(sample) for sample in self._left_out if sample not in merged]
+        self._own_blanks = {
+            renamed(sample): renamed(blank) for sample, blank in self._own_blanks.items() if sample not in merged
+        }
+        self._groups = {renamed(sample): group for sample, group in self._groups.items() if sample not in merged}
+        if any(self._groups.values()):
+            self._are_groups_guessed = False  # the new name might not show the group
         return self._changes()
 
     def without(self, sources: Collection[str]) -> dict[str, Any]:
         """Forget the samples whose files leave the study."""
-        self._names = {source: name for source, name in self._names.items() if source not in sources}
+        for source in sources:
+            self._name_of_source.pop(source, None)
         return self._changes()
 
     def _changes(self) -> dict[str, Any]:
-        present = set(self._names.values())
+        present = set(self._name_of_source.values())
         blanks = [name for name in self._blanks if name in present]
-        own_blanks = {k: blank for k, blank in self._own_blanks.items() if k in present - {*blanks} and blank in blanks}
+        not_blanks = present - set(blanks)
+        own_blanks = {name: blank for name, blank in self._own_blanks.items() if name in not_blanks and blank in blanks}
+        groups = {name: group for name, group in self._groups.items() if group and name in present}
         return {
-            "samples.names": {source: name for source, name in self._names.items() if source != name},
+            "samples.names": {source: name for source, name in self._name_of_source.items() if source != name},
             "samples.blanks": blanks,
             "samples.left_out": [name for name in self._left_out if name in present],
             "samples.own_blanks": own_blanks,
-            "samples.groups": {k: g for k, g in self._groups.items() if g and k in present and not self._is_guessed},
+            "samples.groups": {} if self._are_groups_guessed else groups,
         }

@@ -1,27 +1,35 @@
 """A study's folder: the one way to read it and to change it."""
 
-import os
-from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from orbitool.errors import Cancelled, InputError
-from orbitool.notices import Notice, some
-from orbitool.runtime.atomic import WriteError
+from orbitool.notices import Notice, sentences
 from orbitool.runtime.workers import Monitor
 from orbitool.store.folder import key_of
 from orbitool.store.lock import lock_notices
 from orbitool.store.project import ProjectFolder
-from orbitool.store.tables import from_arrays, to_arrays
+from orbitool.study.analysis import VERSION as ANALYSIS_VERSION
 from orbitool.study.analysis import Analysis, analyse
 from orbitool.study.filters.chain import Outcome, refilter
-from orbitool.study.reading import ListedPeaks, Origin, Spectra, identity, read_spectra
+from orbitool.study.input_files import StudyFile, StudyInputs, notices_of_copies, read_inputs, skipped_notice
 from orbitool.study.recipe import StudyRecipe, checked_recipe, read_recipe, recipe_text
 
-_METHOD = 1  # part of every key: raise it when reading or searching changes, and the next run does them anew
+_MOST_SKIPPED_FILES = 3  # that one error names; more would hide the error itself
+
+
+class StudyRun(NamedTuple):
+    """All that an outcome depends on."""
+
+    key: str  # of the stored candidates
+    recipe: StudyRecipe
+
+
+class _Search(NamedTuple):
+    key: str
+    analysis: Analysis
+    is_stored: bool
 
 
 class StudyFolder(ProjectFolder[StudyRecipe]):
@@ -33,56 +41,12 @@ class StudyFolder(ProjectFolder[StudyRecipe]):
 
     def __init__(self, path: str | Path) -> None:
         super().__init__(path)
-        self._analysis: tuple[str, Analysis] | None = None
-        self._outcome: tuple[Any, Outcome] | None = None
+        # Only the latest of each is kept in memory.
+        self._analyses: dict[str, Analysis] = {}
+        self._outcome: Outcome | None = None
+        self._run_of_outcome: StudyRun | None = None
 
-    def _default_recipe(self) -> StudyRecipe:
-        return StudyRecipe()
-
-    def _read_recipe(self, path: Path) -> StudyRecipe:
-        return read_recipe(path)
-
-    def recipe_text(self, recipe: StudyRecipe) -> str:
-        return recipe_text(recipe)
-
-    def paths(self) -> list[Path]:
-        return list(self.files())
-
-    def files(self) -> dict[Path, str]:
-        """Each file with the checksum that it had when read, or "" if it could not be."""
-        known = self.folder.manifest(self.kind).get("files", []) if self.folder.is_project else []
-        return {Path(file["path"]): file["identity"] for file in known}
-
-    def sources(self) -> dict[str, Path]:
-        """The file that each sample of the last run came from, by the name that it has there."""
-        files = self.folder.manifest(self.kind).get("files", [])
-        return {name: Path(file["path"]) for file in files for name in file.get("samples", ())}
-
-    def last_run(self) -> tuple[str, StudyRecipe] | None:
-        """The key of the stored candidates, and the recipe of what is exported."""
-        manifest = self.folder.manifest(self.kind)
-        if "analysis" not in manifest:
-            return None
-        return manifest["analysis"], checked_recipe(manifest["recipe"], str(self.path))
-
-    def outcome(self, filters: StudyRecipe | None = None) -> Outcome:
-        """Return the last finished run, or its candidates under the sample table and filters of another recipe."""
-        if not (last := self.last_run()):
-            raise InputError(self.path, "no run of this study has finished", "Run it again.")
-        state = last[0], filters.searching_as(last[1]) if filters else last[1]
-        if self._outcome is None or self._outcome[0] != state:
-            self._outcome = state, refilter(self._stored_analysis(state[0]), state[1])
-        return self._outcome[1]
-
-    def notices(self, filters: StudyRecipe | None = None) -> list[Notice]:
-        outcome = self.outcome(filters)
-        of_files = [Notice.from_json(notice) for notice in self.folder.manifest(self.kind)["notices"]]
-        return [*of_files, *outcome.analysis.notices, *outcome.notices]
-
-    def changes(self) -> list[str]:
-        """Name the sections of recipe.toml that have changed since the last run."""
-        then = dict(self.outcome().recipe)
-        return [name for name, section in self.recipe() if section != then[name]]
+    # A run
 
     def run(
         self,
@@ -92,130 +56,152 @@ class StudyFolder(ProjectFolder[StudyRecipe]):
         recipe: StudyRecipe | None = None,
         monitor: Monitor | None = None,
     ) -> Outcome:
-        """Read what is new, search if that is stale, filter, and save the recipe. A run that fails changes nothing."""
+        """Read new files, search again if needed, filter, and save the recipe. A run that fails changes nothing."""
         wanted = recipe or self.recipe()
         with self.created_if_successful(), self.folder.lock():
             return self.run_locked(add, remove, wanted, monitor or Monitor())
 
-    def keep_filters(self, recipe: StudyRecipe) -> None:
-        """Have exports follow this sample table and these filters, with no new search. Needs the lock."""
-        if (last := self.last_run()) and (wanted := recipe.searching_as(last[1])) != last[1]:
-            self.folder.save_manifest(self.folder.manifest(self.kind) | {"recipe": wanted.model_dump(mode="json")})
-
-    def list_files(self, add: Sequence[Path], remove: Sequence[Path] = ()) -> None:
-        """Name files for the next run, or take back some that no run has read. Needs the lock."""
-        manifest = self.folder.manifest(self.kind)
-        files = [file for file in manifest.get("files", []) if file["key"] or Path(file["path"]) not in remove]
-        new = [path for path in dict.fromkeys(add) if path not in {Path(file["path"]) for file in files}]
-        self.folder.save_manifest(manifest | {"files": [*files, *map(_unread, new)]})
-
     def run_locked(self, add: Sequence[Path], remove: Sequence[Path], recipe: StudyRecipe, monitor: Monitor) -> Outcome:
-        """As `run`, for a program that holds the lock."""
-        known = {Path(file["path"]): file for file in self.folder.manifest(self.kind).get("files", [])}
-        paths = [path for path in dict.fromkeys([*known, *add]) if path not in remove]
-        files, read, errors, notices = [], {}, [], []
-        for done, path in enumerate(paths):
-            monitor.report("files", done, len(paths))
-            is_gone = path in known and not os.path.lexists(path)
-            try:
-                file = known[path] if is_gone else self._describe(path, recipe)
-                if file["key"]:
-                    spectra, said = self._spectra(path, file["key"], recipe, monitor)
-                    read[path] = file, spectra
-                    notices += [Notice(f"{path.name}: {notice.text}.", severity=notice.severity) for notice in said]
-            except WriteError:
-                raise
-            except InputError as error:
-                errors.append(error)
-                files += [_unread(path)] * os.path.lexists(path)
-        present = {file["identity"] for path, (file, _) in read.items() if os.path.lexists(path)}
-        read = {
-            path: both for path, both in read.items() if os.path.lexists(path) or both[0]["identity"] not in present
-        }
-        if not read:
-            raise (
-                errors[0]
-                if errors
-                else InputError(self.path, "the study has no files", "Name peak lists or RAW files.")
-            )
-        notices += [Notice(f"Skipped {error}") for error in errors]
-        notices += lock_notices(self.path)
-        for checksum, count in Counter(file["identity"] for file, _ in read.values()).items():
-            if count > 1:
-                copies = [path.name for path, (file, _) in read.items() if file["identity"] == checksum]
-                notices.append(Notice(f"{some(copies)}: these files are identical, and each is used."))
-        by_file = _named({path: spectra for path, (_, spectra) in read.items()})
-        named = [spectrum for spectra in by_file.values() for spectrum in spectra]
-        keys = [file["key"] for file, _ in read.values()]
-        key = key_of("analysis", _METHOD, keys, [origin.sample for origin, _ in named], recipe.for_search)
-        try:
-            analysis = self._stored_analysis(key)
-            is_stored = self.folder.has(key)
-        except InputError:
-            analysis, is_stored = analyse(named, recipe, monitor), False
-        try:
-            outcome = refilter(analysis, recipe)
-        except InputError as error:  # a sample that the recipe names is missing: a skipped file may be why
-            raise InputError(
-                error.source, error.cause, " Skipped ".join([error.remedy, *map(str, errors[:3])])
-            ) from None
-        if not is_stored:
-            self.folder.write(key, *analysis.stored())
-        self.save_recipe(recipe)
-        samples = {path: list(dict.fromkeys(origin.sample for origin, _ in each)) for path, each in by_file.items()}
-        files = [file | {"samples": samples[path]} for path, (file, _) in read.items()] + files
-        manifest = {"kind": self.kind, "files": files, "analysis": key, "recipe": recipe.model_dump(mode="json")}
-        self.folder.save_manifest(manifest | {"notices": [notice.as_json() for notice in notices]})
-        self.folder.keep_only({key, *keys})
-        self._analysis, self._outcome = (key, analysis), ((key, recipe), outcome)
+        """Do the same as `run`, for a program that already holds the lock."""
+        inputs = self._read_peaks(add, remove, recipe, monitor)
+        search = self._search_formulas(inputs, recipe, monitor)
+        outcome = _apply_filters(search.analysis, recipe, inputs)
+        self._save_run(inputs, search, outcome)
         return outcome
 
-    def _describe(self, path: Path, recipe: StudyRecipe) -> dict[str, Any]:
-        checksum = identity(path)
-        key = key_of("peaks", _METHOD, checksum, recipe.input.reader, recipe.input.centroid_ppm)
-        return {"path": str(path), "identity": checksum, "key": key}
+    def _read_peaks(
+        self, add: Sequence[Path], remove: Sequence[Path], recipe: StudyRecipe, monitor: Monitor
+    ) -> StudyInputs:
+        known = self._listed_files()
+        listed = [file.path for file in known] + list(add)
+        paths = [path for path in dict.fromkeys(listed) if path not in remove]
+        inputs = read_inputs(self.folder, paths, known, recipe.input, monitor)
+        if inputs.used:
+            return inputs
+        if inputs.errors:
+            raise inputs.errors[0]
+        raise InputError(self.path, "the study has no files", "Add peak lists or RAW files.", code="study.no_files")
 
-    def _spectra(self, path: Path, key: str, recipe: StudyRecipe, monitor: Monitor) -> tuple[Spectra, list[Notice]]:
-        with suppress(InputError):
-            arrays, meta = self.folder.read(key)
-            spectra = [
-                (Origin(**each), from_arrays(ListedPeaks, str(k), arrays)) for k, each in enumerate(meta["origins"])
-            ]
-            return spectra, [Notice.from_json(notice) for notice in meta["notices"]]
-        spectra, notices = read_spectra(path, recipe.input, monitor)
-        arrays = to_arrays(**{str(k): peaks for k, (_, peaks) in enumerate(spectra)})
-        self.folder.write(
-            key,
-            arrays,
-            {"origins": [asdict(origin) for origin, _ in spectra], "notices": [notice.as_json() for notice in notices]},
+    def _search_formulas(self, inputs: StudyInputs, recipe: StudyRecipe, monitor: Monitor) -> _Search:
+        """Take the stored candidates if they are from the same peaks and settings. Otherwise search for them."""
+        spectra = inputs.spectra
+        samples = [origin.sample for origin, _ in spectra]
+        key = key_of("analysis", ANALYSIS_VERSION, inputs.keys, samples, recipe.for_search)
+        try:
+            return _Search(key, self._stored_analysis(key), is_stored=self.folder.has(key))
+        except InputError:
+            return _Search(key, analyse(spectra, recipe, monitor), is_stored=False)
+
+    def _save_run(self, inputs: StudyInputs, search: _Search, outcome: Outcome) -> None:
+        notices = inputs.notices + list(lock_notices(self.path)) + notices_of_copies(inputs.used)
+        if not search.is_stored:
+            self.folder.write(search.key, *search.analysis.stored())
+        self.save_recipe(outcome.recipe)
+        self.folder.save_manifest(
+            {
+                "kind": self.kind,
+                "files": [file.as_json() for file in inputs.files],
+                "analysis": search.key,
+                "recipe": outcome.recipe.model_dump(mode="json"),
+                "notices": [notice.as_json() for notice in notices],
+            }
         )
-        return spectra, notices
+        self.folder.keep_only({search.key, *inputs.keys})
+        self._analyses = {search.key: search.analysis}
+        self._outcome = outcome
+        self._run_of_outcome = StudyRun(search.key, outcome.recipe)
+
+    # Results
+
+    def last_run(self) -> StudyRun | None:
+        """Return the key of the stored candidates and the recipe that exports follow, if a run has finished."""
+        manifest = self.folder.manifest(self.kind)
+        if "analysis" not in manifest:
+            return None
+        return StudyRun(manifest["analysis"], checked_recipe(manifest["recipe"], str(self.path)))
+
+    def outcome(self, filters: StudyRecipe | None = None) -> Outcome:
+        """Return the last finished run, or its candidates under the sample table and filters of another recipe."""
+        run = self.last_run()
+        if run is None:
+            raise InputError(self.path, "no run of this study has finished", "Run it again.", code="study.not_run")
+        if filters:
+            run = StudyRun(run.key, filters.searching_as(run.recipe))
+        if self._outcome is None or self._run_of_outcome != run:
+            self._outcome = refilter(self._stored_analysis(run.key), run.recipe)
+            self._run_of_outcome = run
+        return self._outcome
+
+    def notices(self, filters: StudyRecipe | None = None) -> list[Notice]:
+        """Return the notices of the files, of the search and of the filters."""
+        outcome = self.outcome(filters)
+        of_files = [Notice.from_json(notice) for notice in self.folder.manifest(self.kind)["notices"]]
+        return [*of_files, *outcome.analysis.notices, *outcome.notices]
 
     def _stored_analysis(self, key: str) -> Analysis:
-        if self._analysis is None or self._analysis[0] != key:
-            self._analysis = key, Analysis.restored(*self.folder.read(key))
-        return self._analysis[1]
+        if key not in self._analyses:
+            self._analyses = {key: Analysis.restored(*self.folder.read(key))}
+        return self._analyses[key]
+
+    # The files
+
+    def paths(self) -> list[Path]:
+        return list(self.files())
+
+    def files(self) -> dict[Path, str]:
+        """Return each file with the checksum that it had when it was read, or "" if it has not been read."""
+        if not self.folder.is_project:
+            return {}
+        return {file.path: file.checksum for file in self._listed_files()}
+
+    def sources(self) -> dict[str, Path]:
+        """Return the file that each sample of the last run came from, by the name that the sample has there."""
+        return {name: file.path for file in self._listed_files() for name in file.samples}
+
+    def list_files(self, add: Sequence[Path], remove: Sequence[Path] = ()) -> None:
+        """Name files for the next run, or take back files that no run has read. Needs the lock."""
+        files = [file for file in self._listed_files() if file.key or file.path not in remove]
+        listed = {file.path for file in files}
+        files += [StudyFile(str(path)) for path in dict.fromkeys(add) if path not in listed]
+        self.folder.save_manifest(self.folder.manifest(self.kind) | {"files": [file.as_json() for file in files]})
+
+    def _listed_files(self) -> list[StudyFile]:
+        return [StudyFile.from_json(file) for file in self.folder.manifest(self.kind).get("files", [])]
+
+    # The recipe
+
+    def changes(self) -> list[str]:
+        """Name the sections of recipe.toml that have changed since the last run."""
+        of_last_run = dict(self.outcome().recipe)
+        return [name for name, section in self.recipe() if section != of_last_run[name]]
+
+    def keep_filters(self, recipe: StudyRecipe) -> None:
+        """Make exports follow this recipe's sample table and filters, with no new search. Needs the lock."""
+        run = self.last_run()
+        if run is None:
+            return
+        wanted = recipe.searching_as(run.recipe)
+        if wanted != run.recipe:
+            self.folder.save_manifest(self.folder.manifest(self.kind) | {"recipe": wanted.model_dump(mode="json")})
+
+    def recipe_text(self, recipe: StudyRecipe) -> str:
+        return recipe_text(recipe)
+
+    def _default_recipe(self) -> StudyRecipe:
+        return StudyRecipe()
+
+    def _read_recipe(self, path: Path) -> StudyRecipe:
+        return read_recipe(path)
 
 
-def _unread(path: Path) -> dict[str, Any]:
-    return {"path": str(path), "identity": "", "key": ""}
-
-
-def _named(files: dict[Path, Spectra]) -> dict[Path, Spectra]:
-    """Give every sample a name of its own: a later namesake gets that of its file, or of its folder, in front."""
-    named = {}
-    taken: set[str] = set()
-    for path, spectra in files.items():
-        names = {}
-        for sample in dict.fromkeys(origin.sample for origin, _ in spectra):
-            tail = f"/{sample}" * bool(sample)
-            options = (
-                sample or " ".join(path.stem.split()),
-                path.name + tail,
-                f"{path.parent.name}/{path.stem}{tail}",
-                f"{path}{tail}",
-            )
-            names[sample] = next((name for name in options if name not in taken), options[-1])
-            taken.add(names[sample])
-        named[path] = [(replace(origin, sample=names[origin.sample]), peaks) for origin, peaks in spectra]
-    return named
+def _apply_filters(analysis: Analysis, recipe: StudyRecipe, inputs: StudyInputs) -> Outcome:
+    try:
+        return refilter(analysis, recipe)
+    except InputError as error:
+        # A blank that the recipe names is missing. The reason may be that its file was skipped.
+        remedy = error.remedy
+        for skipped in map(skipped_notice, inputs.errors[:_MOST_SKIPPED_FILES]):
+            remedy = sentences(remedy, skipped.what, skipped.remedy)
+        raise InputError(
+            error.source, error.cause, remedy, code=error.code, settings=error.settings, facts=error.facts
+        ) from None

@@ -1,8 +1,10 @@
-"""From one file to its spectra as peak lists: a table as it stands, RAW and mzML averaged by scan range."""
+"""Read one file as peak lists. A table is taken as it is; RAW and mzML scans are averaged for each scan range."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from orbitool.readers.instruments.centroids import average_centroids, centroid_r
 from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES, fingerprint, open_scans
 from orbitool.readers.instruments.indexing import looks_like_profile
 from orbitool.readers.instruments.scans import ScanKind, ScanSource
-from orbitool.readers.tables.peak_lists import Masses, read_peak_table
+from orbitool.readers.tables.peak_lists import Masses, PeakListTable, read_peak_table
 from orbitool.readers.tables.table_text import MAX_BYTES
 from orbitool.records import Columns
 from orbitool.runtime.workers import Monitor
@@ -26,127 +28,174 @@ from orbitool.spectra.noise.levels import NoiseSettings
 from orbitool.spectra.spectrum import Spectrum
 from orbitool.study.settings import InputSettings
 
-_MEASURED_TOPS = 2000
-_FEWEST_PROFILE_POINTS = 50
+VERSION = 1  # Raise this when a change gives other results. The next run then computes this again.
+
+_PEAKS_FOR_SHAPE = 2000  # the tallest peaks give the peak shape; more would take longer, and are noisier
+_FEWEST_PROFILE_POINTS = 50  # in a shorter table, the spacing of the points says too little
+_CHECKSUM_DIGITS = 32  # hexadecimal: 128 bits
 
 
 @dataclass(frozen=True, eq=False)
 class ListedPeaks(Columns):
-    """By m/z."""
+    """The peaks of one spectrum, in order of m/z."""
 
     mz: Floats
     intensity: Floats
-    s_n: Floats  # NaN where the list has none
-    is_lobe: Bools
+    s_n: Floats  # signal to noise; NaN where the list has none
+    is_lobe: Bools  # a side lobe of a taller peak; known only for profiles
 
 
 @dataclass(frozen=True)
 class Origin:
-    """What a file says of one of its spectra."""
+    """What a file says about one of its spectra."""
 
-    sample: str  # empty if the file's name stands for it
+    sample: str  # empty if the sample is named after the file
     scan_range: str
     polarity: Polarity | None
     masses: Masses
-    is_list: bool  # its peaks were picked, and its noise cut, by another program
+    is_list: bool  # another program has picked its peaks and cut its noise
 
 
 Spectra = list[tuple[Origin, ListedPeaks]]
 
 
-def identity(path: Path) -> str:
-    """A table may be edited anywhere, so all of it counts."""
+def checksum_of(path: Path) -> str:
+    """Return a text that changes when the file does. A table may be edited anywhere, so all of it is read."""
     if path.suffix.lower() in INSTRUMENT_SUFFIXES:
         return fingerprint(path)
     with reading(path) as file:
-        return hashlib.sha256(file.read(MAX_BYTES + 1)).hexdigest()[:32]
+        return hashlib.sha256(file.read(MAX_BYTES + 1)).hexdigest()[:_CHECKSUM_DIGITS]
+
+
+def said_of(name: str, notice: Notice) -> Notice:
+    """Put the name of a file or sample in front of a notice about it."""
+    what = notice.what.removesuffix(".")  # notices in format 1 were stored without their full stop
+    return replace(notice, what=f"{name}: {what}.")
 
 
 def read_spectra(path: Path, settings: InputSettings, monitor: Monitor) -> tuple[Spectra, list[Notice]]:
+    """Return the spectra that have peaks. The notices do not name the file: `said_of` adds that."""
     try:
-        if path.suffix.lower() not in INSTRUMENT_SUFFIXES:
-            spectra, notices = _read_table(path)
-        else:
+        if path.suffix.lower() in INSTRUMENT_SUFFIXES:
             with open_scans(path, settings.reader) as source:
                 spectra, notices = _read_scans(path, source, settings, monitor)
+        else:
+            spectra, notices = _read_table(path)
     except (ValueError, MemoryError) as error:
-        raise InputError(path, f"its peaks cannot be found: {error}", "Check the file.") from error
-    if not (spectra := [(origin, peaks) for origin, peaks in spectra if len(peaks)]):
-        raise InputError(path, "it holds no peaks", "Leave it out.")
+        cause = f"its peaks cannot be found: {error}"
+        raise InputError(path, cause, "Check the file.", code="study.unreadable_peaks") from error
+    spectra = [(origin, peaks) for origin, peaks in spectra if len(peaks)]
+    if not spectra:
+        raise InputError(path, "it holds no peaks", "Leave it out.", code="study.no_peaks")
     return spectra, notices
 
 
 def is_profile(mz: Floats) -> bool:
+    """Say whether ascending m/z are the points of a profile, and not a list of peaks."""
     return len(mz) >= _FEWEST_PROFILE_POINTS and looks_like_profile(mz)
 
 
+def is_high_resolution_ms1(kind: ScanKind) -> bool:
+    return kind.ms_level == 1 and kind.analyser != "ITMS"
+
+
+def table_warnings(table: PeakListTable) -> list[Notice]:
+    return [Notice(f"{text}.", code="study.table_warning") for text in table.warnings]
+
+
 def _read_table(path: Path) -> tuple[Spectra, list[Notice]]:
-    read, spectra = read_peak_table(path), []
-    notices = [*(Notice(text, severity=Severity.NOTE) for text in read.notes), *map(Notice, read.warnings)]
-    for (sample, scan_range), rows in read.spectra.items():
-        if profile := is_profile(read.mz[rows]):
-            peaks = peaks_of_profile(read.mz[rows], read.intensity[rows])
-            notices.append(
-                Notice("it holds a profile, not a peak list, so its peaks were fitted", severity=Severity.NOTE)
-            )
+    table = read_peak_table(path)
+    spectra = []
+    for (sample, scan_range), rows in table.spectra.items():
+        if is_profile(table.mz[rows]):
+            origin = Origin(sample, scan_range, table.polarity, masses="mz", is_list=False)
+            peaks = _peaks_of_profile(table.mz[rows], table.intensity[rows])
         else:
-            rows = rows[read.intensity[rows] > 0]
-            peaks = ListedPeaks(read.mz[rows], read.intensity[rows], read.s_n[rows], np.zeros(len(rows), bool))
-        spectra.append(
-            (Origin(sample, scan_range, read.polarity, "mz" if profile else read.masses, not profile), peaks)
-        )
-    return spectra, list(dict.fromkeys(notices))
+            origin = Origin(sample, scan_range, table.polarity, masses=table.masses, is_list=True)
+            rows = rows[table.intensity[rows] > 0]
+            peaks = ListedPeaks(
+                mz=table.mz[rows],
+                intensity=table.intensity[rows],
+                s_n=table.s_n[rows],
+                is_lobe=np.zeros(len(rows), bool),
+            )
+        spectra.append((origin, peaks))
+
+    notices = [Notice(f"{text}.", code="study.table_note", severity=Severity.NOTE) for text in table.notes]
+    notices += table_warnings(table)
+    if not all(origin.is_list for origin, _ in spectra):
+        what = "it holds a profile, not a peak list, so its peaks were fitted."
+        notices.append(Notice(what, code="study.profile_fitted", severity=Severity.NOTE))
+    return spectra, notices
 
 
 def _read_scans(
     path: Path, source: ScanSource, settings: InputSettings, monitor: Monitor
 ) -> tuple[Spectra, list[Notice]]:
-    index, spectra, damaged, used = source.index, [], 0, 0
-    wanted = [(k, kind) for k, kind in enumerate(index.kinds) if kind.ms_level == 1 and kind.analyser != "ITMS"]
-    if not wanted:
-        raise InputError(path, "it holds no high-resolution MS1 scans", "Leave it out.")
-    for k, kind in wanted:
-        read = source.profile if kind.is_profile else centroid_reader(path, source, kind)
-        averager, centroids = ScanAverager(kind.low_mz, kind.high_mz), []
-        for number in index.number[index.kind == k].tolist():
-            monitor.report("files", 0, 0)
-            used += 1
-            try:
-                scan = read(number)
-            except InputError:
-                damaged += 1
-                continue
-            averager.add(*scan) if kind.is_profile else centroids.append(scan)
+    """Make one spectrum of each kind of scan."""
+    index = source.index
+    if not any(is_high_resolution_ms1(kind) for kind in index.kinds):
+        raise InputError(path, "it holds no high-resolution MS1 scans", "Leave it out.", code="study.no_ms1_scans")
+    spectra = []
+    damaged: list[int] = []
+    unused_count = len(index.number)
+    for k, kind in enumerate(index.kinds):
+        if not is_high_resolution_ms1(kind):
+            continue
+        numbers = index.number[index.kind == k].tolist()
+        unused_count -= len(numbers)
+        scan_range = f"{kind.low_mz:g}-{kind.high_mz:g}"
+        origin = Origin(sample="", scan_range=scan_range, polarity=kind.polarity, masses="mz", is_list=False)
         if kind.is_profile:
-            spectra.append((_origin(kind), _fitted(averager.take())))
-        elif centroids:
-            mz, intensity = average_centroids(centroids, settings.centroid_ppm)
-            spectra.append((_origin(kind), ListedPeaks(mz, intensity, np.nan * mz, np.zeros(len(mz), bool))))
-    notices = [Notice(f"{counted(damaged, 'damaged scan')} left out")] * bool(damaged)
-    if other := len(index.number) - used:
-        notices.append(
-            Notice(f"{counted(other, 'scan')} of fragments or from the ion trap left out", severity=Severity.NOTE)
-        )
+            averager = ScanAverager(kind.low_mz, kind.high_mz)
+            for scan in _readable_scans(source.profile, numbers, damaged, monitor):
+                averager.add(*scan)
+            spectra.append((origin, _fitted_peaks(averager.take())))
+        else:
+            scans = list(_readable_scans(centroid_reader(path, source, kind), numbers, damaged, monitor))
+            if scans:
+                mz, intensity = average_centroids(scans, settings.centroid_ppm)
+                spectra.append((origin, _without_s_n(mz, intensity, is_lobe=np.zeros(len(mz), bool))))
+
+    notices = []
+    if damaged:
+        notices.append(Notice(f"{counted(len(damaged), 'damaged scan')} left out.", code="study.damaged_scans"))
+    if unused_count:
+        what = f"{counted(unused_count, 'scan')} of fragments or from the ion trap left out."
+        notices.append(Notice(what, code="study.other_scans", severity=Severity.NOTE))
     return spectra, notices
 
 
-def _origin(kind: ScanKind) -> Origin:
-    return Origin("", f"{kind.low_mz:g}-{kind.high_mz:g}", kind.polarity, "mz", False)
+def _readable_scans(
+    read: Callable[[int], Any], numbers: list[int], damaged: list[int], monitor: Monitor
+) -> Iterator[Any]:
+    """Read scans one by one, and add the numbers of those that cannot be read to `damaged`."""
+    for number in numbers:
+        monitor.report("files", 0, 0)  # this lets the user cancel
+        try:
+            scan = read(number)
+        except InputError:
+            damaged.append(number)
+        else:
+            yield scan
 
 
-def peaks_of_profile(mz: Floats, intensity: Floats) -> ListedPeaks:
+def _peaks_of_profile(mz: Floats, intensity: Floats) -> ListedPeaks:
     averager = ScanAverager(float(mz[0]), float(mz[-1]))
     averager.add(mz, intensity)
-    return _fitted(averager.take())
+    return _fitted_peaks(averager.take())
 
 
-def _fitted(spectrum: Spectrum) -> ListedPeaks:
-    """Every maximum is fitted, noise too: the noise filter reads its level from them."""
+def _fitted_peaks(spectrum: Spectrum) -> ListedPeaks:
+    """Fit every maximum. The noise is fitted too, because the noise filter finds its level from those peaks."""
     denoised = denoise(spectrum, NoiseSettings(strategy="keep", use_discriminator=False, use_recurrence=False))
-    measured = fit_shape(
-        measure_tallest(spectrum, denoised.maxima, _MEASURED_TOPS), spectrum.grid.exponent, ShapeSettings()
-    )
-    if measured is None:
-        return ListedPeaks(np.empty(0), np.empty(0), np.empty(0), np.empty(0, bool))
-    peaks = fit_peaks(denoised, measured.shape, FitSettings(shoulders=False))
-    return ListedPeaks(peaks.mz, peaks.height.astype(float), np.nan * peaks.mz, peaks.is_lobe)
+    tallest_peaks = measure_tallest(spectrum, denoised.maxima, _PEAKS_FOR_SHAPE)
+    shape_fit = fit_shape(tallest_peaks, spectrum.grid.exponent, ShapeSettings())
+    if shape_fit is None:
+        return _without_s_n(np.empty(0), np.empty(0), is_lobe=np.empty(0, bool))
+    peaks = fit_peaks(denoised, shape_fit.shape, FitSettings(shoulders=False))
+    return _without_s_n(peaks.mz, peaks.height.astype(float), is_lobe=peaks.is_lobe)
+
+
+def _without_s_n(mz: Floats, intensity: Floats, is_lobe: Bools) -> ListedPeaks:
+    return ListedPeaks(mz=mz, intensity=intensity, s_n=np.full_like(mz, np.nan), is_lobe=is_lobe)

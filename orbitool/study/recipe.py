@@ -10,13 +10,14 @@ from orbitool.arrays import Polarity
 from orbitool.errors import InputError
 from orbitool.records import Settings
 from orbitool.store.settings_file import read_toml, setting_lines
-from orbitool.study import settings as s
+from orbitool.study import settings
 
+# The filters, in their default order.
 CHAIN = (
     "noise", "blank", "mass_error", "carbon_ratios", "dbe_nitrogen", "ranges", "isotopes", "confirmation", "lists",
     "duplicates", "scan_ranges", "common_ions", "shoulders", "occurrence", "normalisation",
 )  # fmt: skip
-_ON = {"enabled": True}
+# For each scheme, the settings that differ from the defaults in settings.py.
 SCHEMES: dict[str, dict[str, dict[str, Any]]] = {
     "ume": {},
     "dimasp": {
@@ -24,95 +25,124 @@ SCHEMES: dict[str, dict[str, dict[str, Any]]] = {
         "noise": {"rule": "auto", "peak_lists": True},
         "blank": {"method": "mass", "ratio": 5},
         "duplicates": {"keep": "closest"},
-        **dict.fromkeys(("mass_error", "carbon_ratios", "dbe_nitrogen", "isotopes", "common_ions", "shoulders"), _ON),
+        "mass_error": {"enabled": True},
+        "carbon_ratios": {"enabled": True},
+        "dbe_nitrogen": {"enabled": True},
+        "isotopes": {"enabled": True},
+        "common_ions": {"enabled": True},
+        "shoulders": {"enabled": True},
     },
 }
+# The candidates depend on these.
 _FOR_SEARCH = ("polarity", "input", "calibration", "search", "references")
+# These describe the samples, so they stay when another scheme is chosen.
 _ABOUT_THE_SAMPLES = ("polarity", "input", "samples", "calibration", "references", "lists")
 
 
 class StudyRecipe(Settings):
-    """Make one with `checked_recipe`, which fills in the scheme's defaults."""
+    """All settings of a study. Make one with `checked_recipe`, which fills in the scheme's defaults."""
 
     scheme: Literal["ume", "dimasp"] = Field(
-        default="ume", description="ume or dimasp. It gives only the settings that this file leaves out."
+        default="ume", description="ume or dimasp. The scheme fills in only the settings that this file leaves out."
     )
-    polarity: Polarity | None = Field(default=None, description="negative or positive; unset takes the files'.")
+    polarity: Polarity | None = Field(
+        default=None, description="negative or positive. If it is not set, the polarity is taken from the files."
+    )
     chain: tuple[str, ...] = Field(default=CHAIN, description="The order of the filters. Each has a section below.")
-    input: s.InputSettings = s.InputSettings()
-    samples: s.SampleSettings = s.SampleSettings()
-    calibration: s.RecalibrationSettings = s.RecalibrationSettings()
-    search: s.SearchSettings = s.SearchSettings()
-    references: s.ReferenceSettings = s.ReferenceSettings()
-    noise: s.StudyNoiseSettings = s.StudyNoiseSettings()
-    blank: s.BlankSettings = s.BlankSettings()
-    mass_error: s.MassErrorSettings = s.MassErrorSettings()
-    carbon_ratios: s.RatioSettings = s.RatioSettings()
-    dbe_nitrogen: s.ValenceSettings = s.ValenceSettings()
-    ranges: s.RangeSettings = s.RangeSettings()
-    isotopes: s.IsotopeSettings = s.IsotopeSettings()
-    confirmation: s.ConfirmationSettings = s.ConfirmationSettings()
-    lists: s.ListSettings = s.ListSettings()
-    duplicates: s.DuplicateSettings = s.DuplicateSettings()
-    scan_ranges: s.ScanRangeSettings = s.ScanRangeSettings()
-    common_ions: s.CommonIonSettings = s.CommonIonSettings()
-    shoulders: s.ShoulderSettings = s.ShoulderSettings()
-    occurrence: s.OccurrenceSettings = s.OccurrenceSettings()
-    normalisation: s.NormalisationSettings = s.NormalisationSettings()
+    input: settings.InputSettings = settings.InputSettings()
+    samples: settings.SampleSettings = settings.SampleSettings()
+    calibration: settings.RecalibrationSettings = settings.RecalibrationSettings()
+    search: settings.SearchSettings = settings.SearchSettings()
+    references: settings.ReferenceSettings = settings.ReferenceSettings()
+    noise: settings.StudyNoiseSettings = settings.StudyNoiseSettings()
+    blank: settings.BlankSettings = settings.BlankSettings()
+    mass_error: settings.MassErrorSettings = settings.MassErrorSettings()
+    carbon_ratios: settings.RatioSettings = settings.RatioSettings()
+    dbe_nitrogen: settings.ValenceSettings = settings.ValenceSettings()
+    ranges: settings.RangeSettings = settings.RangeSettings()
+    isotopes: settings.IsotopeSettings = settings.IsotopeSettings()
+    confirmation: settings.ConfirmationSettings = settings.ConfirmationSettings()
+    lists: settings.ListSettings = settings.ListSettings()
+    duplicates: settings.DuplicateSettings = settings.DuplicateSettings()
+    scan_ranges: settings.ScanRangeSettings = settings.ScanRangeSettings()
+    common_ions: settings.CommonIonSettings = settings.CommonIonSettings()
+    shoulders: settings.ShoulderSettings = settings.ShoulderSettings()
+    occurrence: settings.OccurrenceSettings = settings.OccurrenceSettings()
+    normalisation: settings.NormalisationSettings = settings.NormalisationSettings()
 
     @field_validator("chain")
     @classmethod
-    def _whole(cls, chain: tuple[str, ...]) -> tuple[str, ...]:
-        """A filter that the chain forgets comes last, so that its settings are never ignored."""
-        if unknown := [name for name in chain if name not in CHAIN]:
-            raise ValueError(f"there is no filter {unknown[0][:40]}; choose from {', '.join(CHAIN)}")
+    def _with_every_filter(cls, chain: tuple[str, ...]) -> tuple[str, ...]:
+        """A filter that the chain leaves out comes last, so that its settings are never ignored."""
+        for name in chain:
+            if name not in CHAIN:
+                raise ValueError(f"there is no filter {name[: settings.LONGEST_QUOTE]}; choose from {', '.join(CHAIN)}")
         return tuple(dict.fromkeys(chain + CHAIN))
 
     @property
     def for_search(self) -> tuple[Any, ...]:
-        """What the candidates depend on. Any other setting needs only `refilter`."""
+        """The settings that the candidates depend on. After any other change, `refilter` is enough."""
         return tuple(getattr(self, name) for name in _FOR_SEARCH)
 
     def searching_as(self, other: "StudyRecipe") -> "StudyRecipe":
-        """This sample table and these filters, for the candidates of another recipe."""
+        """Return a recipe with this sample table and these filters, and with the search settings of another."""
         return self.model_copy(update={name: getattr(other, name) for name in _FOR_SEARCH})
 
     def changed(self, changes: Mapping[str, Any], source: str = "Settings") -> "StudyRecipe":
         """Return a copy with settings replaced by dotted name, as in "search.elements.N". None restores a default.
 
-        Another scheme brings its own search and filters; what describes the samples is kept.
+        Another scheme brings its own search and filters. The settings that describe the samples are kept.
         """
         values: dict[str, Any] = dict(self)
         if changes.get("scheme", self.scheme) != self.scheme:
             values = {name: values[name] for name in _ABOUT_THE_SAMPLES}
         for name, value in changes.items():
-            *path, last = name.split(".", 2)
-            place = values
-            for part in path:
-                if not isinstance(inner := place.get(part, {}), Mapping | BaseModel):
-                    raise InputError(source, f"there is no setting {name}", "Check its spelling and its section.")
-                place[part] = dict(inner)
-                place = place[part]
-            place[last] = value
-            if value is None:
-                del place[last]
+            _set_by_dotted_name(values, name, value, source)
         return checked_recipe(values, source)
 
 
+def _set_by_dotted_name(values: dict[str, Any], name: str, value: Any, source: str) -> None:
+    # A name has at most three parts. The third may be a sample's name, with dots of its own.
+    *outer_names, last_name = name.split(".", 2)
+    section = values
+    for outer_name in outer_names:
+        inner = section.get(outer_name, {})
+        if not isinstance(inner, Mapping | BaseModel):
+            raise _unknown_setting(name, source)
+        section[outer_name] = dict(inner)
+        section = section[outer_name]
+    if value is None:
+        section.pop(last_name, None)
+    else:
+        section[last_name] = value
+
+
 def checked_recipe(values: Mapping[str, Any], source: str = "Settings") -> StudyRecipe:
-    """Return the recipe, or raise InputError on the first setting that cannot be used."""
+    """Return the recipe, or raise InputError for the first setting that cannot be used."""
     filled = dict(values)
-    for section, defaults in SCHEMES.get(str(values.get("scheme")), {}).items():
-        if isinstance(given := values.get(section, {}), Mapping):
+    scheme = SCHEMES.get(str(values.get("scheme")), {})
+    for section, defaults in scheme.items():
+        given = values.get(section, {})
+        if isinstance(given, Mapping):
             filled[section] = defaults | dict(given)
     try:
         return StudyRecipe.model_validate(filled)
     except ValidationError as error:
-        problem = error.errors()[0]
-        name = ".".join(part for part in problem["loc"] if isinstance(part, str))
-        if problem["type"] == "extra_forbidden":
-            raise InputError(source, f"a study has no setting {name}", "Check its spelling and its section.") from None
-        raise InputError(source, f"{name}: {problem['msg'].removeprefix('Value error, ')}", "Correct it.") from None
+        raise _invalid_setting(error, source) from None
+
+
+def _invalid_setting(error: ValidationError, source: str) -> InputError:
+    problem = error.errors()[0]
+    name = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    if problem["type"] == "extra_forbidden":
+        return _unknown_setting(name, source)
+    reason = problem["msg"].removeprefix("Value error, ")
+    return InputError(source, f"{name}: {reason}", "Correct it.", code="settings.invalid")
+
+
+def _unknown_setting(name: str, source: str) -> InputError:
+    remedy = "Check its spelling and its section."
+    return InputError(source, f"a study has no setting {name}", remedy, code="settings.unknown")
 
 
 def read_recipe(path: Path) -> StudyRecipe:
@@ -122,6 +152,7 @@ def read_recipe(path: Path) -> StudyRecipe:
 def recipe_text(
     recipe: StudyRecipe, title: str = "Every setting of this study. Edit it, then run the study again."
 ) -> str:
+    """Return the recipe as TOML, with each setting's description as a comment."""
     lines = [f"# {title}", "", *setting_lines(recipe)]
     for name, section in recipe:
         if isinstance(section, BaseModel):

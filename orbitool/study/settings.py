@@ -12,37 +12,58 @@ from orbitool.readers.tables.lists import MAX_LIST_ROWS
 from orbitool.records import Settings
 from orbitool.study.assigned import AFTER_FILTERS, PARAMETERS
 
+MOST_ATOMS = 2000  # of one element in a formula; in effect, no limit
+LONGEST_QUOTE = 40  # characters of a mistyped name that an error repeats
 
-def _ascending(limits: tuple[Any, Any]) -> tuple[Any, Any]:
-    if limits[0] > limits[1]:
+
+def _check_ascending(limits: tuple[Any, Any]) -> tuple[Any, Any]:
+    low, high = limits
+    if low > high:
         raise ValueError("write the lower limit first")
     return limits
 
 
-def _formulas(texts: tuple[str, ...], charged: bool) -> tuple[str, ...]:
+def _charge_of(text: str) -> int:
+    try:
+        return Formula.parse(text).charge
+    except InputError as error:
+        raise ValueError(f"{error.source} {error.cause}") from None
+
+
+def _check_neutrals(texts: tuple[str, ...]) -> tuple[str, ...]:
     for text in texts:
-        try:
-            charge = Formula.parse(text).charge
-        except InputError as error:
-            raise ValueError(f"{error.source} {error.cause}") from None
-        if bool(charge) != charged:
-            raise ValueError(f"{text} must be an ion with its charge" if charged else f"{text} must be a neutral")
+        if _charge_of(text) != 0:
+            raise ValueError(f"{text} must be a neutral")
     return texts
 
 
-Limits = Annotated[tuple[float, float], AfterValidator(_ascending)]
-_Atoms = Annotated[int, Field(ge=0, le=2000)]
-_Neutrals = Annotated[tuple[str, ...], AfterValidator(lambda texts: _formulas(texts, False))]
+def _check_ions(texts: tuple[str, ...]) -> tuple[str, ...]:
+    for text in texts:
+        if _charge_of(text) == 0:
+            raise ValueError(f"{text} must be an ion with its charge")
+    return texts
+
+
+Limits = Annotated[tuple[float, float], AfterValidator(_check_ascending)]
+_AtomCount = Annotated[int, Field(ge=0, le=MOST_ATOMS)]
+_AtomRange = Annotated[tuple[_AtomCount, _AtomCount], AfterValidator(_check_ascending)]
+_Neutrals = Annotated[tuple[str, ...], AfterValidator(_check_neutrals)]
+_Ions = Annotated[tuple[str, ...], AfterValidator(_check_ions)]
 _Name = Annotated[str, Field(coerce_numbers_to_str=True)]
 
 
 class InputSettings(Settings):
     masses: Literal["auto", "mz", "neutral"] = Field(
-        default="auto", description="What peak lists hold: mz or neutral. auto goes by the header, then by the peaks."
+        default="auto",
+        description="What the peak lists hold: mz, or neutral masses. With auto, the header decides, or else the "
+        "peaks.",
     )
-    reader: ReaderChoice = Field(default="auto", description="For RAW files: auto, open or thermo.")
+    reader: ReaderChoice = Field(default="auto", description="The reader for RAW files: auto, open or thermo.")
     centroid_ppm: float = Field(
-        default=5, gt=0, le=100, description="Centroids of different scans within this distance are one peak."
+        default=5,
+        gt=0,
+        le=100,
+        description="Centroids of different scans are one peak if they lie within this many ppm.",
     )
 
 
@@ -50,13 +71,16 @@ class SampleSettings(Settings):
     blanks: tuple[_Name, ...] = Field(default=(), description="The samples that are blanks.")
     groups: dict[str, _Name] = Field(default={}, description='Replicate groups, as { "sample" = "group" }.')
     guess_groups: bool = Field(
-        default=True, description="With no groups given, three or more names such as x_a, x_b, x_c are replicates."
+        default=True,
+        description="If no groups are given, take three or more names such as x_a, x_b, x_c as replicates.",
     )
     own_blanks: dict[str, _Name] = Field(
-        default={}, description='As { "sample" = "blank" }. Any other sample is compared with all blanks.'
+        default={},
+        description='The blank of a sample, as { "sample" = "blank" }. Other samples are compared with all blanks.',
     )
     names: dict[str, _Name] = Field(
-        default={}, description='As { "file" = "sample" }. Files given one name are scan ranges of one sample.'
+        default={},
+        description='New names, as { "file" = "sample" }. Files with the same name are scan ranges of one sample.',
     )
     left_out: tuple[_Name, ...] = Field(default=(), description="Samples to ignore.")
 
@@ -66,83 +90,118 @@ class RecalibrationSettings(Settings):
 
 
 class SearchSettings(Settings):
-    ppm: float = Field(default=1, gt=0, le=100, description="The largest mass error of a candidate.")
+    ppm: float = Field(default=1, gt=0, le=100, description="The largest mass error of a candidate formula, in ppm.")
     library: Literal["01", "02", "04", "05", "dimasp"] = Field(
-        default="01", description="01: N to 6, P and S to 3. 04: any N, P and S. 02, 05: the same with 15N. Or dimasp."
+        default="01",
+        description="The formulas to search. 01: up to 6 N, 3 P and 3 S. 04: any number of N, P and S. 02 and 05: the"
+        " same two with 15N. dimasp: up to 5 N and 2 S, and no P.",
     )
-    elements: dict[str, Annotated[tuple[_Atoms, _Atoms], AfterValidator(_ascending)]] = Field(
-        default={}, max_length=12, description="Ranges that replace the library's, as { N = [0, 11], Cl = [0, 2] }."
+    elements: dict[str, _AtomRange] = Field(
+        default={},
+        max_length=12,
+        description="Numbers of atoms that replace those of the library, as { N = [0, 11], Cl = [0, 2] }.",
     )
     per_carbon: dict[str, Annotated[float, Field(ge=0)]] = Field(
-        default={}, description="Limits of atoms per carbon that replace the library's, as { O = 2 }."
+        default={}, description="The most atoms per carbon atom, in place of the limits of the library, as { O = 2 }."
     )
-    max_mass: float = Field(default=702, gt=0, le=5000, description="The heaviest neutral that is sought.")
+    max_mass: float = Field(
+        default=702, gt=0, le=5000, description="The largest mass of a neutral in the search, in Da."
+    )
     source: Literal["esi", "appi"] = Field(
-        default="esi", description="esi: ions gain or lose a proton. appi: radical ions of the molecule too."
+        default="esi", description="esi: molecules gain or lose a proton. appi: they may also gain or lose an electron."
     )
-    sodium: bool = Field(default=False, description="In positive mode, seek sodium adducts too.")
+    sodium: bool = Field(default=False, description="In positive mode, search for sodium adducts too.")
 
     @field_validator("library", mode="before")
     @classmethod
-    def _number(cls, name: Any) -> Any:
+    def _as_library_name(cls, name: Any) -> Any:
+        """Read 1 as "01", and "DIMaSP" as "dimasp"."""
         return str(name).lower().zfill(2)
 
     @field_validator("elements", "per_carbon")
     @classmethod
-    def _elements(cls, ranges: dict[str, Any]) -> dict[str, Any]:
-        if unknown := [name for name in ranges if name not in SYMBOLS]:
-            raise ValueError(f"{unknown[0][:20]} is no element's symbol")
+    def _check_elements(cls, ranges: dict[str, Any]) -> dict[str, Any]:
+        for name in ranges:
+            if name not in SYMBOLS:
+                raise ValueError(f"there is no element with the symbol {name[:LONGEST_QUOTE]}")
         return ranges
 
 
 class ReferenceSettings(Settings):
-    ions: Annotated[tuple[str, ...], AfterValidator(lambda texts: _formulas(texts, True))] = Field(
+    ions: _Ions = Field(
         default=(),
         max_length=5000,
-        description="Ions that measure the mass shift. If empty: each spectrum's own series, or common backgrounds.",
+        description="Known ions that measure the mass shift. If there are none, the series in each spectrum is used, "
+        "or else common background ions.",
     )
-    search_ppm: float = Field(default=6, gt=0, le=100, description="The tallest peak this near is taken for one.")
-    fewest: int = Field(default=10, ge=3, description="A mass shift needs this many of them.")
-    confidence: float = Field(default=0.99, gt=0.5, lt=1, description="Of Grubbs' test for outliers among them.")
+    search_ppm: float = Field(
+        default=6, gt=0, le=100, description="The tallest peak within this many ppm is taken as the reference ion."
+    )
+    fewest: int = Field(
+        default=10, ge=3, description="A mass shift is measured only if this many reference ions are found."
+    )
+    confidence: float = Field(
+        default=0.99,
+        gt=0.5,
+        lt=1,
+        description="The confidence of Grubbs' test, which removes outliers among the reference ions.",
+    )
 
 
 class StudyNoiseSettings(Settings):
     rule: Literal["auto", "mean+3sd", "3xmean", "none"] = Field(
         default="mean+3sd",
-        description="From the first mode of the intensities: mean+3sd, 3xmean or none. "
-        "auto takes 3xmean for a sample with fewer than three replicates.",
+        description="The noise level, from the first mode of the intensities: mean+3sd, 3xmean or none. auto takes "
+        "3xmean for a sample with fewer than three replicates, and otherwise mean+3sd.",
     )
-    peak_lists: bool = Field(default=False, description="Apply it to peak lists too, not only to RAW and mzML.")
+    peak_lists: bool = Field(
+        default=False, description="Remove noise from peak lists too, not only from RAW and mzML files."
+    )
 
 
 class BlankSettings(Settings):
     method: Literal["formula", "mass", "none"] = Field(
-        default="formula", description="Compare with the blanks by formula, or by mass after each one's mass shift."
+        default="formula",
+        description="Compare with the blanks by formula, or by mass after the mass shift of each spectrum is removed."
+        " With none, nothing is subtracted.",
     )
     ratio: float = Field(
-        default=0, ge=0, description="Keep what is this many times taller than in the blank; 0 keeps none of it."
+        default=0,
+        ge=0,
+        description="Keep a peak that is this many times taller than in the blank. With 0, all that is in the blank "
+        "is removed.",
     )
     least_sd_ppm: float = Field(
-        default=0.25, ge=0, le=100, description="By mass: a mass shift's standard deviation counts as at least this."
+        default=0.25,
+        ge=0,
+        le=100,
+        description="When comparing by mass, the standard deviation of a mass shift is taken as at least this many "
+        "ppm.",
     )
 
 
 class MassErrorSettings(Settings):
-    enabled: bool = Field(default=False, description="Keep errors within the range of the reference ions'.")
-    margin_ppm: float = Field(default=0.5, ge=0, le=100, description="That range is widened by this at each end.")
+    enabled: bool = Field(
+        default=False,
+        description="Keep formulas whose mass error lies within the range of errors of the reference ions.",
+    )
+    margin_ppm: float = Field(
+        default=0.5, ge=0, le=100, description="The range of errors is widened by this many ppm at each end."
+    )
 
 
 class RatioSettings(Settings):
     enabled: bool = Field(default=False, description="Keep neutrals whose ratios to carbon lie within these limits.")
-    h_c: Limits = Field(default=(0.3, 2.5), description="H/C")
-    o_c: Limits = Field(default=(0, 2), description="O/C")
-    n_c: Limits = Field(default=(0, 1.3), description="N/C")
-    s_c: Limits = Field(default=(0, 0.8), description="S/C")
+    h_c: Limits = Field(default=(0.3, 2.5), description="The lowest and highest H/C.")
+    o_c: Limits = Field(default=(0, 2), description="The lowest and highest O/C.")
+    n_c: Limits = Field(default=(0, 1.3), description="The lowest and highest N/C.")
+    s_c: Limits = Field(default=(0, 0.8), description="The lowest and highest S/C.")
 
 
 class ValenceSettings(Settings):
     enabled: bool = Field(
-        default=False, description="Keep neutrals with a whole DBE from 0 that obey the nitrogen rule."
+        default=False,
+        description="Keep neutrals that obey the nitrogen rule, and whose DBE is a whole number and not negative.",
     )
 
 
@@ -153,21 +212,26 @@ class RangeSettings(Settings):
 
     @field_validator("limits")
     @classmethod
-    def _known(cls, limits: dict[str, Limits]) -> dict[str, Limits]:
+    def _check_parameters(cls, limits: dict[str, Limits]) -> dict[str, Limits]:
         names = [name for name in PARAMETERS if name not in AFTER_FILTERS]
-        if unknown := [name for name in limits if name not in names and name not in SYMBOLS]:
-            raise ValueError(f"there is no parameter {unknown[0][:40]}; choose from {', '.join(names)}")
+        for name in limits:
+            if name not in names and name not in SYMBOLS:
+                raise ValueError(f"there is no parameter {name[:LONGEST_QUOTE]}; choose from {', '.join(names)}")
         return limits
 
 
 class ListSettings(Settings):
-    known: _Neutrals = Field(default=(), max_length=MAX_LIST_ROWS, description="If any, keep only these neutrals.")
+    known: _Neutrals = Field(
+        default=(), max_length=MAX_LIST_ROWS, description="If this list is not empty, keep only these neutrals."
+    )
     unwanted: _Neutrals = Field(default=(), max_length=MAX_LIST_ROWS, description="Neutrals to remove.")
 
 
 class IsotopeSettings(Settings):
     enabled: bool = Field(default=False, description="Remove peaks that are the 13C or 34S peak of another formula.")
-    factor: float = Field(default=1.2, gt=0, description="Such a peak may be this many times its natural height.")
+    factor: float = Field(
+        default=1.2, gt=0, description="An isotope peak may be up to this many times its natural height."
+    )
 
 
 class ConfirmationSettings(Settings):
@@ -178,13 +242,17 @@ class ConfirmationSettings(Settings):
 class DuplicateSettings(Settings):
     keep: Literal["all", "closest", "simplest", "none"] = Field(
         default="all",
-        description="Of a peak's formulas: all; closest after the mass shift; simplest (least N + S + P); none.",
+        description="What to keep if a peak has several formulas: all, the closest after the mass shift, the simplest"
+        " (with the fewest N + S + P), or none.",
     )
 
 
 class ScanRangeSettings(Settings):
     ppm: float = Field(
-        default=3, ge=0, le=100, description="Where scan ranges overlap, peaks this near are one ion; the taller stays."
+        default=3,
+        ge=0,
+        le=100,
+        description="Where scan ranges overlap, peaks within this many ppm are one ion. The taller peak is kept.",
     )
 
 
@@ -194,22 +262,28 @@ class CommonIonSettings(Settings):
 
 
 class ShoulderSettings(Settings):
-    enabled: bool = Field(default=False, description="Remove weak peaks beside tall ones, and a profile's side lobes.")
+    enabled: bool = Field(
+        default=False, description="Remove weak peaks beside tall ones, and the side lobes in a profile."
+    )
     tall: float = Field(default=1e6, ge=0, description="The intensity above which a peak has shoulders.")
-    within_mz: float = Field(default=0.01, gt=0, le=1, description="How far they reach.")
-    percent: float = Field(default=1, gt=0, le=100, description="A shoulder is lower than this percent of that peak.")
+    within_mz: float = Field(default=0.01, gt=0, le=1, description="Shoulders lie within this m/z of the tall peak.")
+    percent: float = Field(
+        default=1, gt=0, le=100, description="A shoulder is lower than this percentage of the tall peak."
+    )
 
 
 class OccurrenceSettings(Settings):
-    least_samples: int = Field(default=1, ge=1, description="Keep formulas that are left in this many samples.")
+    least_samples: int = Field(
+        default=1, ge=1, description="Keep formulas that are left in at least this many samples."
+    )
 
 
 class NormalisationSettings(Settings):
     by: Literal["base_peak", "sum", "common", "tallest"] = Field(
         default="base_peak",
-        description="100% is a sample's base_peak, the sum of its assigned peaks, of those common to all samples, "
-        "or of its tallest.",
+        description="What counts as 100% in a sample. base_peak: its tallest assigned peak. sum: all its assigned "
+        "peaks. common: the peaks that all samples have. tallest: its tallest peaks together.",
     )
     tallest: int = Field(default=200, ge=1, description="How many peaks count as the tallest.")
-    least_percent: float = Field(default=0, ge=0, description="Remove what is lower after normalising.")
-    most_percent: float | None = Field(default=None, gt=0, description="Remove what is taller after normalising.")
+    least_percent: float = Field(default=0, ge=0, description="Remove peaks below this relative intensity.")
+    most_percent: float | None = Field(default=None, gt=0, description="Remove peaks above this relative intensity.")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,109 +12,157 @@ from orbitool.notices import Notice, some
 from orbitool.study.analysis import Analysis
 from orbitool.study.assigned import Assigned
 from orbitool.study.design import Design, lay_out
-from orbitool.study.filters import formula_filters, peak_filters
-from orbitool.study.filters.filter_state import FilterState, Verdict, samples_with
+from orbitool.study.filters import blank_subtraction, formula_filters, normalisation, peak_filters
+from orbitool.study.filters.filter_state import FilterState, Verdict, ion_numbers, samples_with
 from orbitool.study.recipe import StudyRecipe
 
-FILTERS: dict[str, tuple[str, Callable[[FilterState], Verdict | None]]] = {
-    "noise": ("Noise removal", peak_filters.noise),
-    "blank": ("Blank subtraction", peak_filters.blank),
-    "mass_error": ("Mass error range", peak_filters.mass_error),
-    "carbon_ratios": ("Carbon ratios", formula_filters.carbon_ratios),
-    "dbe_nitrogen": ("DBE and nitrogen rule", formula_filters.dbe_nitrogen),
-    "ranges": ("Parameter ranges", formula_filters.ranges),
-    "isotopes": ("Isotopic filtering", peak_filters.isotopes),
-    "confirmation": ("Confirmation by isotopes", formula_filters.confirmation),
-    "lists": ("Formula lists", formula_filters.lists),
-    "duplicates": ("Duplicate removal", formula_filters.duplicates),
-    "scan_ranges": ("Recombined scan ranges", peak_filters.scan_ranges),
-    "common_ions": ("Common ions", peak_filters.common_ions),
-    "shoulders": ("Shoulder removal", peak_filters.shoulders),
-    "occurrence": ("Occurrence", formula_filters.occurrence),
-    "normalisation": ("Relative intensity", formula_filters.normalisation),
+KEPT = 0  # in `Outcome.removed_by`. Stage 0 is the candidates, and it removes nothing.
+
+
+class StudyFilter(NamedTuple):
+    title: str
+    judge: Callable[[FilterState], Verdict | None]
+
+
+# By the name of their section in the recipe.
+FILTERS = {
+    "noise": StudyFilter("Noise removal", peak_filters.noise),
+    "blank": StudyFilter("Blank subtraction", blank_subtraction.subtract_blanks),
+    "mass_error": StudyFilter("Mass error range", peak_filters.mass_error),
+    "carbon_ratios": StudyFilter("Carbon ratios", formula_filters.carbon_ratios),
+    "dbe_nitrogen": StudyFilter("DBE and nitrogen rule", formula_filters.dbe_nitrogen),
+    "ranges": StudyFilter("Parameter ranges", formula_filters.ranges),
+    "isotopes": StudyFilter("Isotopic filtering", peak_filters.isotopes),
+    "confirmation": StudyFilter("Confirmation by isotopes", formula_filters.confirmation),
+    "lists": StudyFilter("Formula lists", formula_filters.lists),
+    "duplicates": StudyFilter("Duplicate removal", formula_filters.duplicates),
+    "scan_ranges": StudyFilter("Recombined scan ranges", peak_filters.scan_ranges),
+    "common_ions": StudyFilter("Common ions", peak_filters.common_ions),
+    "shoulders": StudyFilter("Shoulder removal", peak_filters.shoulders),
+    "occurrence": StudyFilter("Occurrence", formula_filters.occurrence),
+    "normalisation": StudyFilter("Relative intensity", normalisation.normalise),
 }
+# This one always comes first. It follows the sample table, so it has no section of its own.
+_CHOSEN_SAMPLES = StudyFilter("Chosen samples", peak_filters.chosen_samples)
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
+    """What one filter did."""
+
     name: str
     title: str
-    why: str  # what it removed
-    left: Ints  # assignments, per sample
+    why: str  # why it removed assignments
+    left: Ints  # for each sample, the number of assignments after it
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a recipe leaves of an analysis."""
+    """What the filters of a recipe leave of an analysis."""
 
     analysis: Analysis
     recipe: StudyRecipe
     design: Design
-    stages: tuple[Stage, ...]  # the first is "candidates"; filters that are off have none
-    removed_by: Ints  # per candidate, into `stages`; 0 if it is kept
-    noise_level: Floats  # per spectrum
-    rel_int: Floats
+    stages: tuple[Stage, ...]  # the first is "candidates"; a filter that is off has no stage
+    removed_by: Ints  # for each candidate, the number of the stage that removed it, or KEPT
+    noise_level: Floats  # for each spectrum
+    rel_int: Floats  # for each candidate, in percent
     notices: tuple[Notice, ...]
 
     @cached_property
     def kept(self) -> Bools:
-        return self.removed_by == 0
+        return self.removed_by == KEPT
 
     @cached_property
     def candidates(self) -> Assigned:
-        """Every candidate, the blanks' too, with every parameter. Counts after filters are 0 for a removed one."""
-        table, design, rows = self.analysis.table, self.design, np.flatnonzero(self.kept)
-        sample, formula, peak = design.sample_of[table["spectrum"]], table["formula_id"], table["peak"]
-        occurrence, group_intensity = np.zeros(len(table), int), np.full(len(table), np.nan)
+        """Every candidate, also in the blanks, with every parameter. For a removed one, counts after filters are 0."""
+        table = self.analysis.table
+        sample = self.design.sample_of[table["spectrum"]]
+        formula = table["formula_id"]
+        peak = table["peak"]
+        rows = np.flatnonzero(self.kept)
+
+        occurrence = np.zeros(len(table), int)
         occurrence[rows] = samples_with(formula[rows], sample[rows])
-        ion = (formula[rows].astype(np.int64) << 8 | table["adduct_id"][rows]) * len(design.names) + design.group_of[
-            sample[rows]
-        ]
-        place = np.unique(ion, return_inverse=True)[1]
-        group_intensity[rows] = np.bincount(place, table["intensity"][rows])[place] / samples_with(ion, sample[rows])
+        group_intensity = np.full(len(table), np.nan)
+        group_intensity[rows] = self._mean_of_replicates(rows, sample[rows])
+        kept_per_peak = np.bincount(peak[rows], minlength=len(self.analysis.peaks))
         columns = {
             "sample_id": sample,
             "rel_int": self.rel_int,
             "group_intensity": group_intensity,
             "n_occurrence": occurrence,
-            "n_assignments": np.bincount(peak[rows], minlength=len(self.analysis.peaks))[peak] * self.kept,
+            "n_assignments": np.where(self.kept, kept_per_peak[peak], 0),
             "n_occurrence_orig": samples_with(formula, sample),
             "n_assignments_orig": np.bincount(peak)[peak],
             "removed_by": self.removed_by,
         }
-        return table.extended(columns, design.names)
+        return table.extended(columns, self.design.names)
 
     @cached_property
     def formulas(self) -> Assigned:
-        """What the filters leave."""
+        """The candidates that the filters leave."""
         return self.candidates.rows(self.kept)
+
+    def _mean_of_replicates(self, rows: Ints, sample: Ints) -> Floats:
+        """For each row: the summed intensity of its ion in its group / the number of replicates that hold the ion."""
+        table = self.analysis.table
+        ion = ion_numbers(table["formula_id"][rows], table["adduct_id"][rows])
+        ion_in_group = ion * len(self.design.names) + self.design.group_of[sample]
+        _, number = np.unique(ion_in_group, return_inverse=True)
+        sums = np.bincount(number, weights=table["intensity"][rows])
+        return sums[number] / samples_with(ion_in_group, sample)
 
 
 def refilter(analysis: Analysis, recipe: StudyRecipe) -> Outcome:
     """Apply a recipe's sample table and filters. Its `for_search` settings must be those of the analysis."""
-    design, count = lay_out([facts.source for facts in analysis.spectra], recipe.samples), len(analysis.candidates)
-    sieve = FilterState(analysis, recipe, design, np.ones(count, bool), np.zeros(count, bool), [*design.notices])
-    removed_by = np.zeros(count, np.int8)
-    stages = [Stage("candidates", "Candidates", "", np.bincount(sieve.sample, minlength=len(design.names)))]
-
-    def apply(name: str, title: str, verdict: Verdict | None) -> None:
-        if verdict is not None:
-            removed = sieve.alive & ~verdict.keep
-            removed_by[removed] = len(stages)
-            sieve.alive = sieve.alive & verdict.keep
-            sieve.in_blank = removed if name == "blank" else sieve.in_blank
-            lost = np.bincount(sieve.sample[removed], minlength=len(design.names))
-            stages.append(Stage(name, title, verdict.why, stages[-1].left - lost))
-
-    if design.is_left_out.any():
-        apply("samples", "Chosen samples", Verdict(~design.is_left_out[sieve.sample], "the sample is left out"))
-    for name in recipe.chain:
-        apply(name, FILTERS[name][0], FILTERS[name][1](sieve))
-    if empty := [design.names[k] for k in np.flatnonzero(design.is_sample & (stages[-1].left == 0))]:
-        sieve.notices.append(Notice(f"{some(empty)}: no formula is left. The export `stages` shows where they went."))
-    if not design.is_sample.any():
-        sieve.notices.append(Notice("Every sample is a blank or is left out, so no formula is left."))
-    rel_int = sieve.rel_int if sieve.rel_int is not None else np.full(count, np.nan)
-    return Outcome(
-        analysis, recipe, design, tuple(stages), removed_by, sieve.noise_level, rel_int, tuple(sieve.notices)
+    design = lay_out([facts.source for facts in analysis.spectra], recipe.samples)
+    count = len(analysis.candidates)
+    state = FilterState(
+        analysis,
+        recipe,
+        design,
+        is_kept=np.ones(count, bool),
+        is_in_blank=np.zeros(count, bool),
+        rel_int=np.full(count, np.nan),
+        notices=list(design.notices),
     )
+    removed_by = np.full(count, KEPT, np.int8)
+    left = np.bincount(state.sample, minlength=state.sample_count)
+    stages = [Stage(name="candidates", title="Candidates", why="", left=left)]
+
+    chain = {"samples": _CHOSEN_SAMPLES} | {name: FILTERS[name] for name in recipe.chain}
+    for name, study_filter in chain.items():
+        verdict = study_filter.judge(state)
+        if verdict is None:
+            continue
+        is_removed = state.is_kept & ~verdict.keep
+        removed_by[is_removed] = len(stages)
+        state.is_kept = state.is_kept & verdict.keep
+        if name == "blank":
+            state.is_in_blank = is_removed
+        left = left - np.bincount(state.sample[is_removed], minlength=state.sample_count)
+        stages.append(Stage(name=name, title=study_filter.title, why=verdict.why, left=left))
+
+    return Outcome(
+        analysis=analysis,
+        recipe=recipe,
+        design=design,
+        stages=tuple(stages),
+        removed_by=removed_by,
+        noise_level=state.noise_level,
+        rel_int=state.rel_int,
+        notices=tuple(state.notices + _notices_of_empty_samples(design, left)),
+    )
+
+
+def _notices_of_empty_samples(design: Design, left: Ints) -> list[Notice]:
+    if not design.is_sample.any():
+        what = "Every sample is a blank or is left out, so no formula is left."
+        return [Notice(what, code="study.no_samples", settings=("samples.blanks", "samples.left_out"))]
+    empty = [design.names[k] for k in np.flatnonzero(design.is_sample & (left == 0))]
+    if not empty:
+        return []
+    what = f"{some(empty)}: no formula is left."
+    remedy = "Look at how many formulas each filter removes."
+    return [Notice(what, remedy, code="study.no_formula_left", settings=("export.stages",))]

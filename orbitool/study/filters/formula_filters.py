@@ -7,129 +7,151 @@ import numpy as np
 
 from orbitool.arrays import Bools, Floats, Ints
 from orbitool.chemistry.formula.formula import Formula
-from orbitool.notices import Notice, some
+from orbitool.notices import Notice
 from orbitool.study.assigned import PARAMETERS
-from orbitool.study.filters.filter_state import FilterState, Verdict, most_of, samples_with
+from orbitool.study.filters.filter_state import FilterState, Verdict, is_first_of_equals, largest_by_key, samples_with
 from orbitool.study.search.matching import nearest
 
-_ROUNDING = 1e-9  # a ratio at its very limit passes; two formulas never agree this well in mass
-_MOST_CONTESTED = 0.5  # of the peaks; beyond this, choosing one formula for each is mostly guesswork
+_ROUNDING = 1e-9  # so that a ratio exactly at its limit passes
+_SAME_MASS_DA = 1e-9  # two different formulas never agree this well in mass
+_MOST_AMBIGUOUS_SHARE = 0.5  # if more of the peaks have several formulas, choosing one for each is mostly a guess
+_PPM_PER_HETEROATOM = 1e3  # far more than any mass error, so the error decides only between equally simple formulas
 
 
-def _limited(sieve: FilterState, limits: Mapping[str, tuple[float, float]]) -> Verdict:
-    """A parameter that was not measured, such as that of a missing 13C peak, passes."""
-    keep = np.ones(len(sieve.alive), bool)
-    for name, (low, high) in limits.items():
-        values = sieve.table[name]
-        keep &= ~((values < low - _ROUNDING) | (values > high + _ROUNDING))
-        if name == "s_n" and np.isnan(values).any():
-            sieve.notices.append(Notice("Some files give no signal to noise, so its limits do not apply to them."))
-    spans = (f"{PARAMETERS.get(name, name)} {low:g} to {high:g}" for name, (low, high) in limits.items())
-    return Verdict(keep, f"outside {', '.join(spans)}")
-
-
-def carbon_ratios(sieve: FilterState) -> Verdict | None:
-    limits = dict(sieve.recipe.carbon_ratios)
-    return _limited(sieve, limits) if limits.pop("enabled") else None
-
-
-def ranges(sieve: FilterState) -> Verdict | None:
-    return _limited(sieve, sieve.recipe.ranges.limits) if sieve.recipe.ranges.limits else None
-
-
-def dbe_nitrogen(sieve: FilterState) -> Verdict | None:
-    if not sieve.recipe.dbe_nitrogen.enabled:
+def carbon_ratios(state: FilterState) -> Verdict | None:
+    """Keep neutrals whose H/C, O/C, N/C and S/C lie within the limits."""
+    settings = state.recipe.carbon_ratios
+    if not settings.enabled:
         return None
-    each = sieve.table.indices
-    is_odd = (each["nominal_mass"] - each["N"]).astype(int) & 1 | (2 * each["dbe"]).astype(int) & 1
-    keep = (each["dbe"] >= 0) & (is_odd == 0)
-    return Verdict(keep[sieve.table["formula_id"]], "DBE negative or not whole, or against the nitrogen rule")
+    return _within_limits(state, {name: limits for name, limits in settings if name != "enabled"})
 
 
-def confirmation(sieve: FilterState) -> Verdict | None:
-    settings, table = sieve.recipe.confirmation, sieve.table
+def ranges(state: FilterState) -> Verdict | None:
+    """Keep candidates whose parameters lie within the user's limits."""
+    limits = state.recipe.ranges.limits
+    if not limits:
+        return None
+    return _within_limits(state, limits)
+
+
+def _within_limits(state: FilterState, limits: Mapping[str, tuple[float, float]]) -> Verdict:
+    """A parameter that was not measured (NaN) passes, such as one that needs a missing 13C peak."""
+    keep = np.ones(len(state.is_kept), bool)
+    descriptions = []
+    for name, (low, high) in limits.items():
+        values = state.table[name]
+        is_outside = (values < low - _ROUNDING) | (values > high + _ROUNDING)
+        keep &= ~is_outside
+        descriptions.append(f"{PARAMETERS.get(name, name)} {low:g} to {high:g}")
+        if name == "s_n" and np.isnan(values).any():
+            what = "Some files give no signal to noise, so its limits do not apply to them."
+            state.notices.append(Notice(what, code="study.no_signal_to_noise"))
+    return Verdict(keep, f"outside {', '.join(descriptions)}")
+
+
+def dbe_nitrogen(state: FilterState) -> Verdict | None:
+    """Keep neutrals with a whole DBE of 0 or more, whose nominal mass and number of N are both odd or both even."""
+    if not state.recipe.dbe_nitrogen.enabled:
+        return None
+    formulas = state.table.indices
+    obeys_nitrogen_rule = (formulas["nominal_mass"] - formulas["N"]).astype(int) % 2 == 0
+    has_whole_dbe = (2 * formulas["dbe"]).astype(int) % 2 == 0
+    keep = (formulas["dbe"] >= 0) & has_whole_dbe & obeys_nitrogen_rule
+    return Verdict(keep[state.table["formula_id"]], "DBE negative or not whole, or against the nitrogen rule")
+
+
+def confirmation(state: FilterState) -> Verdict | None:
+    """Keep formulas whose 13C peak is found, and formulas with sulfur only if their 34S peak is found."""
+    settings = state.recipe.confirmation
+    table = state.table
     if not (settings.c13 or settings.s34):
         return None
-    keep = ((table["int13c"] > 0) | (not settings.c13)) & (
-        (table["int34s"] > 0) | (table["S"] == 0) | (not settings.s34)
-    )
-    return Verdict(keep, f"no {' or no '.join(['13C'] * settings.c13 + ['34S'] * settings.s34)} peak")
+    keep = np.ones(len(table), bool)
+    needed = []
+    if settings.c13:
+        keep &= table["int13c"] > 0
+        needed.append("13C")
+    if settings.s34:
+        keep &= (table["int34s"] > 0) | (table["S"] == 0)
+        needed.append("34S")
+    return Verdict(keep, f"no {' or no '.join(needed)} peak")
 
 
-@lru_cache(maxsize=4)
-def _masses(formulas: tuple[str, ...]) -> Floats:
+def lists(state: FilterState) -> Verdict | None:
+    """Keep only the known formulas, and remove the unwanted ones."""
+    settings = state.recipe.lists
+    if not (settings.known or settings.unwanted):
+        return None
+    mass = state.analysis.formulas.mass
+    keep = np.ones(len(mass), bool)
+    reasons = []
+    if settings.known:
+        keep &= _is_listed(mass, settings.known)
+        reasons.append("not a known formula")
+    if settings.unwanted:
+        keep &= ~_is_listed(mass, settings.unwanted)
+        reasons.append("unwanted")
+    return Verdict(keep[state.table["formula_id"]], ", or ".join(reasons))
+
+
+def _is_listed(mass: Floats, formulas: tuple[str, ...]) -> Bools:
+    """Formulas are compared by their exact mass (Da), so their spelling does not matter."""
+    listed = _sorted_masses(formulas)
+    return abs(listed[nearest(listed, mass)] - mass) < _SAME_MASS_DA
+
+
+@lru_cache(maxsize=4)  # both lists, as they are now and as they were before the last change
+def _sorted_masses(formulas: tuple[str, ...]) -> Floats:
     return np.sort([Formula.parse(text).light.mass for text in formulas])
 
 
-def lists(sieve: FilterState) -> Verdict | None:
-    settings, mass = sieve.recipe.lists, sieve.analysis.formulas.mass
-    keep, reasons = np.ones(len(mass), bool), []
-    for formulas, wanted, why in (
-        (settings.known, True, "not a known formula"),
-        (settings.unwanted, False, "unwanted"),
-    ):
-        if formulas:
-            listed = _masses(formulas)
-            keep &= (abs(listed[nearest(listed, mass)] - mass) < _ROUNDING) == wanted
-            reasons.append(why)
-    return Verdict(keep[sieve.table["formula_id"]], ", or ".join(reasons)) if reasons else None
+def duplicates(state: FilterState) -> Verdict | None:
+    """Leave each peak at most one formula: the one with the least |mass error - the spectrum's mass shift|.
 
-
-def duplicates(sieve: FilterState) -> Verdict | None:
-    rule, table, rows = sieve.recipe.duplicates.keep, sieve.table, np.flatnonzero(sieve.alive)
+    The rule "simplest" first takes those with the fewest N + S + P. With "none", a peak with several loses all.
+    """
+    rule = state.recipe.duplicates.keep
     if rule == "all":
         return None
+    table = state.table
+    rows = state.kept_rows
     peak = table["peak"][rows]
     if rule == "none":
-        return Verdict(sieve.only(rows[np.bincount(peak)[peak] == 1]), "the peak has several formulas")
-    if len(peak) and (share := np.mean(np.unique(peak, return_counts=True)[1] > 1)) > _MOST_CONTESTED:
-        text = f"{share:.0%} of the peaks fit several formulas, and the {rule} is often not the true one."
-        sieve.notices.append(Notice(f"{text} Recalibrate, allow a smaller error, or narrow the elements."))
-    cost = abs(table["ppm"][rows] - sieve.shifts[0][table["spectrum"][rows]])
+        is_alone = np.bincount(peak)[peak] == 1
+        return Verdict(state.only(rows[is_alone]), "the peak has several formulas")
+
+    state.notices += _ambiguity_notices(peak, rule)
+    score = -abs(table["ppm"][rows] - state.shifts.mean[table["spectrum"][rows]])
+    why = "another formula for the peak is closer, after the mass shift"
     if rule == "simplest":
-        cost += 1e3 * table["heteroatoms"][rows]
-    best = rows[-cost == most_of(peak, -cost)]
-    why = "is closer, after the mass shift" if rule == "closest" else "has fewer of N, S and P, or as few and is closer"
-    return Verdict(
-        sieve.only(best[np.diff(table["peak"][best], prepend=-1) != 0]), f"another formula for the peak {why}"
+        score -= _PPM_PER_HETEROATOM * table["heteroatoms"][rows]
+        why = "another formula for the peak has fewer of N, S and P, or as few and is closer"
+    best = rows[score == largest_by_key(peak, score)]
+    best = best[is_first_of_equals(table["peak"][best])]  # of formulas with the same score, the first stays
+    return Verdict(state.only(best), why)
+
+
+def _ambiguity_notices(peak: Ints, rule: str) -> list[Notice]:
+    if not len(peak):
+        return []
+    _, formulas_per_peak = np.unique(peak, return_counts=True)
+    share = np.mean(formulas_per_peak > 1)
+    if share <= _MOST_AMBIGUOUS_SHARE:
+        return []
+    notice = Notice(
+        f"{share:.0%} of the peaks fit several formulas, and the {rule} is often not the true one.",
+        "Recalibrate, allow a smaller mass error, or narrow the ranges of the elements.",
+        code="study.ambiguous_peaks",
+        settings=("calibration.enabled", "search.ppm", "search.elements"),
     )
+    return [notice]
 
 
-def occurrence(sieve: FilterState) -> Verdict | None:
-    least, rows = sieve.recipe.occurrence.least_samples, np.flatnonzero(sieve.alive)
+def occurrence(state: FilterState) -> Verdict | None:
+    """Keep formulas that are left in enough samples."""
+    least = state.recipe.occurrence.least_samples
     if least == 1:
         return None
-    keep = sieve.only(rows[samples_with(sieve.table["formula_id"][rows], sieve.sample[rows]) >= least])
-    return Verdict(keep, f"in fewer than {least} samples")
-
-
-def normalisation(sieve: FilterState) -> Verdict | None:
-    """Normalise what is left, then apply the limits of relative intensity."""
-    settings = sieve.recipe.normalisation
-    reference = _reference(sieve, np.flatnonzero(sieve.alive & sieve.design.is_sample[sieve.sample]))
-    relative = sieve.rel_int = 100 * sieve.table["intensity"] / np.where(reference > 0, reference, np.nan)[sieve.sample]
-    if not settings.least_percent and settings.most_percent is None:
-        return None
-    keep: Bools = ~((relative < settings.least_percent) | (relative > (settings.most_percent or np.inf)))
-    above = f" or above {settings.most_percent:g}%" if settings.most_percent else ""
-    return Verdict(keep, f"relative intensity below {settings.least_percent:g}%{above}")
-
-
-def _reference(sieve: FilterState, rows: Ints) -> Floats:
-    """Each sample's 100%. A peak counts once, however many formulas it has."""
-    settings, table, names = sieve.recipe.normalisation, sieve.table, sieve.design.names
-    if settings.by == "common" and len(rows):
-        rows = rows[samples_with(table["formula_id"][rows], sieve.sample[rows]) == sieve.design.is_sample.sum()]
-        if not len(rows):
-            empty = np.bincount(sieve.sample[sieve.alive], minlength=len(names)) == 0
-            lacking = some([names[k] for k in np.flatnonzero(empty & sieve.design.is_sample)])
-            why = f" (none is left in {lacking})" * bool(lacking)
-            sieve.notices.append(Notice(f"No formula is in all samples{why}, so there are no relative intensities."))
-    rows = rows[np.diff(table["peak"][rows], prepend=-1) != 0]
-    sample, height = sieve.sample[rows], table["intensity"][rows]
-    if settings.by in ("base_peak", "tallest"):
-        order = np.lexsort((-height, sample))
-        rank = np.arange(len(order)) - np.searchsorted(sample[order], sample[order])
-        top = order[rank < (1 if settings.by == "base_peak" else settings.tallest)]
-        sample, height = sample[top], height[top]
-    return np.bincount(sample, height, len(names)).astype(float)
+    rows = state.kept_rows
+    sample_counts = samples_with(state.table["formula_id"][rows], state.sample[rows])
+    return Verdict(state.only(rows[sample_counts >= least]), f"in fewer than {least} samples")

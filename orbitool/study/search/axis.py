@@ -1,99 +1,111 @@
-"""What one spectrum's masses are, and how far they are off."""
+"""Recalibrate one spectrum, and measure how far its masses are off."""
 
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 
 from orbitool.arrays import Floats, Polarity
 from orbitool.calibration.differences.walking import Walked, calibrate_by_differences
-from orbitool.chemistry.search.enumeration import enumerate_formulas
+from orbitool.notices import Notice
 from orbitool.study.assigned import ADDUCTS, BY_PROTON, NEUTRAL
 from orbitool.study.recipe import StudyRecipe
 from orbitool.study.search.mass_shift import MassShift, errors_of, errors_of_backgrounds, summarise
-from orbitool.study.search.matching import nearest
 
-_TALLEST, _FEWEST = 100, 10
-_CHO_UP_TO = 500.0  # above this mass, a formula of C, H and O fits almost anything
-_CHO_PPM = 1.0
-_SOME, _FAR_MORE = 0.3, 4.0  # a share of the tallest peaks, and its ratio to that of another reading
-_MOST_LOST = 0.2  # of the reference ions, beyond the tolerance
+# If a larger share of the known ions lies beyond the search's tolerance, the user is warned. A few always do.
+_MOST_LOST_SHARE = 0.2
 
 
 @dataclass(eq=False)
 class Axis:
+    """The mass axis of one spectrum."""
+
     mz: Floats  # calibrated, if that was asked for and could be done
     shift: MassShift | None = None
-    calibration: str = ""
-    series_height: float = 0.0  # the median of the ions in its series, which are surely no noise
-    warnings: list[str] = field(default_factory=list)
+    calibration: str = ""  # in words
+    series_height: float = 0.0  # the median intensity of the ions in its series, which are surely not noise
+    notices: list[Notice] = field(default_factory=list)  # these do not name the sample yet
 
 
-@cache
-def _cho_masses() -> Floats:
-    ranges = {"C": (3, 40), "H": (2, 82), "O": (0, 25)}
-    table = enumerate_formulas(ranges, 0, _CHO_UP_TO + 30, dbe=(0, 25), radicals=False, keep=lambda n: n["O"] <= n["C"])
-    return table.mass[table.columns["H"] >= 0.4 * table.columns["C"]]
-
-
-def cho_share(mz: Floats, intensity: Floats, adducts: list[int]) -> float:
-    """The share of the tallest peaks that are plain compounds of C, H and O when read as these adducts."""
-    light = mz < _CHO_UP_TO
-    tall, masses = mz[light][np.argsort(-intensity[light])[:_TALLEST]], _cho_masses()
-    neutrals = np.array([tall - ADDUCTS[adduct].shift for adduct in adducts])
-    fits = abs(masses[nearest(masses, neutrals)] - neutrals) < 1e-6 * _CHO_PPM * tall
-    return float(fits.any(axis=0).mean()) if len(tall) >= _FEWEST else 0.0
-
-
-def fits_far_better(mz: Floats, intensity: Floats, adducts: list[int], than: list[int]) -> bool:
-    share = cho_share(mz, intensity, adducts)
-    return share >= _SOME and share > _FAR_MORE * cho_share(mz, intensity, than)
+def shift_to_ions(polarity: Polarity | None) -> float:
+    """Return what must be added to the masses to get m/z. Neutral masses have no polarity, and are taken as [M-H]-."""
+    return 0.0 if polarity else ADDUCTS[BY_PROTON["negative"]].shift
 
 
 def calibrate(mz: Floats, intensity: Floats, polarity: Polarity | None) -> tuple[Floats, Walked | str]:
-    """Return the calibrated masses, and how they were found or why they are unchanged. Neutrals have no polarity."""
-    shift = 0.0 if polarity else ADDUCTS[BY_PROTON["negative"]].shift
-    walked = calibrate_by_differences(mz + shift, intensity, polarity or "negative")
-    if isinstance(walked, str) or not walked.is_needed:
-        return mz, walked
-    return walked.curve.apply(mz + shift) - shift, walked
+    """Calibrate ascending masses on their own differences (Rodgers et al. 2025). Neutral masses have no polarity.
+
+    Returns the masses, and the series that was found. If none was, the masses are unchanged and a text says why.
+    """
+    shift = shift_to_ions(polarity)
+    series = calibrate_by_differences(mz + shift, intensity, polarity or "negative")
+    if isinstance(series, str) or not series.is_needed:
+        return mz, series
+    return series.curve.apply(mz + shift) - shift, series
 
 
-def measure_axis(mz: Floats, intensity: Floats, noise: float, adducts: list[int], recipe: StudyRecipe) -> Axis:
-    """Calibrate if the recipe says so, measure the mass shift, and warn if the search would miss true formulas."""
-    is_neutral, references, ppm = adducts == [NEUTRAL], recipe.references, recipe.search.ppm
-    polarity: Polarity = "positive" if ADDUCTS[adducts[0]].charge > 0 else "negative"
-    to_ion = ADDUCTS[BY_PROTON[polarity]].shift * is_neutral
+def series_errors(mz: Floats, series: Walked, polarity: Polarity | None) -> Floats:
+    """Return 1e6 (measured / exact - 1), in ppm, for each ion of a series. `mz` holds all peaks of the spectrum."""
+    return 1e6 * ((mz[series.members] + shift_to_ions(polarity)) / series.exact_mz - 1)
+
+
+def series_warnings(series: Walked) -> list[Notice]:
+    return [Notice(f"{text}.", code="study.doubtful_calibration") for text in series.warnings]
+
+
+def measure_axis(mz: Floats, intensity: Floats, noise_level: float, adducts: list[int], recipe: StudyRecipe) -> Axis:
+    """Calibrate if the recipe says so, measure the mass shift, and warn if the search would miss true formulas.
+
+    The mass shift comes from the user's reference ions, or else the spectrum's own series, or else common backgrounds.
+    """
+    polarity = _polarity_of(adducts)
+    references = recipe.references
     axis = Axis(mz)
-    errors: Floats = np.empty(0)
-    calibrated, walked = calibrate(mz, intensity, None if is_neutral else polarity)
+    calibrated, series = calibrate(mz, intensity, polarity)
     if recipe.calibration.enabled:
-        axis.mz, axis.calibration = calibrated, str(walked)
-        axis.warnings += (
-            [f"not recalibrated, so true formulas may be missed ({walked})"]
-            if isinstance(walked, str)
-            else walked.warnings
-        )
-    if isinstance(walked, Walked):
-        axis.series_height = float(np.median(intensity[walked.members]))
-    signal = intensity > noise
-    ions, heights = axis.mz[signal] + to_ion, intensity[signal]
+        axis.mz = calibrated
+        axis.calibration = str(series)
+        axis.notices += _calibration_notices(series)
+    if isinstance(series, Walked):
+        axis.series_height = float(np.median(intensity[series.members]))
+
+    is_signal = intensity > noise_level
+    signal_mz = axis.mz[is_signal] + shift_to_ions(polarity)
+    signal_intensity = intensity[is_signal]
+    errors_ppm: Floats = np.empty(0)
     if references.ions:
-        errors = errors_of(references.ions, ions, heights, references.search_ppm)
-        if (shift := summarise("your reference ions", errors, references)) is None:
-            axis.warnings.append(
-                f"fewer than {references.fewest} of your reference ions are found, so they are not used"
-            )
-        axis.shift = shift
-    if axis.shift is None and isinstance(walked, Walked):
-        errors = 1e6 * ((axis.mz[walked.members] + to_ion) / walked.exact_mz - 1)
-        axis.shift = summarise("its own series", errors, references)
+        errors_ppm = errors_of(references.ions, signal_mz, signal_intensity, references.search_ppm)
+        axis.shift = summarise("your reference ions", errors_ppm, references)
+        if axis.shift is None:
+            what = f"fewer than {references.fewest} of your reference ions are found, so they are not used."
+            axis.notices.append(Notice(what, code="study.reference_ions_unused", settings=("references.ions",)))
+    if axis.shift is None and isinstance(series, Walked):
+        errors_ppm = series_errors(axis.mz, series, polarity)
+        axis.shift = summarise("its own series", errors_ppm, references)
     if axis.shift is None:
-        errors = errors_of_backgrounds(ions, heights, polarity, references)
-        axis.shift = summarise("common backgrounds", errors, references)
-    if axis.shift and np.mean(abs(errors) > ppm) > _MOST_LOST:
-        remedy = "Raise --ppm" if recipe.calibration.enabled else "Use --set calibration.enabled=true, or raise --ppm"
-        axis.warnings.append(
-            f"many known ions are off by more than {ppm:g} ppm, so formulas are missed or wrong. {remedy}"
-        )
+        errors_ppm = errors_of_backgrounds(signal_mz, signal_intensity, polarity or "negative", references)
+        axis.shift = summarise("common backgrounds", errors_ppm, references)
+
+    if axis.shift and np.mean(abs(errors_ppm) > recipe.search.ppm) > _MOST_LOST_SHARE:
+        axis.notices.append(_axis_is_off(recipe))
     return axis
+
+
+def _polarity_of(adducts: list[int]) -> Polarity | None:
+    if adducts == [NEUTRAL]:
+        return None
+    return "positive" if ADDUCTS[adducts[0]].charge > 0 else "negative"
+
+
+def _calibration_notices(series: Walked | str) -> list[Notice]:
+    if isinstance(series, Walked):
+        return series_warnings(series)
+    what = f"the masses are not recalibrated ({series}), so true formulas may be missed."
+    return [Notice(what, code="study.not_recalibrated")]
+
+
+def _axis_is_off(recipe: StudyRecipe) -> Notice:
+    what = f"many known ions are off by more than {recipe.search.ppm:g} ppm, so formulas are missed or wrong."
+    if recipe.calibration.enabled:
+        return Notice(what, "Allow a larger mass error.", code="study.axis_is_off", settings=("search.ppm",))
+    remedy = "Turn on recalibration, or allow a larger mass error."
+    return Notice(what, remedy, code="study.axis_is_off", settings=("calibration.enabled", "search.ppm"))

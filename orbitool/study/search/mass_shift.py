@@ -14,14 +14,16 @@ from orbitool.calibration.differences.pairs import MAD_TO_SD
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.study.settings import ReferenceSettings
 
-_CHANCE_SD_PPM = 1.5  # backgrounds that scatter more than this were matched by chance
+_CHANCE_SD_PPM = 1.5  # background ions that scatter more than this were matched by chance
+_OUTLIER_SDS = 4  # a background ion further from the median is a false match; a lower limit would cut true ones
+_NEVER_OUTLIER_PPM = 0.5  # an ion this near the median stays, even where the scatter happens to be very small
 
 
 class MassShift(NamedTuple):
-    """Errors in ppm, without outliers."""
+    """The errors of a spectrum's known ions, in ppm, without outliers."""
 
-    source: str  # what measured it
-    ions: int
+    source: str  # which ions measured it, in words
+    ions: int  # how many
     mean: float
     sd: float
     low: float
@@ -29,44 +31,71 @@ class MassShift(NamedTuple):
 
 
 def without_outliers(values: Floats, confidence: float) -> Floats:
-    """Grubbs' two-sided test, repeated until it finds none."""
-    while (n := len(values)) > 2 and (sd := values.std(ddof=1)) > 0:
+    """Repeat Grubbs' two-sided test until it finds no outlier. `confidence` is a share, such as 0.99.
+
+    The value furthest from the mean is an outlier if |value - mean| / sd > (n - 1) / sqrt(n) sqrt(t^2 / (n - 2 + t^2)).
+    Here t is the quantile of Student's t at 1 - (1 - confidence) / 2n, with n - 2 degrees of freedom.
+    """
+    while len(values) > 2:
+        n = len(values)
+        sd = values.std(ddof=1)
+        if sd == 0:
+            break
         t = stdtrit(n - 2, 1 - (1 - confidence) / (2 * n))
+        critical_distance = (n - 1) / np.sqrt(n) * np.sqrt(t**2 / (n - 2 + t**2))
         distance = abs(values - values.mean()) / sd
-        if distance.max() <= (n - 1) / np.sqrt(n) * np.sqrt(t**2 / (n - 2 + t**2)):
+        if distance.max() <= critical_distance:
             break
         values = np.delete(values, distance.argmax())
     return values
 
 
-def summarise(source: str, ppm: Floats, settings: ReferenceSettings) -> MassShift | None:
-    if len(ppm) < settings.fewest:
+def summarise(source: str, errors_ppm: Floats, settings: ReferenceSettings) -> MassShift | None:
+    """Return the mass shift that these errors show, or None if they are too few."""
+    if len(errors_ppm) < settings.fewest:
         return None
-    ppm = without_outliers(ppm, settings.confidence)
-    return MassShift(source, len(ppm), float(ppm.mean()), float(ppm.std(ddof=1)), float(ppm.min()), float(ppm.max()))
+    kept = without_outliers(errors_ppm, settings.confidence)
+    return MassShift(
+        source=source,
+        ions=len(kept),
+        mean=float(kept.mean()),
+        sd=float(kept.std(ddof=1)),
+        low=float(kept.min()),
+        high=float(kept.max()),
+    )
 
 
 def errors_of(ions: Sequence[str], mz: Floats, intensity: Floats, search_ppm: float) -> Floats:
-    """The error of each ion that is found. The tallest peak near it is taken, or a shoulder might be."""
+    """Return 1e6 (measured / exact - 1), in ppm, for each ion that is found among peaks in ascending m/z.
+
+    The tallest peak near the ion is taken. The nearest one might be a shoulder.
+    """
     errors = []
     for exact in sorted({Formula.parse(ion).mz for ion in ions}):
         first, stop = np.searchsorted(mz, [exact * (1 - 1e-6 * search_ppm), exact * (1 + 1e-6 * search_ppm)])
         if stop > first:
-            errors.append(1e6 * (mz[first + intensity[first:stop].argmax()] / exact - 1))
+            tallest = first + intensity[first:stop].argmax()
+            errors.append(1e6 * (mz[tallest] / exact - 1))
     return np.array(errors)
 
 
 def errors_of_backgrounds(mz: Floats, intensity: Floats, polarity: Polarity, settings: ReferenceSettings) -> Floats:
-    """Nobody vouches for these ions, and several false matches would hide each other from Grubbs' test."""
-    ppm = errors_of(_backgrounds()[polarity], mz, intensity, settings.search_ppm)
-    if len(ppm) < settings.fewest:
-        return ppm
-    distance = abs(ppm - np.median(ppm))
-    if (scatter := MAD_TO_SD * np.median(distance)) > _CHANCE_SD_PPM:
-        return ppm[:0]
-    return ppm[distance <= max(4 * scatter, 0.5)]
+    """Return the errors (ppm) of the common background ions that are found.
+
+    These ions may be absent, and several false matches would hide each other from Grubbs' test. So matches far from
+    the median are removed first, with the scatter taken from the median absolute deviation.
+    """
+    errors_ppm = errors_of(_backgrounds()[polarity], mz, intensity, settings.search_ppm)
+    if len(errors_ppm) < settings.fewest:
+        return errors_ppm
+    distance = abs(errors_ppm - np.median(errors_ppm))
+    scatter = MAD_TO_SD * np.median(distance)
+    if scatter > _CHANCE_SD_PPM:
+        return np.empty(0)
+    return errors_ppm[distance <= max(_OUTLIER_SDS * scatter, _NEVER_OUTLIER_PPM)]
 
 
 @cache
 def _backgrounds() -> dict[str, list[str]]:
+    """Return the formulas of common background ions, by polarity."""
     return tomllib.loads((files("orbitool_resources") / "reference_ions.toml").read_text(encoding="utf-8"))

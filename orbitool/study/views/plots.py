@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -27,115 +28,174 @@ SCATTERS = {
 
 @dataclass(frozen=True, eq=False)
 class Points:
+    """The points of a scatter plot. One point may stand for several rows of the table."""
+
     x: Floats
     y: Floats
     colour: Floats
-    z: Floats  # the colour again, unless a third axis was asked for
+    z: Floats  # the same as the colour, unless a third axis was asked for
     titles: tuple[str, ...]  # of x, y, colour and z
     row: Ints  # every row that is shown
-    point: Ints  # and the point that shows it
+    point: Ints  # for each of those rows, the point that shows it
 
     def rows_of(self, points: Bools | Ints) -> Ints:
-        chosen = np.zeros(len(self.x), bool)
-        chosen[points] = True
-        return self.row[chosen[self.point]]
+        """Return the rows that these points stand for."""
+        is_chosen = np.zeros(len(self.x), bool)
+        is_chosen[points] = True
+        return self.row[is_chosen[self.point]]
 
     def showing(self, rows: Ints) -> Bools:
-        return np.bincount(self.point[np.isin(self.row, rows)], minlength=len(self.x)) > 0
+        """Say for each point whether it stands for any of these rows."""
+        is_showing = np.zeros(len(self.x), bool)
+        is_showing[self.point[np.isin(self.row, rows)]] = True
+        return is_showing
 
 
 @dataclass(frozen=True, eq=False)
 class Frequencies:
+    """The bars of a bar chart."""
+
     labels: list[str]
-    formulas: Ints
-    intensity_percent: Floats
-    row: Ints
-    bar: Ints  # of each row
+    formulas: Ints  # the number of rows in each bar
+    intensity_percent: Floats  # each bar's share of the summed intensity
+    row: Ints  # every row that is shown
+    bar: Ints  # for each of those rows, its bar
+
+
+class BinnedRows(NamedTuple):
+    """A histogram that knows which rows are in each bin."""
+
+    centres: Floats
+    width: float
+    frequencies: Frequencies
 
 
 def scatter(table: Assigned, x: str, y: str, colour: str = "rel_int", z: str = "", combine: bool = False) -> Points:
-    """Rows that lack x or y are left out. `combine` makes one point of those that coincide, with their median."""
-    names = x, y, colour, z or colour
+    """Plot one parameter against another. Rows that lack x or y are left out.
+
+    With `combine`, rows at the same x and y become one point, with the median of their colours and of their z.
+    """
+    z_name = z or colour
     shown = np.flatnonzero(np.isfinite(table[x]) & np.isfinite(table[y]))
-    xs, ys, colours, zs = (table[name][shown].astype(float) for name in names)
+    xs = table[x][shown].astype(float)
+    ys = table[y][shown].astype(float)
+    colours = table[colour][shown].astype(float)
+    zs = table[z_name][shown].astype(float)
     point = np.arange(len(shown))
     if combine:
-        code = np.unique(xs, return_inverse=True)[1] * len(ys) + np.unique(ys, return_inverse=True)[1]
-        _, first, point = np.unique(code, return_index=True, return_inverse=True)
-        xs, ys, colours = xs[first], ys[first], medians(point, colours, len(first))
-        zs = medians(point, zs, len(first)) if z else colours
-    return Points(xs, ys, colours, zs, tuple(map(title_of, names)), table["row"][shown], point)
+        _, x_number = np.unique(xs, return_inverse=True)
+        _, y_number = np.unique(ys, return_inverse=True)
+        _, first_rows, point = np.unique(x_number * len(ys) + y_number, return_index=True, return_inverse=True)
+        xs = xs[first_rows]
+        ys = ys[first_rows]
+        colours = medians(point, colours, len(first_rows))
+        zs = medians(point, zs, len(first_rows)) if z else colours
+    titles = tuple(title_of(name) for name in (x, y, colour, z_name))
+    return Points(x=xs, y=ys, colour=colours, z=zs, titles=titles, row=table["row"][shown], point=point)
 
 
 def van_krevelen(table: Assigned, colour: str = "rel_int", z: str = "", combine: bool = True) -> Points:
-    return scatter(table, "o_c", "h_c", colour, z, combine)
+    """Plot H/C against O/C."""
+    return scatter(table, "o_c", "h_c", colour=colour, z=z, combine=combine)
 
 
-def medians(group: Ints, values: Floats, groups: int) -> Floats:
-    known = ~np.isnan(values)
-    group, values = group[known], values[known]
-    counts = np.bincount(group, minlength=groups)
-    ordered, first = np.r_[values[np.lexsort((values, group))], np.nan], np.cumsum(counts) - counts
-    return np.where(counts > 0, (ordered[first + (counts - 1) // 2] + ordered[first + counts // 2]) / 2, np.nan)
+def medians(group: Ints, values: Floats, group_count: int) -> Floats:
+    """Return the median of each group's values, or NaN if it has none. `group` has the group of each value."""
+    is_known = ~np.isnan(values)
+    group = group[is_known]
+    values = values[is_known]
+    counts = np.bincount(group, minlength=group_count)
+    # By group, and ascending within each. An empty last group points at the NaN.
+    ordered = np.append(values[np.lexsort((values, group))], np.nan)
+    first = np.cumsum(counts) - counts
+    lower_middle = ordered[first + (counts - 1) // 2]
+    upper_middle = ordered[first + counts // 2]
+    return np.where(counts > 0, (lower_middle + upper_middle) / 2, np.nan)
 
 
 def frequencies(table: Assigned, name: str) -> Frequencies:
     """Count rows by an element, by a whole-numbered parameter such as "dbe", or by "family" or "heteroatom_class"."""
     values = table[name]
     if values.dtype == object:
-        labels = sorted(set(values.tolist()), key=_natural)
-        number = {label: k for k, label in enumerate(labels)}
-        bar = np.array([number[value] for value in values.tolist()], int)
+        labels = sorted(set(values.tolist()), key=_order_of_classes)
+        bar_of = {label: k for k, label in enumerate(labels)}
+        bar = np.array([bar_of[value] for value in values.tolist()], int)
     else:
         distinct, bar = np.unique(values, return_inverse=True)
         labels = [f"{value:g}" for value in distinct]
-    intensity = np.bincount(bar, table["intensity"], len(labels))
+    return _bars(table, labels, bar)
+
+
+def _bars(table: Assigned, labels: list[str], bar: Ints) -> Frequencies:
+    intensity = np.bincount(bar, weights=table["intensity"], minlength=len(labels))
     return Frequencies(
-        labels, np.bincount(bar, minlength=len(labels)), 100 * intensity / (intensity.sum() or 1), table["row"], bar
+        labels=labels,
+        formulas=np.bincount(bar, minlength=len(labels)),
+        intensity_percent=100 * intensity / (intensity.sum() or 1),
+        row=table["row"],
+        bar=bar,
     )
 
 
-def _natural(label: str) -> tuple[list[str], list[int]]:
-    """Classes of the same elements together, and O9S before O10S."""
+def _order_of_classes(label: str) -> tuple[list[str], list[int]]:
+    """Sort classes of the same elements together, and O9S before O10S."""
     atoms = re.findall(r"([A-Z][a-z]?)(\d*)", label)
-    return [element for element, _ in atoms], [int(count or 1) for _, count in atoms]
+    elements = [element for element, _ in atoms]
+    counts = [int(count or 1) for _, count in atoms]
+    return elements, counts
 
 
 def histogram(table: Assigned, name: str = "ppm", bins: int = 50) -> tuple[Floats, Ints]:
-    """The edges of the bins, and the rows in each."""
+    """Return the edges of the bins, and the number of rows in each."""
     counts, edges = np.histogram(table[name][np.isfinite(table[name])], bins)
     return edges, counts
 
 
-def binned(table: Assigned, name: str, bins: int = 41) -> tuple[Floats, float, Frequencies]:
-    """A histogram that knows its rows: the centres of the bins, their width, and what they hold."""
+def binned(table: Assigned, name: str, bins: int = 41) -> BinnedRows:
+    """Sort the rows into bins of equal width by one parameter."""
     table = table.rows(np.isfinite(table[name]))
-    edges, counts = histogram(table, name, bins)
-    bar = np.minimum(np.searchsorted(edges, table[name], "right") - 1, bins - 1)
-    intensity = np.bincount(bar, table["intensity"], bins)
+    edges, _ = histogram(table, name, bins)
+    bar = np.searchsorted(edges, table[name], "right") - 1
+    bar = np.minimum(bar, bins - 1)  # the last bin includes its upper edge
     labels = [f"{low:.3g} to {high:.3g}" for low, high in pairwise(edges)]
-    held = Frequencies(labels, counts, 100 * intensity / (intensity.sum() or 1), table["row"], bar)
-    return (edges[:-1] + edges[1:]) / 2, float(edges[1] - edges[0]), held
+    return BinnedRows(
+        centres=(edges[:-1] + edges[1:]) / 2,
+        width=float(edges[1] - edges[0]),
+        frequencies=_bars(table, labels, bar),
+    )
 
 
 def colour_shares(values: Floats, log: bool = False) -> Floats:
-    """Places on a palette, from 0 to 1. A value that has none, or no logarithm, gets NaN."""
-    scaled = np.log(np.where(values > 0, values, np.nan)) if log else values
-    known = scaled[np.isfinite(scaled)]
-    return (scaled - known.min()) / (np.ptp(known) or 1) if len(known) else scaled
+    """Place values on a palette: (value - lowest) / (highest - lowest), from 0 to 1.
+
+    With `log`, their logarithms are placed. A value that is missing, or has no logarithm, gets NaN.
+    """
+    if log:
+        values = np.log(np.where(values > 0, values, np.nan))
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return values
+    return (values - known.min()) / (np.ptp(known) or 1)
 
 
 def differences(outcome: Outcome, sample: int) -> DifferenceSpectrum:
-    """Of the sample's scan range with the most signal, as an ion in two ranges would count twice."""
+    """Return a sample's mass differences.
+
+    Only its scan range with the most signal is used, because an ion in two ranges would count twice.
+    """
     analysis = outcome.analysis
-    parts = [analysis.peaks[analysis.peaks_of(k)] for k in np.flatnonzero(outcome.design.sample_of == sample).tolist()]
-    peaks = max(parts, key=lambda part: part.intensity.sum())
-    return difference_spectrum(peaks.mz_calibrated, peaks.intensity)
+    spectra = np.flatnonzero(outcome.design.sample_of == sample).tolist()
+    scan_ranges = [analysis.peaks[analysis.peaks_of(spectrum)] for spectrum in spectra]
+    strongest = max(scan_ranges, key=lambda peaks: peaks.intensity.sum())
+    return difference_spectrum(strongest.mz_calibrated, strongest.intensity)
 
 
 def pubchem_address(neutral: str) -> str:
-    return f"https://pubchem.ncbi.nlm.nih.gov/#query={quote(str(Formula.parse(neutral).light.with_charge(0)))}"
+    """Return the web address of a search for this formula in PubChem."""
+    formula = Formula.parse(neutral).light.with_charge(0)
+    return f"https://pubchem.ncbi.nlm.nih.gov/#query={quote(str(formula))}"
 
 
 def title_of(name: str) -> str:
+    """Return the title of a parameter or of an element."""
     return PARAMETERS.get(name, f"{name} atoms")

@@ -11,40 +11,46 @@ from orbitool.calibration.differences.difference_spectrum import DifferenceSpect
 from orbitool.errors import Cancelled, InputError
 from orbitool.notices import Notice
 from orbitool.study.analysis import SpectrumFacts
-from orbitool.study.assigned import ADDUCTS, BY_PROTON, Assigned
+from orbitool.study.assigned import Assigned
 from orbitool.study.design import Design
-from orbitool.study.filters.chain import Outcome, Stage
+from orbitool.study.filters.chain import KEPT, Outcome, Stage
 from orbitool.study.project import StudyFolder
 from orbitool.study.recipe import StudyRecipe
-from orbitool.study.search.axis import calibrate
+from orbitool.study.search.axis import calibrate, series_errors
 from orbitool.study.views import statistics
 
-MOST_ROWS = 150_000  # that are drawn and listed; exports hold all
+MOST_ROWS = 150_000  # that are drawn and listed; more would slow the window down. Exports hold all rows.
 LIMITED = ("mz_calibrated", "ppm", "h_c", "o_c", "dbe", "dbe_o", "N", "S", "P")  # the parameters that get a slider
 
 
 @dataclass(frozen=True)
 class StudyScope:
+    """What the window is looking at."""
+
     path: Path
     key: str  # of the candidates
     recipe: StudyRecipe
-    samples: tuple[str, ...] = ()  # none stands for all
-    is_writer: bool = False  # whoever asks holds the lock
+    samples: tuple[str, ...] = ()  # if empty, all samples
+    is_writer: bool = False  # the window that asks holds the lock
 
     def outcome(self) -> Outcome:
         study = _opened(self.path)
-        if (last := study.last_run()) and last[0] != self.key:
+        last_run = study.last_run()
+        if last_run and last_run.key != self.key:
             if self.is_writer:  # its own run has just ended, so it is about to ask again
                 raise Cancelled
-            raise InputError(self.path, "another run has replaced these results", "Open the study again.")
+            cause = "another run has replaced these results"
+            raise InputError(self.path, cause, "Open the study again.", code="study.results_replaced")
         return study.outcome(self.recipe)
 
     def chosen(self, design: Design) -> Bools:
+        """Say for each sample whether it is looked at."""
         return np.array([not self.samples or name in self.samples for name in design.names])
 
 
 @lru_cache(maxsize=1)
 def _opened(path: Path) -> StudyFolder:
+    """Keep the study open, so that its candidates stay in memory between questions."""
     return StudyFolder(path)
 
 
@@ -53,7 +59,7 @@ class Summary:
     design: Design
     stages: tuple[Stage, ...]
     spectra: tuple[SpectrumFacts, ...]
-    n_peaks: Ints  # per spectrum
+    n_peaks: Ints  # for each spectrum
     polarity: Polarity | None
     library_size: int
     notices: list[Notice]
@@ -61,35 +67,62 @@ class Summary:
 
 def summary(scope: StudyScope) -> Summary:
     outcome = scope.outcome()
-    found = outcome.analysis
-    n_peaks, notices = np.bincount(found.peaks.spectrum), _opened(scope.path).notices(scope.recipe)
-    return Summary(outcome.design, outcome.stages, found.spectra, n_peaks, found.polarity, found.library_size, notices)
+    analysis = outcome.analysis
+    return Summary(
+        design=outcome.design,
+        stages=outcome.stages,
+        spectra=analysis.spectra,
+        n_peaks=np.bincount(analysis.peaks.spectrum),
+        polarity=analysis.polarity,
+        library_size=analysis.library_size,
+        notices=_opened(scope.path).notices(scope.recipe),
+    )
 
 
 def extents(scope: StudyScope) -> dict[str, tuple[float, float]]:
-    """The lowest and highest of the candidates."""
+    """Return the lowest and highest value among the candidates, for each parameter that has a slider."""
     table = scope.outcome().analysis.table
-    known = {name: table[name][np.isfinite(table[name])] for name in LIMITED}
-    return {name: (float(each.min()), float(each.max())) if len(each) else (0.0, 0.0) for name, each in known.items()}
+    return {name: _extent(table[name]) for name in LIMITED}
+
+
+def _extent(values: Floats) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return 0.0, 0.0
+    return float(known.min()), float(known.max())
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    table: Assigned  # at most MOST_ROWS, the tallest
-    total: int
+    table: Assigned  # at most MOST_ROWS: the tallest
+    total: int  # before that limit
 
 
 def assignments(scope: StudyScope, stage: str = "") -> Rows:
-    """What the filters leave of the chosen samples; or what one stage removed; or, for "candidates", everything."""
+    """Return what the filters leave of the chosen samples.
+
+    With the name of a stage, return what that stage removed. With "candidates", return everything.
+    """
     outcome = scope.outcome()
-    table, names = outcome.candidates, [each.name for each in outcome.stages]
-    is_wanted = scope.chosen(outcome.design)[table["sample_id"]]
-    if stage != "candidates":
-        is_wanted &= outcome.removed_by == (names.index(stage) if stage in names else -1 if stage else 0)
-    rows = np.flatnonzero(is_wanted)
-    if len(rows) > MOST_ROWS:
-        rows = np.sort(rows[np.argpartition(-table["intensity"][rows], MOST_ROWS)[:MOST_ROWS]])
-    return Rows(table.rows(rows).compact("formula", "adduct", "sample", "family"), int(is_wanted.sum()))
+    table = outcome.candidates
+    is_in_sample = scope.chosen(outcome.design)[table["sample_id"]]
+    rows = np.flatnonzero(is_in_sample & _belongs_to_stage(outcome, stage))
+    total = len(rows)
+    if total > MOST_ROWS:
+        tallest = np.argpartition(-table["intensity"][rows], MOST_ROWS)[:MOST_ROWS]
+        rows = np.sort(rows[tallest])
+    return Rows(table.rows(rows).compact("formula", "adduct", "sample", "family"), total)
+
+
+def _belongs_to_stage(outcome: Outcome, stage: str) -> Bools:
+    if not stage:
+        return outcome.removed_by == KEPT
+    if stage == "candidates":
+        return np.ones(len(outcome.removed_by), bool)
+    names = [each.name for each in outcome.stages]
+    if stage not in names:  # the filter is off
+        return np.zeros(len(outcome.removed_by), bool)
+    return outcome.removed_by == names.index(stage)
 
 
 def kept_and_removed(scope: StudyScope, stage: str) -> tuple[Rows, Rows]:
@@ -101,48 +134,65 @@ class SamplePeaks:
     mz: Floats
     intensity: Floats
     has_formula: Bools  # after the filters
-    noise: Floats  # a row for each scan range that has a level: its lowest and highest m/z, and the level
+    noise: Floats  # a row for each scan range that has a noise level: its lowest m/z, its highest m/z, and the level
 
 
 def sample_peaks(scope: StudyScope) -> SamplePeaks:
+    """Return all peaks of the chosen samples."""
     outcome = scope.outcome()
-    found, design = outcome.analysis, outcome.design
-    is_chosen, has_formula = scope.chosen(design)[design.sample_of], np.zeros(len(found.peaks), bool)
-    has_formula[found.candidates.peak[outcome.kept]] = True
-    mz, own = found.peaks.mz_calibrated, is_chosen[found.peaks.spectrum]
-    levels = np.flatnonzero(is_chosen & (outcome.noise_level > 0)).tolist()
-    noise = np.array([[*mz[found.peaks_of(k)][[0, -1]], outcome.noise_level[k]] for k in levels]).reshape(-1, 3)
-    return SamplePeaks(mz[own], found.peaks.intensity[own], has_formula[own], noise)
+    analysis = outcome.analysis
+    peaks = analysis.peaks
+    is_chosen_spectrum = scope.chosen(outcome.design)[outcome.design.sample_of]
+    is_chosen_peak = is_chosen_spectrum[peaks.spectrum]
+    has_formula = np.zeros(len(peaks), bool)
+    has_formula[analysis.candidates.peak[outcome.kept]] = True
+
+    noise = []
+    for spectrum in np.flatnonzero(is_chosen_spectrum & (outcome.noise_level > 0)).tolist():
+        mz = peaks.mz_calibrated[analysis.peaks_of(spectrum)]
+        noise.append([mz[0], mz[-1], outcome.noise_level[spectrum]])
+    return SamplePeaks(
+        mz=peaks.mz_calibrated[is_chosen_peak],
+        intensity=peaks.intensity[is_chosen_peak],
+        has_formula=has_formula[is_chosen_peak],
+        noise=np.array(noise).reshape(-1, 3),
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Recalibration:
     """What calibration by differences does to a spectrum, whether the study uses it or not."""
 
-    mz: Floats  # of the members of its series; none if it has no series
+    mz: Floats  # of the ions in its series; empty if it has no series
     before_ppm: Floats
     after_ppm: Floats
-    story: str
+    story: str  # the series in words, or why there is none
     differences: DifferenceSpectrum  # on the axis that the study uses
 
 
 def recalibration(scope: StudyScope, spectrum: int) -> Recalibration:
-    found = scope.outcome().analysis
-    peaks, is_neutral = found.peaks[found.peaks_of(spectrum)], found.spectra[spectrum].is_neutral
+    analysis = scope.outcome().analysis
+    peaks = analysis.peaks[analysis.peaks_of(spectrum)]
+    polarity = None if analysis.spectra[spectrum].is_neutral else analysis.polarity
     differences = difference_spectrum(peaks.mz_calibrated, peaks.intensity)
-    after, walked = calibrate(peaks.mz, peaks.intensity, None if is_neutral else found.polarity)
-    if isinstance(walked, str):
-        return Recalibration(np.empty(0), np.empty(0), np.empty(0), walked, differences)
-    to_ion = ADDUCTS[BY_PROTON["negative"]].shift * is_neutral
-    before, after = (1e6 * ((mz[walked.members] + to_ion) / walked.exact_mz - 1) for mz in (peaks.mz, after))
-    return Recalibration(peaks.mz[walked.members], before, after, str(walked), differences)
+    calibrated, series = calibrate(peaks.mz, peaks.intensity, polarity)
+    if isinstance(series, str):
+        empty = np.empty(0)
+        return Recalibration(mz=empty, before_ppm=empty, after_ppm=empty, story=series, differences=differences)
+    return Recalibration(
+        mz=peaks.mz[series.members],
+        before_ppm=series_errors(peaks.mz, series, polarity),
+        after_ppm=series_errors(calibrated, series, polarity),
+        story=str(series),
+        differences=differences,
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     design: Design
-    formulas: Ints  # per sample, as are the averages
-    averages: dict[str, Floats]
+    formulas: Ints  # the number of assignments in each sample
+    averages: dict[str, Floats]  # by parameter, with one entry per sample
     distances: statistics.Distances
     tree: statistics.Dendrogram
     ordination: statistics.Ordination
@@ -150,6 +200,12 @@ class Comparison:
 
 def comparison(scope: StudyScope) -> Comparison:
     outcome = scope.outcome()
-    averages, distances = statistics.weighted_averages(outcome.formulas), statistics.bray_curtis(outcome.formulas)
-    tree, ordination = statistics.dendrogram(distances), statistics.nmds(distances)
-    return Comparison(outcome.design, outcome.stages[-1].left, averages, distances, tree, ordination)
+    distances = statistics.bray_curtis(outcome.formulas)
+    return Comparison(
+        design=outcome.design,
+        formulas=outcome.stages[-1].left,
+        averages=statistics.weighted_averages(outcome.formulas),
+        distances=distances,
+        tree=statistics.dendrogram(distances),
+        ordination=statistics.nmds(distances),
+    )
