@@ -9,7 +9,8 @@ from orbitool.study.filters.chain import refilter
 from orbitool.study.reading import ListedPeaks, Origin
 from orbitool.study.recipe import checked_recipe
 
-C13, S34 = 1.0033548, 1.9957958
+C13 = 1.0033548  # the mass that one 13C adds
+S34 = 1.9957958
 
 
 def anion(neutral, ppm=0.0):
@@ -28,12 +29,15 @@ def outcome_of(samples, scheme="ume", **settings):
     spectra = []
     for name, peaks in samples.items():
         mz, height = np.array(rows_of(peaks), float).T
-        origin = Origin(*(name if isinstance(name, tuple) else (name, "")), None, "mz", True)
-        spectra.append((origin, ListedPeaks(mz, height, np.nan * mz, np.zeros(len(mz), bool))))
+        sample, scan_range = name if isinstance(name, tuple) else (name, "")
+        origin = Origin(sample, scan_range, polarity=None, masses="mz", is_list=True)
+        listed = ListedPeaks(mz, height, s_n=np.full(len(mz), np.nan), is_lobe=np.zeros(len(mz), bool))
+        spectra.append((origin, listed))
     return refilter(analyse(spectra, recipe, Monitor()), recipe)
 
 
 def left(outcome, sample=None):
+    """The formulas that the filters leave, in one sample or in all."""
     table = outcome.formulas
     return {f for f, name in zip(table["formula"], table["sample"], strict=True) if sample in (None, name)}
 

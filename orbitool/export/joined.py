@@ -1,17 +1,28 @@
-"""Several exported time series as one."""
+"""Join several exported time series into one file."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.errors import InputError
 from orbitool.export.orbitool2 import STYLE, TIMES, check_style, series_name
 from orbitool.export.sidecar import read_sidecar, with_sidecars, write_sidecar
-from orbitool.export.table import OutputTable, check_suffix, write_csv
-from orbitool.export.times import iso_times, time_columns
-from orbitool.migration.joining import join_series
+from orbitool.export.table import OutputTable, check_suffix, rows_with_all_digits, write_csv
+from orbitool.export.times import time_columns, utc_times
+from orbitool.migration.joining import Joined, join_series
 from orbitool.notices import Notice, Severity, counted
 from orbitool.readers.instruments.files import INSTRUMENT_SUFFIXES
+
+
+class _StatedValue(NamedTuple):
+    """What the sidecar of a time series says about its numbers."""
+
+    value: Any  # such as "height" or "concentration"
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.value} in {self.unit}"
 
 
 def write_joined(
@@ -24,34 +35,63 @@ def write_joined(
 ) -> list[Notice]:
     """Write the table and its sidecar, and return what the user should know."""
     check_style(style)
-    if path.suffix.lower() in INSTRUMENT_SUFFIXES or path.resolve() in {file.resolve() for file in files}:
-        raise InputError(path, "the result would replace measured data or one of the inputs", "Choose another name.")
+    _refuse_overwriting(path, files)
     check_suffix(path)
-    about = {file: said for file in files if isinstance((said := read_sidecar(file)).get("units"), dict)}
-    units = {file: str(said["units"]["ions"]) for file, said in about.items() if "ions" in said["units"]}
-    values = {file: f"{about[file].get('value')} in {unit}" for file, unit in units.items()}
-    joined = join_series(files, ppm, excel_dates, values)
-    if "utc" in times and joined.utc is None:
-        raise InputError("UTC", "not every file has the column utc time", "Export each with --time utc.")
-    wanted = [name for name in (times or (TIMES if style == STYLE else ())) if name != "utc"]
-    leading = time_columns(joined.seconds, Clock(), wanted)
-    if joined.utc is not None:
-        leading["utc time"] = [f"{text}Z" for text in iso_times(joined.utc)]
-    names = [series_name(name) for name in joined.names] if style == STYLE else joined.names
-    rows = ((*stamp, *row.tolist()) for *stamp, row in zip(*leading.values(), joined.values, strict=True))
-    first = next(iter(units), None)
-    if first and len(units) < len(set(files)) and about[first].get("value") != "height":
-        joined.notices.append(Notice(f"{first.name} holds {values[first]}. Check that the other files do too."))
+    stated = _stated_values(files)
+    joined = join_series(files, ppm, excel_dates, {file: str(value) for file, value in stated.items()})
+    table = _joined_table(joined, times, style)
+
+    notices = list(joined.notices)
+    value = "as in the inputs"
+    units = {}
+    if stated:
+        first_file, first = next(iter(stated.items()))
+        value = first.value
+        units["ions"] = first.unit
+        # Files without a sidecar usually hold heights.
+        if len(stated) < len(set(files)) and first.value != "height":
+            what = f"{first_file.name} holds {first}."
+            notices.append(Notice(what, "Check that the other files do too.", code="join.unknown_units"))
+
     with with_sidecars(path):
-        write_csv(path, OutputTable([*leading, *names], rows))
-        write_sidecar(
-            path,
-            "joined",
-            {"ions": units[first]} if first else {},
-            {"ppm": ppm, "excel_dates": excel_dates},
-            joined.notices,
-            value=about[first].get("value") if first else "as in the inputs",
-            inputs=[file.name for file in files],
+        write_csv(path, table)
+        settings = {"ppm": ppm, "excel_dates": excel_dates}
+        write_sidecar(path, "joined", units, settings, notices, value=value, inputs=[file.name for file in files])
+    summary = f"Joined {counted(len(joined.seconds), 'time')} and {counted(len(joined.names), 'ion')}."
+    return [*notices, Notice(summary, code="join.summary", severity=Severity.NOTE)]
+
+
+def _refuse_overwriting(path: Path, files: Sequence[Path]) -> None:
+    if path.suffix.lower() in INSTRUMENT_SUFFIXES or path.resolve() in {file.resolve() for file in files}:
+        cause = "the result would replace measured data or one of the inputs"
+        raise InputError(path, cause, "Choose another name.", code="export.would_overwrite")
+
+
+def _stated_values(files: Sequence[Path]) -> dict[Path, _StatedValue]:
+    """Read the sidecars of the files that have one."""
+    stated = {}
+    for file in files:
+        about = read_sidecar(file)
+        units = about.get("units")
+        if isinstance(units, dict) and "ions" in units:
+            stated[file] = _StatedValue(value=about.get("value"), unit=str(units["ions"]))
+    return stated
+
+
+def _joined_table(joined: Joined, times: Sequence[str], style: str) -> OutputTable:
+    if "utc" in times and joined.utc is None:
+        raise InputError(
+            "UTC",
+            "not every file has the column utc time",
+            "Export each file again, with UTC among its times.",
+            code="join.no_utc",
+            settings=("export.time",),
         )
-    summary = f"Joined {counted(len(joined.seconds), 'time')} and {counted(len(names), 'ion')}."
-    return [*joined.notices, Notice(summary, severity=Severity.NOTE)]
+    names = joined.names
+    if style == STYLE:
+        times = times or TIMES
+        names = [series_name(name) for name in names]
+    leading = time_columns(joined.seconds, Clock(), [name for name in times if name != "utc"])
+    if joined.utc is not None:
+        leading["utc time"] = utc_times(joined.utc)
+    return OutputTable([*leading, *names], rows_with_all_digits(leading, joined.values))

@@ -1,11 +1,12 @@
 """Tables with the headers and the spelling of Orbitool 2, for scripts that were written for it."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,33 +15,49 @@ from orbitool.campaign.mass_list import MassList
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.formula.isotopes import isotope_pattern
 from orbitool.errors import InputError
-from orbitool.export.table import OutputTable, table_of
+from orbitool.export.table import OutputTable, table_of, table_of_rows
 from orbitool.migration.spelling import alternatives, its_dbe, spelled
 
 STYLE = "orbitool2"
 TIMES = ("igor", "matlab", "excel")
-_ITS_SYNTAX = re.compile(r"(?:(?!D)[A-Z][a-z]?(?:\[\d+])?\d*)+[+-]")
+# The ions that Orbitool 2 can read: symbols with an isotope and a count, then one sign. It does not know D.
+_READABLE_ION = re.compile(r"(?:(?!D)[A-Z][a-z]?(?:\[\d+])?\d*)+[+-]")
+_RAREST_ISOTOPOLOGUE = 1e-9  # relative to its parent; a rarer one gets no theoretic ratio
+_NO_SCAN = -1  # in a table of periods
+
+
+class _MeasuredIon(NamedTuple):
+    formula: Formula
+    mz: float
+    height: float
 
 
 def check_style(style: str) -> None:
     if style not in ("", STYLE):
-        raise InputError(f'Style "{style}"', "there is none such", f"Give {STYLE}, or leave it out.")
+        raise InputError(
+            f'Style "{style}"',
+            "there is no such style",
+            f"Give {STYLE}, or leave it out.",
+            code="export.unknown_style",
+            settings=("export.style",),
+        )
 
 
 def _respelled(formulas: str, separator: str = "/") -> str:
+    """Spell each of a peak's alternative formulas as Orbitool 2 does."""
     return separator.join(map(spelled, alternatives(formulas)))
 
 
 def series_name(name: str) -> str:
-    """An m/z, a range, and what else is no formula stay as they are."""
+    """Spell the name of a time series. A name that is not a formula, such as an m/z or a range, stays as it is."""
     with suppress(InputError):
-        return _respelled(name.replace(",", "/"), ",")
+        return _respelled(name.replace(",", "/"), separator=",")
     return name
 
 
 def accepted(text: str) -> str:
-    """Return the user's own spelling if Orbitool 2 reads it too, and otherwise that program's."""
-    return text if _ITS_SYNTAX.fullmatch(text) else spelled(Formula.parse(text))
+    """Return the user's own spelling of an ion if Orbitool 2 can read it. Otherwise spell it as Orbitool 2 does."""
+    return text if _READABLE_ION.fullmatch(text) else spelled(Formula.parse(text))
 
 
 def mass_list_table(ions: MassList) -> OutputTable:
@@ -48,13 +65,23 @@ def mass_list_table(ions: MassList) -> OutputTable:
 
 
 def with_elements(table: OutputTable) -> OutputTable:
-    """Add to a mass list the electrons and atoms of each row that has a single formula."""
+    """Add the numbers of electrons and atoms to a mass list. They are 0 unless the row has exactly one formula."""
     rows = list(table.rows)
-    formulas = [found[0] if len(found := alternatives(text)) == 1 else Formula(()) for _, text in rows]
-    names = (atom for formula in formulas for atom, _ in formula.atoms)
-    atoms = list(dict.fromkeys([*"CHON", *names]))
-    counts = [[-formula.charge, *(dict(formula.atoms).get(atom, 0) for atom in atoms)] for formula in formulas]
-    return OutputTable([*table.header, "e", *atoms], [(*row, *own) for row, own in zip(rows, counts, strict=True)])
+    formulas = [_only_formula(text) for _, text in rows]
+    atoms = ["C", "H", "O", "N"]
+    for formula in formulas:
+        atoms += [atom for atom, _ in formula.atoms if atom not in atoms]
+    new_rows = []
+    for row, formula in zip(rows, formulas, strict=True):
+        count_of = dict(formula.atoms)
+        counts = [count_of.get(atom, 0) for atom in atoms]
+        new_rows.append([*row, -formula.charge, *counts])
+    return OutputTable([*table.header, "e", *atoms], new_rows)
+
+
+def _only_formula(text: str) -> Formula:
+    formulas = alternatives(text)
+    return formulas[0] if len(formulas) == 1 else Formula(())
 
 
 def calibrants_table(ions: Sequence[str]) -> OutputTable:
@@ -62,48 +89,67 @@ def calibrants_table(ions: Sequence[str]) -> OutputTable:
 
 
 def periods_table(periods: Sequence[tuple[Any, Any]]) -> OutputTable:
-    """Periods are pairs of times, or of scan numbers."""
-    rows = [
-        (start.isoformat(" "), end.isoformat(" "), -1, -1) if isinstance(start, datetime) else ("", "", start, end)
-        for start, end in periods
-    ]
-    return OutputTable(["start time", "end time", "start num", "end num"], rows)
+    """Each period is a pair of times, or a pair of scan numbers."""
+    rows: list[dict[str, Any]] = []
+    for start, end in periods:
+        if isinstance(start, datetime):
+            times = {"start time": start.isoformat(" "), "end time": end.isoformat(" ")}
+            rows.append({**times, "start num": _NO_SCAN, "end num": _NO_SCAN})
+        else:
+            rows.append({"start num": start, "end num": end})
+    return table_of_rows(["start time", "end time", "start num", "end num"], rows)
 
 
 def single_table(times: dict[str, list[Any]], mz: float, height: Floats, ppm: Floats) -> OutputTable:
-    """One ion, in the windows where it was measured."""
-    table = table_of({**times, "intensity": height, "position": mz * (1 + 1e-6 * ppm.astype(float)), "deviation": ppm})
-    return OutputTable(table.header, [row for row in table.rows if row[-3] == row[-3]])
+    """List one ion, in the windows where it was measured."""
+    position = mz * (1 + 1e-6 * ppm.astype(float))
+    table = table_of({**times, "intensity": height, "position": position, "deviation": ppm})
+    measured = [row for row, value in zip(table.rows, height.tolist(), strict=True) if not math.isnan(value)]
+    return OutputTable(table.header, measured)
 
 
 def peaks_table(mz: Floats, height: Floats, area: Floats, formulas: Sequence[str], group: Sequence[int]) -> OutputTable:
-    """`group` is the number of peaks that were fitted together with each."""
-    ions = [alternatives(text) for text in formulas]
+    """`group` has, for each peak, the number of peaks that were fitted together with it."""
+    dbe: list[Any] = []
+    relative_error: list[float | None] = []
+    for measured_mz, text in zip(mz.tolist(), formulas, strict=True):
+        ions = alternatives(text)
+        if len(ions) == 1:
+            dbe.append(its_dbe(ions[0]))
+            relative_error.append(measured_mz / ions[0].mz - 1)
+        else:
+            dbe.append("/".join(str(its_dbe(ion)) for ion in ions))
+            relative_error.append(None)
     return table_of(
         {
             "mz": mz,
             "intensity": height,
             "area": area,
             "formula": [_respelled(text) for text in formulas],
-            "DBE": [its_dbe(own[0]) if len(own) == 1 else "/".join(str(its_dbe(f)) for f in own) for own in ions],
-            "rtol": [at / own[0].mz - 1 if len(own) == 1 else None for at, own in zip(mz.tolist(), ions, strict=True)],
+            "DBE": dbe,
+            "rtol": relative_error,
             "peaks num": group,
         }
     )
 
 
 def isotopes_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> OutputTable:
-    """Each ion, then its isotopologues, then an empty row."""
-    families = defaultdict(list)
+    """List each ion, then its isotopologues, then an empty row."""
+    by_light_ion = defaultdict(list)
     for row, text in enumerate(formulas):
         for ion in alternatives(text):
-            families[ion.light].append((ion, float(mz[row]), float(height[row])))
+            by_light_ion[ion.light].append(_MeasuredIon(ion, mz=float(mz[row]), height=float(height[row])))
     rows: list[tuple[Any, ...]] = []
-    for members in families.values():
-        parent, _, tallest = members[0]  # in a labelled experiment, the lightest holds the label
-        shares = dict(isotope_pattern(parent, 1e-9)) if len(members) > 1 else {parent: 1.0}
-        if tallest > 0:
-            rows += [(spelled(ion), at, own, own / tallest, shares.get(ion)) for ion, at, own in members] + [("",)]
+    for ions in by_light_ion.values():
+        parent = ions[0]  # the lightest; in a labelled experiment it holds the label
+        if parent.height > 0:
+            natural_ratio = {parent.formula: 1.0}
+            if len(ions) > 1:
+                natural_ratio = dict(isotope_pattern(parent.formula, _RAREST_ISOTOPOLOGUE))
+            for each in ions:
+                ratio = each.height / parent.height
+                rows.append((spelled(each.formula), each.mz, each.height, ratio, natural_ratio.get(each.formula)))
+            rows.append(("",))
     return OutputTable(["formula", "measured mz", "intensity", "intensity ratio", "theoretic ratio"], rows)
 
 
@@ -112,8 +158,13 @@ def _nearest(formulas: str, mz: float) -> Formula:
 
 
 def mass_defect_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> OutputTable:
-    """The peaks with a formula, coloured by its DBE; then the others, with no colour."""
-    points = list(zip(mz.tolist(), (mz - np.rint(mz)).tolist(), height.tolist(), strict=True))
-    rows = [(*point, its_dbe(_nearest(text, point[0]))) for point, text in zip(points, formulas, strict=True) if text]
-    grey = [point for point, text in zip(points, formulas, strict=True) if not text]
-    return OutputTable(["x", "mass defect", "intensity", "color"], [*rows, *grey])
+    """List the peaks with a formula, which have its DBE as their colour. Then the others, which have no such cell."""
+    defects = mz - np.rint(mz)
+    with_formula: list[tuple[Any, ...]] = []
+    without_formula: list[tuple[Any, ...]] = []
+    for x, defect, intensity, text in zip(mz.tolist(), defects.tolist(), height.tolist(), formulas, strict=True):
+        if text:
+            with_formula.append((x, defect, intensity, its_dbe(_nearest(text, x))))
+        else:
+            without_formula.append((x, defect, intensity))
+    return OutputTable(["x", "mass defect", "intensity", "color"], with_formula + without_formula)

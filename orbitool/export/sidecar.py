@@ -1,8 +1,8 @@
-"""The file beside an export that says what its numbers are, and how they were made."""
+"""The sidecar: a small file beside an export that says what its numbers are, and how they were made."""
 
 import json
 from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from orbitool.runtime.atomic import together, writing
 from orbitool.version import __version__
 
 PROGRAM = f"orbitool {__version__}"
-_MAX_BYTES = 100_000_000
+_MAX_BYTES = 100_000_000  # a larger file is not one of ours, and would fill the memory
 
 
 def sidecar_path(export: Path) -> Path:
@@ -49,13 +49,12 @@ def write_sidecar(
 
 
 def read_sidecar(export: Path) -> dict[str, Any]:
-    """Return what is said of an export; nothing if its sidecar is absent or unusable."""
-    with suppress(OSError, ValueError, RecursionError):
+    """Return the sidecar of an export, or an empty dictionary if it is missing or cannot be used."""
+    try:
         path = sidecar_path(export)
-        if (
-            path.is_file()
-            and path.stat().st_size < _MAX_BYTES
-            and isinstance(about := json.loads(path.read_bytes()), dict)
-        ):
-            return about
-    return {}
+        if not path.is_file() or path.stat().st_size >= _MAX_BYTES:
+            return {}
+        about = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return about if isinstance(about, dict) else {}

@@ -9,7 +9,9 @@ from orbitool.study.search.mass_shift import without_outliers
 from orbitool.study.search.noise import first_mode
 
 ACIDS = [f"C{n}H{2 * n}O2" for n in range(8, 28, 2)]
-PINIC, PINONIC, SULFATE = "C9H14O4", "C10H16O3", "C10H18O5S"
+PINIC = "C9H14O4"
+PINONIC = "C10H16O3"
+SULFATE = "C10H18O5S"
 HEAVY = "C20H20O6S"  # other formulas lie within 1 ppm of its 13C and 34S peaks
 
 
@@ -47,7 +49,7 @@ def test_grubbs_test_matches_the_published_critical_value():
     for last, is_outlier in ((3.5, False), (3.9, True)):
         values = np.r_[base, last]
         assert ((last - values.mean()) / values.std(ddof=1) > 2.482) == is_outlier
-        assert len(without_outliers(values, 0.99)) == 10 - is_outlier
+        assert len(without_outliers(values, 0.99)) == (9 if is_outlier else 10)
 
 
 def test_the_error_range_is_that_of_the_reference_ions_plus_the_margin():
@@ -70,10 +72,8 @@ def test_without_ten_reference_ions_the_whole_tolerance_passes_with_a_warning():
 )
 def test_blank_subtraction_by_mass_follows_figure_4(blank_ppm, blank_height, is_kept):
     """The sample is 2 ppm high and the blank 1 ppm low, each with a standard deviation of 0.42 ppm."""
-    sample, blank = (
-        acids(2, 0.4) | {anion(PINIC, 2): 1000},
-        acids(-1, 0.4) | {anion(PINIC, blank_ppm - 1): blank_height},
-    )
+    sample = acids(2, 0.4) | {anion(PINIC, 2): 1000}
+    blank = acids(-1, 0.4) | {anion(PINIC, blank_ppm - 1): blank_height}
     outcome = dimasp({"x": sample, "b": blank}, samples__blanks=["b"])
     assert left(outcome) == ({PINIC} if is_kept else set())
 
@@ -121,9 +121,8 @@ def test_radicals_and_negative_dbe_go_but_one_sulfur_stays():
 def test_an_ion_of_whole_dbe_is_a_molecular_ion_in_appi_only(source, ion, neutral, adduct):
     polarity = "positive" if ion.endswith("+") else "negative"
     table = dimasp({"x": {mz_of(ion): 1}}, search__source=source, polarity=polarity, search__ppm=1).formulas
-    assert list(zip(table["formula"], table["adduct"], table["ion"], strict=True)) == [(neutral, adduct, ion)] * bool(
-        neutral
-    )
+    expected = [(neutral, adduct, ion)] if neutral else []
+    assert list(zip(table["formula"], table["adduct"], table["ion"], strict=True)) == expected
 
 
 @pytest.mark.parametrize(("shift", "natural"), [(C13, 0.0108 * 20), (S34, 0.0447)])
@@ -132,7 +131,7 @@ def test_a_heavy_peak_within_its_natural_height_goes_and_a_taller_one_keeps_its_
     for factor, is_removed in ((1.15, True), (1.25, False)):
         outcome = dimasp({"x": {parent: 1000, anion(parent) + shift: 1000 * natural * factor}}, search__ppm=1)
         assert parent in left(outcome)
-        assert len(outcome.formulas) == 2 - is_removed
+        assert len(outcome.formulas) == (1 if is_removed else 2)
 
 
 def test_the_isotopologue_of_a_contaminant_goes_with_it():

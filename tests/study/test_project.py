@@ -14,8 +14,11 @@ import orbitool
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.export.study.files import KINDS
 from orbitool.simulation.study import BLANK, draw_compounds, peaks_of, simulate_study
+from orbitool.study.default_location import study_for
 
-A, B, C = "C9H14O4", "C10H16O3", "C7H6O2"
+A = "C9H14O4"
+B = "C10H16O3"
+C = "C7H6O2"
 NEGATIVE = ("--polarity", "negative")
 
 
@@ -182,11 +185,27 @@ def test_bad_input_is_explained_and_leaves_nothing(tmp_path, cli, peaks, options
     assert not (tmp_path / "s").exists()
 
 
+def test_the_states_that_the_window_acts_on_have_codes(tmp_path):
+    with pytest.raises(orbitool.InputError) as refusal:
+        orbitool.run_study(write_list(tmp_path / "x.csv", {A: 1}), tmp_path / "s")
+    assert refusal.value.code == "study.polarity_needed"
+    with pytest.raises(orbitool.InputError) as refusal:
+        study_for([tmp_path / "x.csv"], tmp_path).outcome()
+    assert refusal.value.code == "study.not_run"
+
+
+def test_a_missing_blank_names_the_skipped_file_and_its_option_once(tmp_path):
+    files = [write_list(tmp_path / "x.csv", {A: 1}), write_list(tmp_path / "field.csv", {})]
+    with pytest.raises(orbitool.InputError, match=r"Skipped .*field\.csv") as refusal:
+        orbitool.run_study(files, tmp_path / "s", polarity="negative", blanks="field")
+    assert refusal.value.code == "study.unknown_blank"
+    assert "--blank" not in refusal.value.remedy
+    assert str(refusal.value).count("--blank") == 1
+
+
 def test_a_cancelled_run_keeps_the_last_result(tmp_path):
-    result, cancel = (
-        orbitool.run_study(write_list(tmp_path / "x.csv", {A: 1}), tmp_path / "s", polarity="negative"),
-        threading.Event(),
-    )
+    result = orbitool.run_study(write_list(tmp_path / "x.csv", {A: 1}), tmp_path / "s", polarity="negative")
+    cancel = threading.Event()
     cancel.set()
     with pytest.raises(orbitool.Cancelled):
         orbitool.run_study([], result.path, settings={"lists.unwanted": [A]}, cancel=cancel)

@@ -14,7 +14,10 @@ from orbitool.study.search import library
 from orbitool.study.settings import SearchSettings
 from orbitool.study.views import plots, statistics
 
-A, B, C, S = "C9H14O4", "C10H16O3", "C7H6O2", "C10H18O5S"
+A = "C9H14O4"
+B = "C10H16O3"
+C = "C7H6O2"
+S = "C10H18O5S"
 
 
 def rules(name="01", mass=702, **settings):
@@ -33,7 +36,8 @@ def test_library_01_is_table_1_by_brute_force():
             and s <= 0.8 * c
         ):
             mass = 12 * c + 1.007825 * h + 14.003074 * n + 15.994915 * o + 30.973762 * p + 31.972071 * s
-            expected |= {(c, h, n, o, p, s)} if mass <= 160.5 else set()
+            if mass <= 160.5:
+                expected.add((c, h, n, o, p, s))
     assert set(map(tuple, library.build_library(rules(mass=160.5)).counts.tolist())) == expected
 
 
@@ -56,8 +60,9 @@ def test_the_cache_is_used_checked_and_dispensable(tmp_path, monkeypatch):
 
 
 def test_an_enormous_library_is_refused():
-    with pytest.raises(InputError, match=r"Narrow search\.elements"):
+    with pytest.raises(InputError, match="Narrow the ranges") as refusal:
         library.build_library(rules("04", 2000, elements={"Cl": (0, 20), "F": (0, 50)}))
+    assert refusal.value.code == "study.library_too_large"
 
 
 def test_users_own_elements_are_found():
@@ -162,7 +167,8 @@ def test_coincident_points_are_combined_by_their_median_and_selections_carry_ove
 @pytest.mark.parametrize("peaks", [{150.6: 1}, {A: 1}])
 def test_every_view_copes_with_no_formula_or_one(peaks):
     outcome = outcome_of({"x": peaks})
-    table, count = outcome.formulas, len(left(outcome))
+    table = outcome.formulas
+    count = len(left(outcome))
     assert len(plots.van_krevelen(table).x) == len(plots.frequencies(table, "family").labels) == count
     assert max(len(plots.scatter(table, *axes).x) for axes in plots.SCATTERS.values()) == count
     assert len(statistics.nmds(statistics.bray_curtis(table)).points) == plots.histogram(table)[1].sum() == count

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from orbitool.export.campaign.timeseries import VALUES
 from orbitool.quantities.quantity import HEIGHT_UNIT, QUANTITIES
 
+PROCESSED_VALUES = tuple(name for name in QUANTITIES if name != "height")  # these follow the section [results]
+FIT_VALUES = ("area", "ppm", "uncertainty", "flags")  # what the fit gives besides the height
 OF_VALUE = "value"  # in `units`, this stands for the unit of the value that was asked for
 VALUE_UNITS = {"area": f"{HEIGHT_UNIT} x m/z", "ppm": "ppm", "flags": "sum of flags"}
 VALUE_TITLES = {
@@ -18,91 +20,130 @@ VALUE_TITLES = {
     "uncertainty": "Uncertainty of the height",
     "flags": "Flags of the fit",
 }
-# The fields of a Request, and what the command line calls them.
+
+
+class ExportOption(NamedTuple):
+    words: str  # what a message calls it
+    settings: tuple[str, ...]  # its names in `option_names.CHOICES`
+
+
+# By their field in a Request.
 OPTIONS = {
-    "windows": "--at",
-    "value": "--value",
-    "times": "--time",
-    "traces": "--mz or --range",
-    "ions": "--ion",
-    "keep_marked": "--keep-marked",
-    "reference": "--reference",
-    "reference_column": "--column",
-    "by": "--by",
-    "style": "--style",
+    "windows": ExportOption("the choice of a window", ("export.at",)),
+    "value": ExportOption("the choice of a value", ("export.value",)),
+    "times": ExportOption("a time format", ("export.time",)),
+    "traces": ExportOption("a series at an m/z or over a range", ("export.mz", "export.range")),
+    "ions": ExportOption("the choice of ions", ("export.ion",)),
+    "keep_marked": ExportOption("keeping the marked periods", ("export.keep_marked",)),
+    "reference": ExportOption("a reference to correlate with", ("export.reference",)),
+    "reference_column": ExportOption("the column of a reference", ("export.column",)),
+    "by": ExportOption("a grouping of ions", ("export.by",)),
+    "style": ExportOption("a style", ("export.style",)),
 }
 
 
 @dataclass(frozen=True)
 class Export:
+    """One kind of export."""
+
     title: str
-    options: tuple[str, ...] = ()  # of `OPTIONS`
+    options: tuple[str, ...] = ()  # those of `OPTIONS` that it takes
     units: Mapping[str, str] = field(default_factory=dict)  # by column; "ions" is every column that is named by an ion
     suffix: str = ".csv"
-    values: tuple[str, ...] = QUANTITIES  # if "value" is among its options
-    needs_run: bool = True  # or else an imported workspace will do
+    values: tuple[str, ...] = QUANTITIES  # what its option "value" may be
+    needs_run: bool = True  # if not, a workspace that was imported from Orbitool 2 is enough
 
 
-def _in(unit: str, *columns: str) -> dict[str, str]:
-    return dict.fromkeys(columns, unit)
-
-
-_SERIES = ("value", "ions")
-_STYLED = ("windows", "style")
-_IONS = {"ions": OF_VALUE}
-_PEAKS = {"mz": "m/z", "intensity": HEIGHT_UNIT}
-_LONG = _in(OF_VALUE, "value", "uncertainty", "background", "detection limit")
-_PROPERTIES = {"log10 c0": "log10 of ug/m3 at 298 K", **_in(OF_VALUE, "mean", "median", "detection limit")}
+_ION_UNITS = {"ions": OF_VALUE}
+_PEAK_UNITS = {"mz": "m/z", "intensity": HEIGHT_UNIT}
+_PROPERTY_UNITS = {
+    "log10 c0": "log10 of ug/m3 at 298 K",
+    "mean": OF_VALUE,
+    "median": OF_VALUE,
+    "detection limit": OF_VALUE,
+}
 
 EXPORTS = {
     "timeseries": Export(
         "Time series",
-        (*_SERIES, "times", "traces", "keep_marked", "style"),
-        _IONS,
-        values=(*QUANTITIES, *VALUES[1:]),
+        options=("value", "ions", "times", "traces", "keep_marked", "style"),
+        units=_ION_UNITS,
+        values=(*QUANTITIES, *FIT_VALUES),
         needs_run=False,
     ),
     "long": Export(
-        "Long table, with uncertainties and flags", (*_SERIES, "times", "keep_marked"), _LONG, needs_run=False
+        "Long table, with uncertainties and flags",
+        options=("value", "ions", "times", "keep_marked"),
+        units=dict.fromkeys(["value", "uncertainty", "background", "detection limit"], OF_VALUE),
+        needs_run=False,
     ),
-    "xlsx": Export("Excel workbook", (*_SERIES, "keep_marked"), _IONS | _PROPERTIES, ".xlsx", needs_run=False),
-    "hdf5": Export("HDF5 (netCDF-4)", (*_SERIES, "keep_marked"), _IONS, ".h5", needs_run=False),
-    "icartt": Export("ICARTT", _SERIES, _IONS, ".ict", needs_run=False),
-    "pmf": Export("Data and errors for PMF", (*_SERIES, "times"), _IONS),
+    "xlsx": Export(
+        "Excel workbook",
+        options=("value", "ions", "keep_marked"),
+        units=_ION_UNITS | _PROPERTY_UNITS,
+        suffix=".xlsx",
+        needs_run=False,
+    ),
+    "hdf5": Export(
+        "HDF5 (netCDF-4)", options=("value", "ions", "keep_marked"), units=_ION_UNITS, suffix=".h5", needs_run=False
+    ),
+    "icartt": Export("ICARTT", options=("value", "ions"), units=_ION_UNITS, suffix=".ict", needs_run=False),
+    "pmf": Export("Data and errors for PMF", options=("value", "ions", "times"), units=_ION_UNITS),
     "daily": Export(
-        "Daily cycles", _SERIES, _in(OF_VALUE, "lower quartile", "median", "upper quartile", "mean"), needs_run=False
+        "Daily cycles",
+        options=("value", "ions"),
+        units=dict.fromkeys(["lower quartile", "median", "upper quartile", "mean"], OF_VALUE),
+        needs_run=False,
     ),
     "correlation": Export(
         "Ions by correlation",
-        (*_SERIES, "reference", "reference_column"),
-        {"r": "1", "slope": "unit of the value per unit of the reference"},
+        options=("value", "ions", "reference", "reference_column"),
+        units={"r": "1", "slope": "unit of the value per unit of the reference"},
         needs_run=False,
     ),
-    "families": Export("Sums by family or volatility", (*_SERIES, "times", "by"), {"sums": OF_VALUE}, needs_run=False),
-    "ions": Export("Ions: volatility, oxidation state and detection limit", _SERIES, _PROPERTIES, needs_run=False),
-    "report": Export("Report of quality", ("value",), suffix=".html"),
-    "masslist": Export("Mass list", _STYLED, {"position": "m/z"}, needs_run=False),
-    "peaks": Export("Fitted peaks", _STYLED, {**_PEAKS, "area": VALUE_UNITS["area"], "ppm": "ppm", "rtol": "1"}),
-    "isotopes": Export("Isotope ratios", _STYLED, {**_PEAKS, "ratio": "1", "natural ratio": "1"}),
-    "massdefect": Export("Mass defect", _STYLED, {**_PEAKS, "mass defect": "m/z"}),
-    "spectrum": Export("Spectrum", _STYLED, _PEAKS),
-    "noise": Export("Noise levels", ("windows",), _in(HEIGHT_UNIT, "noise level", "discriminator")),
-    "shape": Export("Peak shape", ("windows",), {**_PEAKS, "fwhm": "m/z"}),
-    "calibration": Export("Calibration", (), _in("ppm", "ppm before", "ppm after", "rms ppm")),
-    "windows": Export("Windows", (), {"seconds": "s", "tic": f"{HEIGHT_UNIT}, mean per scan"}),
+    "families": Export(
+        "Sums by family or volatility",
+        options=("value", "ions", "times", "by"),
+        units={"sums": OF_VALUE},
+        needs_run=False,
+    ),
+    "ions": Export(
+        "Ions: volatility, oxidation state and detection limit",
+        options=("value", "ions"),
+        units=_PROPERTY_UNITS,
+        needs_run=False,
+    ),
+    "report": Export("Report of quality", options=("value",), suffix=".html"),
+    "masslist": Export("Mass list", options=("windows", "style"), units={"position": "m/z"}, needs_run=False),
+    "peaks": Export(
+        "Fitted peaks",
+        options=("windows", "style"),
+        units=_PEAK_UNITS | {"area": VALUE_UNITS["area"], "ppm": "ppm", "rtol": "1"},
+    ),
+    "isotopes": Export(
+        "Isotope ratios", options=("windows", "style"), units=_PEAK_UNITS | {"ratio": "1", "natural ratio": "1"}
+    ),
+    "massdefect": Export("Mass defect", options=("windows", "style"), units=_PEAK_UNITS | {"mass defect": "m/z"}),
+    "spectrum": Export("Spectrum", options=("windows", "style"), units=_PEAK_UNITS),
+    "noise": Export(
+        "Noise levels", options=("windows",), units={"noise level": HEIGHT_UNIT, "discriminator": HEIGHT_UNIT}
+    ),
+    "shape": Export("Peak shape", options=("windows",), units=_PEAK_UNITS | {"fwhm": "m/z"}),
+    "calibration": Export("Calibration", units={"ppm before": "ppm", "ppm after": "ppm", "rms ppm": "ppm"}),
+    "windows": Export("Windows", units={"seconds": "s", "tic": f"{HEIGHT_UNIT}, mean per scan"}),
     "single": Export(
         "One ion with its position",
-        ("ions", "times", "style"),
-        {"intensity": HEIGHT_UNIT, "position": "m/z", "deviation": "ppm"},
+        options=("ions", "times", "style"),
+        units={"intensity": HEIGHT_UNIT, "position": "m/z", "deviation": "ppm"},
         needs_run=False,
     ),
-    "calibrants": Export("Calibration ions", ("style",), needs_run=False),
-    "periods": Export("Periods", ("style",), needs_run=False),
+    "calibrants": Export("Calibration ions", options=("style",), needs_run=False),
+    "periods": Export("Periods", options=("style",), needs_run=False),
     "marks": Export("Marked periods", needs_run=False),
     "imported": Export(
         "Time series imported from Orbitool 2",
-        ("value", "times", "style"),
-        _IONS,
+        options=("value", "times", "style"),
+        units=_ION_UNITS,
         values=("height", "ppm"),
         needs_run=False,
     ),

@@ -1,7 +1,9 @@
 """A campaign's quality on one HTML page, which needs no network and runs no script."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +12,32 @@ from orbitool.campaign.live.health import file_errors, reagent_signal
 from orbitool.campaign.results import Results
 from orbitool.campaign.settings.recipe import MarkKind, Recipe
 from orbitool.campaign.settings.recipe_file import recipe_text
-from orbitool.export.campaign.datasets import FLAG_NAMES
+from orbitool.export.campaign.datasets import FLAG_NAMES, flag_words
 from orbitool.export.sidecar import PROGRAM
 from orbitool.export.times import clock_name
 from orbitool.notices import Notice
 from orbitool.quantities.marks import Quality, periods
 from orbitool.quantities.quantity import Quantity
+from orbitool.runtime.atomic import writing
 
-_WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 440, 130, 56, 8, 20
-_MOST_NOTICES = 12
+# A plot, in pixels from its upper left corner: its size, the edges of the area for points, and the labels.
+_WIDTH = 440
+_HEIGHT = 130
+_LEFT = 56
+_RIGHT = 438
+_TOP = 8
+_BOTTOM = 110
+_VALUE_LABEL_X = 52
+_VALUE_LABEL_DROP = 3  # puts the middle of the text at the height of its value
+_TIME_LABEL_Y = 124
+_LARGE_DOT = 4
+_SMALL_DOT = 2
+_MANY_DOTS = 60  # from this number on, large dots would overlap
+_HEADROOM = 0.08  # of the range of the values, left free above the highest
+
+_MOST_WARNINGS = 12  # the rest are folded away, so that the report stays on one page
+_PRECISE_SHARE = 0.1  # a value is counted as precise if its uncertainty is a smaller share of it
+_SHORTEST_CAMPAIGN_S = 1e-3  # keeps a single spectrum from causing a division by zero
 _MARK_COLOURS: dict[MarkKind, str] = {"zero": "#bcdff5", "calibration": "#c9ebc4", "bad": "#f6c4c0"}
 _STYLE = """
 body { font: 13px/1.4 system-ui, sans-serif; color: #222; background: #fff; max-width: 920px; margin: 16px auto }
@@ -30,102 +49,182 @@ span { padding: 0 6px } @page { margin: 12mm } @media print { details { display:
 """
 
 
-def report_page(results: Results, quantity: Quantity, recipe: Recipe, notices: Sequence[Notice]) -> str:
-    windows, fits = results.windows, results.file_fits
-    name, times, signal = reagent_signal(results)
-    mz, ppm = file_errors(results)
-    by_file = {
-        f"Mass error as acquired at m/z {mz:.0f} (ppm)": ppm,
-        "Scatter of the calibration ions (ppm)": [f.own.scatter_ppm if f.own else np.nan for f in fits],
-        "Resolution at m/z 200": [f.shape.resolution_at_200 if f.shape else np.nan for f in fits],
-    }
-    half = (windows.end - windows.start)[windows.n_scans > 0] / 2
-    plots = {name.capitalize(): (times + half, signal), "Total ion current": (quantity.source.middle, windows.tic)}
-    plots["Scans per window"] = quantity.source.middle, windows.n_scans.astype(float)
-    plots |= {title: ((results.files.start + results.files.end) / 2, np.array(v)) for title, v in by_file.items()}
-    cells = [f"<h2>{escape(title)}</h2>{_plot(quantity, *points)}" for title, points in plots.items()]
-    summary = [f"<h2>Campaign</h2>{_table(_summary(results, quantity))}", f"<h2>Values</h2>{_table(_shares(quantity))}"]
-    grid = "".join(f"<section>{cell}</section>" for cell in [*summary, *cells])
-    warnings = [f"<li>{escape(notice.text)}</li>" for notice in notices if notice.is_warning]
-    rest = warnings[_MOST_NOTICES:]
-    more = f"<details><summary>{len(rest)} more</summary><ul>{''.join(rest)}</ul></details>" if rest else ""
-    legend = " ".join(f'<span style="background:{colour}">{kind}</span>' for kind, colour in _MARK_COLOURS.items())
+class _TimePlot(NamedTuple):
+    title: str
+    seconds: Floats
+    values: Floats
+
+
+def write_report(path: Path, results: Results, quantity: Quantity, recipe: Recipe, notices: Sequence[Notice]) -> None:
+    sections = [
+        _section("Campaign", _table(_about_the_campaign(results, quantity))),
+        _section("Values", _table(_about_the_values(quantity))),
+    ]
+    sections += [_section(plot.title, _drawn(plot, quantity)) for plot in _plots(results, quantity)]
     title = escape(recipe.dataset.title or results.folder.path.name)
     settings = "\n".join(line for line in recipe_text(recipe).splitlines() if not line.startswith("#"))
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>Quality of {title}</h1>"
-        f"<p>Written by {PROGRAM}. Times are on {escape(clock_name(results.clock))}.</p>"
-        f"<h2>Warnings</h2><ul>{''.join(warnings[:_MOST_NOTICES]) or '<li>None.</li>'}</ul>{more}"
-        f"{grid}{f'<p>Marked periods: {legend}</p>' if recipe.results.marks else ''}"
-        f"<details><summary>Settings</summary><pre>{escape(settings)}</pre></details></body></html>\n"
-    )
-
-
-def _table(rows: Iterable[tuple[str, str]]) -> str:
-    return f"<table>{''.join(f'<tr><td>{escape(a)}</td><td>{escape(b)}</td></tr>' for a, b in rows)}</table>"
-
-
-def _summary(results: Results, quantity: Quantity) -> Iterable[tuple[str, str]]:
-    files, windows, ions, fits = results.files, results.windows, results.mass_list, results.file_fits
-    first, last = files.start.min(), files.end.max()
-    yield "Time", f"{results.clock.wall(first):%Y-%m-%d %H:%M} to {results.clock.wall(last):%Y-%m-%d %H:%M}"
-    yield "Covered by scans", f"{min(results.pieces.seconds.sum() / max(last - first, 1e-3), 1):.1%}"
-    yield "Scans", f"{windows.n_scans.sum():,}, {results.kind}"
-    yield "Files", f"{len(files):,}; {sum(fit.own is not None for fit in fits):,} with a calibration of their own"
-    kinds = (Quality.ZERO, Quality.CALIBRATION, Quality.BAD, Quality.PARTLY_MARKED)
-    counts = {FLAG_NAMES[k].replace("_", " "): int(np.count_nonzero(quantity.window_flags & k.value)) for k in kinds}
-    yield "Windows", "; ".join([f"{len(windows):,}", *(f"{n:,} {name}" for name, n in counts.items() if n)])
-    yield "Preset", results.method.preset.title
-    yield "Ions", f"{len(ions):,}; {(ions.formulas != '').sum():,} with a formula"
-    if (chance := results.record.chance_rate) is not None:
-        yield "Formulas by chance", f"{chance:.1%} of peaks, on a shifted axis"
-
-
-def _shares(quantity: Quantity) -> Iterable[tuple[str, str]]:
-    total, precise, counts = 0, 0, dict.fromkeys(FLAG_NAMES, 0)
-    for _, values in quantity.blocks():
-        has = np.isfinite(values.value)
-        flags, total = values.flags[has], total + int(has.sum())
-        precise += int((values.uncertainty < 0.1 * values.value).sum())
-        counts = {flag: count + int(np.count_nonzero(flags & flag)) for flag, count in counts.items()}
-    yield "Value", f"{quantity.description} ({quantity.unit})"
-    yield "In unmarked windows", f"{total:,}"
-    if total:
-        yield "Uncertainty under 10%", f"{precise / total:.1%}"
-        yield from ((FLAG_NAMES[f].replace("_", " ").capitalize(), f"{n / total:.1%}") for f, n in counts.items() if n)
-
-
-def _plot(quantity: Quantity, time: Floats, values: Floats) -> str:
-    source, has = quantity.source, np.isfinite(values)
-    if not has.any():
-        return "<p>Not measured.</p>"
-    first, last = source.windows.start.min(), source.windows.end.max()
-    low, high = min(values[has].min(), 0), max(values[has].max(), 0)
-    high += 0.08 * (high - low) or 1
-
-    def across(seconds: Floats) -> Floats:
-        return np.interp(seconds, [first, last], [_LEFT, _WIDTH - 2])
-
-    floor = _HEIGHT - _BOTTOM
     parts = [
-        f'<rect x="{a:.1f}" y="{_TOP}" width="{max(b - a, 1):.0f}" height="{floor - _TOP}" fill="{colour}"/>'
-        for kind, colour in _MARK_COLOURS.items()
-        for a, b in np.unique(across(periods(source, quantity.settings.marks, kind)).round(), axis=0)
-        if a < _WIDTH - 2 and b > _LEFT
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">",
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>Quality of {title}</h1>",
+        f"<p>Written by {PROGRAM}. Times are on {escape(clock_name(results.clock))}.</p>",
+        _warnings(notices),
+        *sections,
+        _legend_of_marks() if recipe.results.marks else "",
+        f"<details><summary>Settings</summary><pre>{escape(settings)}</pre></details></body></html>\n",
     ]
-    points = np.unique(np.c_[across(time[has]), np.interp(values[has], [low, high], [floor, _TOP])].round(), axis=0)
-    dots = "".join(f"M{x:.0f} {y:.0f}h.1" for x, y in points)
-    parts.append(
-        f'<path d="{dots}" stroke="#1f5fa8" stroke-width="{4 if len(points) < 60 else 2}" stroke-linecap="round"/>'
-    )
-    parts.append(f'<path d="M{_LEFT} {_TOP}V{floor}H{_WIDTH - 2}" fill="none" stroke="#888"/>')
-    labels = [
-        (_LEFT - 4, y + 3, "end", f"{v:.3g}")
-        for v, y in ((high, _TOP), ((low + high) / 2, (_TOP + floor) / 2), (low, floor))
+    with writing(path) as file:
+        file.write("".join(parts).encode("utf-8", "replace"))
+
+
+# Text
+
+
+def _section(title: str, content: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{content}</section>"
+
+
+def _table(rows: dict[str, str]) -> str:
+    lines = [f"<tr><td>{escape(name)}</td><td>{escape(text)}</td></tr>" for name, text in rows.items()]
+    return f"<table>{''.join(lines)}</table>"
+
+
+def _warnings(notices: Sequence[Notice]) -> str:
+    items = [f"<li>{escape(notice.text)}</li>" for notice in notices if notice.is_warning]
+    shown = items[:_MOST_WARNINGS] or ["<li>None.</li>"]
+    folded = items[_MOST_WARNINGS:]
+    html = f"<h2>Warnings</h2><ul>{''.join(shown)}</ul>"
+    if folded:
+        html += f"<details><summary>{len(folded)} more</summary><ul>{''.join(folded)}</ul></details>"
+    return html
+
+
+def _legend_of_marks() -> str:
+    labels = [f'<span style="background:{colour}">{kind}</span>' for kind, colour in _MARK_COLOURS.items()]
+    return f"<p>Marked periods: {' '.join(labels)}</p>"
+
+
+def _about_the_campaign(results: Results, quantity: Quantity) -> dict[str, str]:
+    start = results.files.start.min()
+    end = results.files.end.max()
+    covered_share = min(results.pieces.seconds.sum() / max(end - start, _SHORTEST_CAMPAIGN_S), 1)
+    calibrated_files = sum(fit.own is not None for fit in results.file_fits)
+    window_counts = [f"{len(results.windows):,}"]
+    for quality in (Quality.ZERO, Quality.CALIBRATION, Quality.BAD, Quality.PARTLY_MARKED):
+        count = np.count_nonzero(quantity.window_flags & quality.value)
+        if count:
+            window_counts.append(f"{count:,} {flag_words(quality.value)}")
+    ions = results.mass_list
+    rows = {
+        "Time": f"{results.clock.wall(start):%Y-%m-%d %H:%M} to {results.clock.wall(end):%Y-%m-%d %H:%M}",
+        "Covered by scans": f"{covered_share:.1%}",
+        "Scans": f"{results.windows.n_scans.sum():,}, {results.kind}",
+        "Files": f"{len(results.files):,}; {calibrated_files:,} with a calibration of their own",
+        "Windows": "; ".join(window_counts),
+        "Preset": results.method.preset.title,
+        "Ions": f"{len(ions):,}; {(ions.formulas != '').sum():,} with a formula",
+    }
+    if results.record.chance_rate is not None:
+        rows["Formulas by chance"] = f"{results.record.chance_rate:.1%} of peaks, on a shifted axis"
+    return rows
+
+
+def _about_the_values(quantity: Quantity) -> dict[str, str]:
+    """Count the values, and give the shares of them that are precise and that have each flag."""
+    total = 0
+    precise = 0
+    count_of_flag = dict.fromkeys(FLAG_NAMES, 0)
+    for _, block in quantity.blocks():
+        flags = block.flags[np.isfinite(block.value)]
+        total += len(flags)
+        precise += int(np.count_nonzero(block.uncertainty < _PRECISE_SHARE * block.value))
+        for flag in count_of_flag:
+            count_of_flag[flag] += int(np.count_nonzero(flags & flag))
+    rows = {"Value": f"{quantity.description} ({quantity.unit})", "In unmarked windows": f"{total:,}"}
+    if total:
+        rows[f"Uncertainty under {_PRECISE_SHARE:.0%}"] = f"{precise / total:.1%}"
+    for flag, count in count_of_flag.items():
+        if count:
+            rows[flag_words(flag).capitalize()] = f"{count / total:.1%}"
+    return rows
+
+
+# Plots
+
+
+def _plots(results: Results, quantity: Quantity) -> list[_TimePlot]:
+    windows = results.windows
+    window_middles = quantity.source.middle
+    file_middles = (results.files.start + results.files.end) / 2
+    signal_name, signal_starts, signal = reagent_signal(results)  # of the windows that have scans
+    signal_middles = signal_starts + (windows.end - windows.start)[windows.n_scans > 0] / 2
+    error_mz, error_ppm = file_errors(results)
+    scatter_ppm = [fit.own.scatter_ppm if fit.own else np.nan for fit in results.file_fits]
+    resolution = [fit.shape.resolution_at_200 if fit.shape else np.nan for fit in results.file_fits]
+    plots = [
+        _TimePlot(signal_name.capitalize(), signal_middles, signal),
+        _TimePlot("Total ion current", window_middles, windows.tic),
+        _TimePlot("Scans per window", window_middles, windows.n_scans.astype(float)),
+        _TimePlot(f"Mass error as acquired at m/z {error_mz:.0f} (ppm)", file_middles, np.array(error_ppm)),
+        _TimePlot("Scatter of the calibration ions (ppm)", file_middles, np.array(scatter_ppm)),
+        _TimePlot("Resolution at m/z 200", file_middles, np.array(resolution)),
     ]
-    for x, anchor, seconds in ((_LEFT, "start", first), (_WIDTH - 2, "end", last)):
-        labels.append((x, _HEIGHT - 6, anchor, f"{source.clock.wall(seconds):%Y-%m-%d %H:%M}"))
-    parts += [f'<text x="{x}" y="{y}" text-anchor="{anchor}">{text}</text>' for x, y, anchor, text in labels]
+    # Without reagent ions, the first plot is the total ion current too. It is drawn only once.
+    return list({plot.title: plot for plot in plots}.values())
+
+
+def _drawn(plot: _TimePlot, quantity: Quantity) -> str:
+    """Draw a plot as SVG. Its time axis spans the campaign, and its other axis includes zero."""
+    is_measured = np.isfinite(plot.values)
+    if not is_measured.any():
+        return "<p>Not measured.</p>"
+    values = plot.values[is_measured]
+    low = min(values.min(), 0)
+    high = max(values.max(), 0)
+    high += _HEADROOM * (high - low) or 1
+    x = _x_of(plot.seconds[is_measured], quantity)
+    y = np.interp(values, [low, high], [_BOTTOM, _TOP])
+    parts = [
+        *_bands_of_marks(quantity),
+        _dots(x, y),
+        f'<path d="M{_LEFT} {_TOP}V{_BOTTOM}H{_RIGHT}" fill="none" stroke="#888"/>',
+        _value_label(high, y=_TOP),
+        _value_label((low + high) / 2, y=(_TOP + _BOTTOM) / 2),
+        _value_label(low, y=_BOTTOM),
+        _time_label(quantity, quantity.source.windows.start.min(), x=_LEFT, anchor="start"),
+        _time_label(quantity, quantity.source.windows.end.max(), x=_RIGHT, anchor="end"),
+    ]
     return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" font-size="11" fill="#555">{"".join(parts)}</svg>'
+
+
+def _x_of(seconds: Floats, quantity: Quantity) -> Floats:
+    windows = quantity.source.windows
+    return np.interp(seconds, [windows.start.min(), windows.end.max()], [_LEFT, _RIGHT])
+
+
+def _bands_of_marks(quantity: Quantity) -> list[str]:
+    bands = []
+    for kind, colour in _MARK_COLOURS.items():
+        edges = _x_of(periods(quantity.source, quantity.settings.marks, kind), quantity)
+        for left, right in np.unique(edges.round(), axis=0):
+            if left < _RIGHT and right > _LEFT:
+                size = f'width="{max(right - left, 1):.0f}" height="{_BOTTOM - _TOP}"'
+                bands.append(f'<rect x="{left:.1f}" y="{_TOP}" {size} fill="{colour}"/>')
+    return bands
+
+
+def _dots(x: Floats, y: Floats) -> str:
+    """Draw at most one dot on each pixel. A dot is a very short line with round ends."""
+    pixels = np.unique(np.column_stack([x, y]).round(), axis=0)
+    lines = "".join(f"M{column:.0f} {row:.0f}h.1" for column, row in pixels)
+    size = _LARGE_DOT if len(pixels) < _MANY_DOTS else _SMALL_DOT
+    return f'<path d="{lines}" stroke="#1f5fa8" stroke-width="{size}" stroke-linecap="round"/>'
+
+
+def _value_label(value: float, y: float) -> str:
+    return f'<text x="{_VALUE_LABEL_X}" y="{y + _VALUE_LABEL_DROP}" text-anchor="end">{value:.3g}</text>'
+
+
+def _time_label(quantity: Quantity, seconds: float, x: int, anchor: str) -> str:
+    time = quantity.source.clock.wall(seconds)
+    return f'<text x="{x}" y="{_TIME_LABEL_Y}" text-anchor="{anchor}">{time:%Y-%m-%d %H:%M}</text>'

@@ -1,57 +1,66 @@
-"""The time series: a row per window, a column per ion."""
+"""The raw time series: a row for each window, and a column for each ion."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from orbitool.arrays import Floats
 from orbitool.campaign.results import Results
-from orbitool.campaign.views.traces import Trace, trace_series
-from orbitool.errors import InputError
+from orbitool.campaign.views.traces import trace_series
+from orbitool.export.campaign.kinds import Request
 from orbitool.export.table import OutputTable
 from orbitool.export.times import time_columns
-from orbitool.runtime.workers import Monitor, Workers
+from orbitool.runtime.workers import Workers
 from orbitool.spectra.fitting.listed_fit import Heights
 
-VALUES = ("height", "area", "ppm", "uncertainty", "flags")
+# A campaign may not fit in memory, so its values come in blocks: some windows, and their values (windows x columns).
+_Blocks = Iterable[tuple[slice, Floats]]
 
 
-def timeseries_table(
-    results: Results,
-    value: str = "height",
-    times: Sequence[str] = (),
-    traces: Sequence[Trace] = (),
-    monitor: Monitor | None = None,
-    ions: Sequence[int] | None = None,
-) -> OutputTable:
-    """With `traces`, these are the columns instead of the mass list's ions; `ions` chooses among those."""
-    columns = slice(None) if ions is None else np.array(ions, int)
-    if value not in VALUES:
-        raise InputError(f'Value "{value}"', "there is none such", f"Choose from: {', '.join(VALUES)}.")
-    monitor = monitor or Monitor()
-    leading = time_columns(results.windows.start, results.clock, times)
-    stamps = list(zip(*leading.values(), strict=True))
+def timeseries_table(results: Results, request: Request) -> OutputTable:
+    """The columns are the request's traces, or else its ions, or else all ions of the mass list."""
+    times = time_columns(results.windows.start, results.clock, request.times)
+    if request.traces:
+        names = [trace.name for trace in request.traces]
+        return series_table(times, names, _blocks_of_traces(results, request))
+    columns = slice(None) if request.ions is None else np.array(request.ions, int)
+    names = results.mass_list.name[columns].tolist()
+    blocks = ((windows, values[:, columns]) for windows, values in _blocks_of_ions(results, request))
+    return series_table(times, names, blocks)
 
-    def blocks() -> Iterator[tuple[slice, Floats]]:
-        if traces:
-            with Workers(None, monitor) as workers:
-                heights, areas = trace_series(results.layout, results.shape, list(traces), workers)
-            yield slice(0, len(stamps)), areas if value == "area" else _values(heights, value)
-            return
-        for windows, heights in results.series_blocks():
-            monitor.report("export", windows.start, len(stamps))
-            values = results.areas(windows, heights.height) if value == "area" else _values(heights, value)
-            yield windows, values[:, columns]
+
+def series_table(times: dict[str, list[Any]], names: Iterable[str], blocks: _Blocks) -> OutputTable:
+    """Put columns of times in front of blocks of values. A block is computed only when its rows are written."""
+    time_cells = list(zip(*times.values(), strict=True))
 
     def rows() -> Iterator[Sequence[Any]]:
-        for windows, values in blocks():
-            for stamp, row in zip(stamps[windows], values, strict=True):
-                yield (*stamp, row)
+        for windows, values in blocks:
+            for cells, row in zip(time_cells[windows], values, strict=True):
+                yield (*cells, row)
 
-    names = [trace.name for trace in traces] if traces else results.mass_list.name[columns].tolist()
-    return OutputTable([*leading, *names], rows())
+    return OutputTable([*times, *names], rows())
+
+
+def _blocks_of_ions(results: Results, request: Request) -> _Blocks:
+    for windows, heights in results.series_blocks():
+        request.monitor.report("export", windows.start, len(results.windows))
+        if request.value == "area":
+            yield windows, results.areas(windows, heights.height)
+        else:
+            yield windows, _values(heights, request.value)
+
+
+def _blocks_of_traces(results: Results, request: Request) -> _Blocks:
+    with Workers(None, request.monitor) as workers:
+        heights, areas = trace_series(results.layout, results.shape, list(request.traces), workers)
+    all_windows = slice(0, len(results.windows))
+    if request.value == "area":
+        yield all_windows, areas
+    else:
+        yield all_windows, _values(heights, request.value)
 
 
 def _values(heights: Heights, value: str) -> Floats:
+    """Where there is no height, there is no other value either."""
     return np.where(np.isnan(heights.height), np.nan, getattr(heights, value))

@@ -6,11 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orbitool.arrays import Ints
 from orbitool.study.assigned import Assigned
 from orbitool.study.views import plots
 
 VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
-_NAMED_FORMULAS = 4
+_MOST_NAMED_FORMULAS = 4  # in the label of one point
+_SHADE_COUNT = 64  # the script draws the colour bar with two pixels for each
+_NO_SHADE = -1  # the script draws such a point grey
+_DECIMALS = 5  # of a coordinate: finer than the screen can show
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
@@ -102,26 +106,49 @@ def van_krevelen_page(
     log: bool = True,
     palette: Sequence[str] = VIRIDIS,
 ) -> str:
-    """Rows that coincide in all three axes are one point, with their median colour. `palette` is #rrggbb stops."""
+    """Return the page. Rows that are equal on all three axes are one point, with the median of their colours.
+
+    `z` and `colour` are parameters. `palette` has colours as #rrggbb, from the lowest value to the highest.
+    """
     table = table.rows(np.isfinite(table["o_c"] + table["h_c"] + table[z]))
-    places, point = np.unique(np.c_[table["o_c"], table["h_c"], table[z]], axis=0, return_inverse=True)
-    colours = plots.medians(point.ravel(), table[colour].astype(float), len(places))
-    shares = plots.colour_shares(colours, log)
-    formulas: list[dict[str, None]] = [{} for _ in places]
-    for k, formula in zip(point.ravel().tolist(), table["formula"], strict=True):
-        formulas[k][formula] = None
-    stops = np.array([list(bytes.fromhex(stop.removeprefix("#"))) for stop in palette])
-    shades = np.array([np.interp(np.linspace(0, len(stops) - 1, 64), range(len(stops)), part) for part in stops.T])
-    known = colours[np.isfinite(shares)]
+    coordinates = np.column_stack([table["o_c"], table["h_c"], table[z]])
+    points, point_of_row = np.unique(coordinates, axis=0, return_inverse=True)
+    point_of_row = point_of_row.ravel()
+    colours = plots.medians(point_of_row, table[colour].astype(float), len(points))
+    shares = plots.colour_shares(colours, log=log)
+    shown_colours = colours[np.isfinite(shares)]
+    colour_title = plots.title_of(colour)
+    if log:
+        colour_title += ", log scale"
     data = {
-        "axes": places.round(5).T.tolist(),
-        "titles": [*(plots.title_of(name) for name in ("o_c", "h_c", z)), plots.title_of(colour) + ", log scale" * log],
-        "shade": np.nan_to_num(63 * shares, nan=-1).round().astype(int).tolist(),
-        "palette": [f"#{bytes(shade).hex()}" for shade in shades.T.round().astype(int).tolist()],
-        "colours": [float(known.min()), float(known.max())] if len(known) else [],
-        "labels": [
-            ", ".join(list(names)[:_NAMED_FORMULAS]) + ", ..." * (len(names) > _NAMED_FORMULAS) for names in formulas
-        ],
+        "axes": points.round(_DECIMALS).T.tolist(),
+        "titles": [plots.title_of("o_c"), plots.title_of("h_c"), plots.title_of(z), colour_title],
+        "shade": np.nan_to_num((_SHADE_COUNT - 1) * shares, nan=_NO_SHADE).round().astype(int).tolist(),
+        "palette": _shades(palette),
+        "colours": [float(shown_colours.min()), float(shown_colours.max())] if len(shown_colours) else [],
+        "labels": _labels(table, point_of_row, len(points)),
     }
-    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    return _PAGE % {"title": html.escape(f"Van Krevelen diagram: {title}"), "data": text, "script": _SCRIPT}
+    data_text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")  # so no text can end the script
+    return _PAGE % {"title": html.escape(f"Van Krevelen diagram: {title}"), "data": data_text, "script": _SCRIPT}
+
+
+def _shades(palette: Sequence[str]) -> list[str]:
+    """Interpolate linearly between the colours of a palette, in red, green and blue."""
+    stops = np.array([list(bytes.fromhex(stop.removeprefix("#"))) for stop in palette])  # colours x 3
+    positions = np.linspace(0, len(stops) - 1, _SHADE_COUNT)
+    shades = np.column_stack([np.interp(positions, range(len(stops)), channel) for channel in stops.T])
+    return [f"#{bytes(shade).hex()}" for shade in shades.round().astype(int).tolist()]
+
+
+def _labels(table: Assigned, point_of_row: Ints, point_count: int) -> list[str]:
+    """Name the first few formulas of each point."""
+    formulas_of: list[list[str]] = [[] for _ in range(point_count)]
+    for point, formula in zip(point_of_row.tolist(), table["formula"], strict=True):
+        formulas_of[point].append(formula)
+    labels = []
+    for formulas in formulas_of:
+        distinct = list(dict.fromkeys(formulas))
+        if len(distinct) > _MOST_NAMED_FORMULAS:
+            distinct = [*distinct[:_MOST_NAMED_FORMULAS], "..."]
+        labels.append(", ".join(distinct))
+    return labels

@@ -166,8 +166,11 @@ def test_ions_beyond_excels_columns_go_on_in_another_sheet(tmp_path):
 
 
 def test_the_report_shows_names_as_text(project, tmp_path):
-    tags, text, parser = [], [], HTMLParser()
-    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.append(tag), text.append
+    tags = []
+    text = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, _: tags.append(tag)
+    parser.handle_data = text.append
     parser.feed(project.export("report", tmp_path / "a.html").read_text(encoding="utf-8"))
     assert "script" not in tags and tags.count("svg") >= 5
     assert f"Quality of {HOSTILE}" in text and "6; 2 zero; 1 bad" in text
@@ -199,10 +202,8 @@ def test_the_command_line(project, cli, tmp_path):
         said = cli("export", project.path, "families", "--value", "normalised", "-o", tmp_path / "a")[2]
         assert "after the last" in said
         assert column(read_csv(tmp_path / "a"), "inorganic")[2] == pytest.approx(40_000 / 5e5, rel=0.03)
-        assert (
-            "--style is only for"
-            in cli("export", project.path, "daily", "--style", "orbitool2", "-o", tmp_path / "b")[2]
-        )
+        said = cli("export", project.path, "daily", "--style", "orbitool2", "-o", tmp_path / "b")[2]
+        assert "a style is only for" in said and "(See --style)" in said
         assert cli("set", project.path, "--factor", "-3")[0] == cli("set", project.path, "--unit", "a\nb")[0] == 1
     finally:
         (project.path / "recipe.toml").write_bytes(before)

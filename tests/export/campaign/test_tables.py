@@ -42,9 +42,10 @@ def test_series_of_one_mz_and_of_a_range(project):
 
 
 def test_peaks_of_the_campaign_and_of_one_window(project):
-    whole, later = exported(project, "peaks"), exported(project, "peaks", at="2021-01-01T13:10")
-    assert list(whole[0])[:6] == ["mz", "intensity", "area", "formula", "ppm", "tags"]
-    assert [float(rows[0]["intensity"]) for rows in (whole, later)] == pytest.approx([1e6, 1.5e6], rel=0.003)
+    campaign = exported(project, "peaks")
+    later = exported(project, "peaks", at="2021-01-01T13:10")
+    assert list(campaign[0])[:6] == ["mz", "intensity", "area", "formula", "ppm", "tags"]
+    assert [float(rows[0]["intensity"]) for rows in (campaign, later)] == pytest.approx([1e6, 1.5e6], rel=0.003)
     with pytest.raises(orbitool.InputError, match="no window holds scans"):
         exported(project, "peaks", at="2021-01-01T12:45")
 
