@@ -15,6 +15,8 @@ from .common.feedback import feedback
 from .common.jobs import WindowWorkers
 from .common.theme import icon
 
+_HEARTBEAT_MS = 300  # Python notices Ctrl+C only while Python code runs, so a timer makes some run this often
+
 
 def application() -> QApplication:
     app: Any = QApplication.instance() or QApplication(["orbitool"])
@@ -26,7 +28,7 @@ def application() -> QApplication:
 
 
 def catch_exceptions() -> None:
-    """PyQt ends the program on an exception in a slot, unless there is a hook."""
+    """Show every exception as a problem. Without this, PyQt would end the program on an exception in a slot."""
 
     def hook(kind: Any, error: BaseException, trace: Any) -> None:
         feedback.report(error)
@@ -36,7 +38,8 @@ def catch_exceptions() -> None:
 
 
 def main(project: Path | None = None) -> int:
-    app, workers = application(), WindowWorkers()
+    app = application()
+    workers = WindowWorkers()
     try:
         workers.warm_up(project)  # the engine loads in its process while the window loads in this one
         from .shell import MainWindow
@@ -47,12 +50,13 @@ def main(project: Path | None = None) -> int:
         window.show()
         if project:
             app.processEvents()
-            QTimer.singleShot(0, lambda: window.open_paths([project]))  # within the loop, no fault is fatal
+            # Inside Qt's event loop, an exception is shown as a problem and does not end the program.
+            QTimer.singleShot(0, lambda: window.open_paths([project]))
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, lambda *_: QTimer.singleShot(0, window.close))
-        heartbeat = QTimer()  # Python sees a signal only when it runs
+        heartbeat = QTimer()
         heartbeat.timeout.connect(lambda: None)
-        heartbeat.start(300)
+        heartbeat.start(_HEARTBEAT_MS)
         return app.exec()
     finally:
         workers.close()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +11,17 @@ from PyQt6.QtWidgets import QApplication, QMainWindow, QMenu, QPlainTextEdit, QW
 
 import orbitool
 from orbitool.errors import InputError
-from orbitool.store.folder import MANIFEST, Folder
+from orbitool.notices import Notice
+from orbitool.store.folder import EDITS, MANIFEST, RECIPE, Folder
 
 from . import opening, tasks
-from .common.feedback import feedback, reworded
+from .common.feedback import feedback
 from .common.jobs import Job, WindowWorkers
 from .common.keys import action, shortcut_rows
 from .common.qt import sure
+from .common.remedies import in_window
 from .common.theme import MODES, apply_theme
-from .common.workspace import SAMPLES, Workspace
+from .common.workspace import STUDY_FILES, Workspace
 from .start import Offer, StartPage
 from .thermo_dialog import ThermoDialog
 from .widgets.basics import column, fill_menu, panel
@@ -28,14 +29,10 @@ from .widgets.dialogs import ASK_LIVE_FOLDER, SPECTRA, Dialog, ask_file, ask_fil
 from .widgets.status import JobBar, ProblemBanner
 from .widgets.table import Column, TableWidget
 
-# By a project's kind: the module and class of its workspace, which is made from a path and the workers.
-WORKSPACES = {
-    "campaign": (".campaign.workspace", "CampaignWorkspace"),
-    "study": (".study.workspace", "StudyWorkspace"),
-}
-_ORBITOOL2 = "Orbitool 2 workspaces (*.Orbitool *.orbitool)"
-_RECENT = 6
-_REMARK_MS = 12_000
+_ORBITOOL2_FILES = "Orbitool 2 workspaces (*.Orbitool *.orbitool)"
+_MOST_RECENT = 6  # projects that are remembered; so many fit on the start page
+_REMARK_MS = 12_000  # how long a remark stays in the status bar
+_FIRST_SIZE = QSize(1600, 960)  # or the screen's, if that is smaller
 _ABOUT = """orbitool {}
 
 From weeks of online Orbitrap mass spectrometry to time series.
@@ -43,102 +40,147 @@ Free software under the GNU General Public License, version 3 or later, with no 
 
 
 def documents() -> Path:
+    """Return the folder for the demo, and for projects that cannot be made beside their data."""
     return Path(QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)) / "orbitool"
+
+
+def _workspace_class(path: Path) -> Callable[[Path, WindowWorkers], Workspace]:
+    """Return the class that shows this project. It is imported only now, so that the start page comes quickly."""
+    kind = Folder(path).manifest().get("kind")
+    if kind == "campaign":
+        from .campaign.workspace import CampaignWorkspace
+
+        return CampaignWorkspace
+    if kind == "study":
+        from .study.workspace import StudyWorkspace
+
+        return StudyWorkspace
+    cause = f"the window cannot open a project of the kind {kind}"
+    raise InputError(path, cause, "Use the command line.", code="window.unknown_kind")
 
 
 class MainWindow(QMainWindow):
     def __init__(self, workers: WindowWorkers) -> None:
         super().__init__()
-        self.workers, self.settings = workers, QSettings()
+        self.workers = workers
+        self.settings = QSettings()
         self.workspace: Workspace | None = None
-        self._set_theme()
-        sure(QApplication.styleHints()).colorSchemeChanged.connect(self._follow_system)
-        self.problems, self.jobs, self.page = ProblemBanner(), JobBar(workers), QWidget()
+        self._apply_theme()
+        sure(QApplication.styleHints()).colorSchemeChanged.connect(self._apply_theme)
+
+        self.problems = ProblemBanner()
+        self.page = QWidget()  # the start page or the workspace
         self._layout = column(self.problems, (self.page, 1), spacing=0)
         self.setCentralWidget(panel(self._layout))
+        self.jobs = JobBar(workers)
         status = sure(self.statusBar())
         status.addPermanentWidget(self.jobs)
         status.setSizeGripEnabled(False)
         status.setFixedHeight(self.fontMetrics().height() + 13)
-        feedback.said.connect(self._remark)
+        feedback.said.connect(self._show_remark)
         self.setAcceptDrops(True)
+
         self._recent_menu = QMenu("Open recent", self)
         self._recent_menu.aboutToShow.connect(self._list_recent)
-        self._close = action(self, "Close project", self.show_start)
-        self._before, self._after = self._own_menus()
+        self._close_action = action(self, "Close project", self.show_start)
+        self._first_entries = self._make_first_entries()
+        self._last_entries = self._make_last_entries()
         if not self.restoreGeometry(self.settings.value("geometry", b"")):
-            self.resize(sure(self.screen()).availableSize().boundedTo(QSize(1600, 960)))
+            self.resize(sure(self.screen()).availableSize().boundedTo(_FIRST_SIZE))
         self.show_start()
 
-    def _own_menus(self) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
-        """Return the entries that come before a workspace's own, and those that come after."""
-        themes, group = QMenu("Theme", self), QActionGroup(self)
-        for mode in MODES:
-            choice = action(self, "As the system" if mode == "system" else mode.title(), partial(self._set_theme, mode))
-            choice.setCheckable(True)
-            choice.setChecked(mode == self.settings.value("theme", MODES[0]))
-            themes.addAction(group.addAction(choice))
-        new = [
-            action(self, "New project from files…", self._choose_files),
-            action(self, "New project from a folder…", self._choose_folder),
-            action(self, "New project that follows a folder…", self._follow_folder),
-            action(self, "New direct-infusion study…", self._choose_samples),
-            action(self, "Open project…", self._choose_project),
-            action(self, "Open an Orbitool 2 workspace…", self._choose_orbitool2),
-        ]
-        return {"File": [*new, self._recent_menu, None], "Edit": [], "Run": [], "View": []}, {
-            "File": [None, self._close, action(self, "Quit", self.close)],
-            "View": [None, themes],
+    # The menus
+
+    def _make_first_entries(self) -> dict[str, list[Any]]:
+        """Return the entries that come before a workspace's own, by the menu's title. None is a separator."""
+        return {
+            "File": [
+                action(self, "New project from files…", self._choose_files),
+                action(self, "New project from a folder…", self._choose_folder),
+                action(self, "New project that follows a folder…", self._follow_folder),
+                action(self, "New direct-infusion study…", self._choose_study_files),
+                action(self, "Open project…", self._choose_project),
+                action(self, "Open an Orbitool 2 workspace…", self._choose_orbitool2),
+                self._recent_menu,
+                None,
+            ],
+        }
+
+    def _make_last_entries(self) -> dict[str, list[Any]]:
+        """Return the entries that come after a workspace's own."""
+        return {
+            "File": [None, self._close_action, action(self, "Quit", self.close)],
+            "View": [None, self._make_theme_menu()],
             "Help": [
                 action(self, "Shortcuts", self._show_shortcuts),
                 action(self, "Try the demo", self.open_demo),
                 action(self, "Try the demo study", self.open_demo_study),
-                action(self, "Versions and self-test", self._test_self),
+                action(self, "Versions and self-test", self._run_self_test),
                 action(self, "Thermo's reader…", self._show_thermo),
                 action(self, "Show the log", self._show_log),
                 action(self, "About", lambda: show_text(self, "About", _ABOUT.format(orbitool.__version__))),
             ],
         }
 
-    def _show(self, page: QWidget) -> None:
-        old, self.page = self.page, page
-        self.workspace = page if isinstance(page, Workspace) else None
-        self._layout.replaceWidget(old, page)
-        old.hide()
-        old.deleteLater()
-        page.show()
-        self._close.setEnabled(bool(self.workspace))
-        self.setWindowTitle(f"{self.workspace.path.name} – orbitool" if self.workspace else "orbitool")
-        bar, own = sure(self.menuBar()), self.workspace.menus if self.workspace else {}
-        for entry in bar.actions():
-            sure(entry.parent()).deleteLater()
+    def _make_theme_menu(self) -> QMenu:
+        menu = QMenu("Theme", self)
+        group = QActionGroup(self)
+        for mode in MODES:
+            title = "As the system" if mode == "system" else mode.title()
+            choice = action(self, title, partial(self._choose_theme, mode))
+            choice.setCheckable(True)
+            choice.setChecked(mode == self._theme())
+            group.addAction(choice)
+            menu.addAction(choice)
+        return menu
+
+    def _fill_menu_bar(self) -> None:
+        bar = sure(self.menuBar())
+        for menu_action in bar.actions():
+            sure(menu_action.parent()).deleteLater()
         bar.clear()
-        for title in {**self._before, **own, **self._after}:
-            if entries := [each for part in (self._before, own, self._after) for each in part.get(title, [])]:
+        of_workspace = self.workspace.menus if self.workspace else {}
+        for title in ("File", "Edit", "Run", "View", "Help"):
+            entries: list[Any] = []
+            for menus in (self._first_entries, of_workspace, self._last_entries):
+                entries += menus.get(title, [])
+            if entries:
                 fill_menu(sure(bar.addMenu(f"&{title}")), entries)
+
+    # Showing the start page or a project
+
+    def _show_page(self, page: QWidget) -> None:
+        self._layout.replaceWidget(self.page, page)
+        self.page.hide()
+        self.page.deleteLater()
+        self.page = page
+        self.workspace = page if isinstance(page, Workspace) else None
+        page.show()
+        self.problems.project_kind = self.workspace.kind if self.workspace else ""
+        self._close_action.setEnabled(bool(self.workspace))
+        self.setWindowTitle(f"{self.workspace.path.name} – orbitool" if self.workspace else "orbitool")
+        self._fill_menu_bar()
 
     def show_start(self) -> None:
         self._shut_workspace()
-        new: list[Offer] = [
-            ("Choose a folder…", self._choose_folder, "Takes every RAW and mzML file in it and in its subfolders."),
-            ("Choose files…", self._choose_files, "RAW files, mzML files, or a spectrum as text."),
-            (
+        new = [
+            Offer(
+                "Choose a folder…", self._choose_folder, "Takes every RAW and mzML file in it and in its subfolders."
+            ),
+            Offer("Choose files…", self._choose_files, "RAW files, mzML files, or a spectrum as text."),
+            Offer(
                 "New direct-infusion study…",
-                self._choose_samples,
+                self._choose_study_files,
                 "Extracts with blanks and replicates: peak lists, RAW or mzML.",
             ),
         ]
-        others: list[Offer] = [
-            (
-                "Follow a folder live…",
-                self._follow_folder,
-                "For a folder that the instrument is writing to.",
-            ),
-            ("Open a project…", self._choose_project, "Choose the folder of a project or a study."),
-            ("Try the demo", self.open_demo, f"Simulates a small campaign in {documents()}."),
-            ("Try the demo study", self.open_demo_study, f"Simulates a blank and nine extracts in {documents()}."),
+        others = [
+            Offer("Follow a folder live…", self._follow_folder, "For a folder that the instrument is writing to."),
+            Offer("Open a project…", self._choose_project, "Choose the folder of a project or a study."),
+            Offer("Try the demo", self.open_demo, f"Simulates a small campaign in {documents()}."),
+            Offer("Try the demo study", self.open_demo_study, f"Simulates a blank and nine extracts in {documents()}."),
         ]
-        self._show(StartPage(new, others, self._recent(), self.open_project))
+        self._show_page(StartPage(new, others, self._recent_paths(), self.open_project))
 
     def _shut_workspace(self) -> None:
         if self.workspace:
@@ -149,27 +191,27 @@ class MainWindow(QMainWindow):
     def open_project(self, path: Path) -> Workspace:
         if self.workspace and self.workspace.path == path:
             return self.workspace
-        if (kind := Folder(path).manifest().get("kind")) not in WORKSPACES:
-            raise InputError(path, f"the window cannot open a project of the kind {kind}", "Use the command line.")
-        module, name = WORKSPACES[kind]
-        make: Callable[[Path, WindowWorkers], Workspace] = getattr(import_module(module, __package__), name)
+        workspace_class = _workspace_class(path)
         self._shut_workspace()
         self.problems.hide()
+        self.problems.project_kind = ""
         try:
-            workspace = make(path, self.workers)
+            workspace = workspace_class(path, self.workers)
         except Exception:
             self.show_start()
             raise
-        self._show(workspace)
-        recent = dict.fromkeys([workspace.path, *self._recent()])
-        self.settings.setValue("recent", [str(each) for each in recent][:_RECENT])
+        self._show_page(workspace)
+        recent = list(dict.fromkeys([workspace.path, *self._recent_paths()]))
+        self.settings.setValue("recent", [str(each) for each in recent[:_MOST_RECENT]])
         return workspace
 
     def open_paths(self, paths: Sequence[Path], as_new: bool = False, is_study: bool = False) -> None:
         """Do what is meant by dropping these: open a project, add data to the open one, or start one."""
         if not paths:
             return
-        first = paths[0].parent if paths[0].name in (MANIFEST, "recipe.toml", "edits.json") else paths[0]
+        first = paths[0]
+        if first.name in (MANIFEST, RECIPE, EDITS):  # a file of a project stands for that project
+            first = first.parent
         try:
             if Folder(first).is_project:
                 self.open_project(first)
@@ -178,20 +220,29 @@ class MainWindow(QMainWindow):
             elif self.workspace and not as_new:
                 self.workspace.dropped(paths)
             else:
-
-                def start(project: Path) -> None:
-                    self.open_project(project).dropped(paths)
-                    feedback.say(f"The project is in {project}")
-
-                job = Job(opening.new_project, (list(paths), documents(), is_study), start, title="Looking for files")
-                self.workers.viewer.submit(job)
+                self._start_project(paths, is_study)
         except InputError as error:
             feedback.report(error)
 
+    def _start_project(self, paths: Sequence[Path], is_study: bool) -> None:
+        def done(project: Path) -> None:
+            self.open_project(project).dropped(paths)
+            feedback.say(f"The project is in {project}")
+
+        job = Job(
+            opening.new_project,
+            (list(paths), documents()),
+            keywords={"is_study": is_study},
+            done=done,
+            title="Looking for files",
+        )
+        self.workers.viewer.submit(job)
+
     def open_demo(self) -> None:
-        if self.workspace and self.workspace.kind == "study" and self.workspace.path.parent == documents() / "demo":
-            self.show_start()  # making the demo writes its study too
-        self._submit_once(tasks.demo, (documents() / "demo",), self.open_project, "Making the demo")
+        folder = documents() / "demo"
+        if self.workspace and self.workspace.kind == "study" and self.workspace.path.parent == folder:
+            self.show_start()  # making the demo writes its study too, so the study must not be locked
+        self._submit_once(opening.demo_campaign, (folder,), self.open_project, "Making the demo")
 
     def open_demo_study(self) -> None:
         self._submit_once(opening.demo_study, (documents() / "demo",), self.open_project, "Making the demo")
@@ -199,33 +250,38 @@ class MainWindow(QMainWindow):
     def _submit_once(
         self, function: Callable[..., Any], arguments: tuple, done: Callable[[Any], object], title: str
     ) -> None:
+        """Start a job, unless the same function is running or waiting already."""
         runner = self.workers.runner
-        if not any(other and other.function is function for other in (runner.current, *runner.waiting)):
-            runner.submit(Job(function, arguments, done, title=title, is_monitored=True))
+        if not any(job.function is function for job in runner.jobs):
+            runner.submit(Job(function, arguments, done=done, title=title, is_monitored=True))
 
-    def _show_imported(self, imported: tuple[Path, list[str]]) -> None:
-        path, said = imported
+    def _show_imported(self, imported: tuple[Path, list[Notice]]) -> None:
+        path, notices = imported
         self.open_project(path)
-        show_text(self, "Imported from Orbitool 2", "\n\n".join([f"The new project is {path}", *map(reworded, said)]))
+        messages = [in_window(notice, "campaign") for notice in notices]
+        show_text(self, "Imported from Orbitool 2", "\n\n".join([f"The new project is {path}", *messages]))
 
-    def _test_self(self) -> None:
-        def done(found: tuple[str, bool]) -> None:
-            dialog = show_text(self, f"Versions and self-test: {'passed' if found[1] else 'failed'}", found[0])
+    # The entries of the menus
+
+    def _run_self_test(self) -> None:
+        def done(outcome: tuple[str, bool]) -> None:
+            text, passed = outcome
+            dialog = show_text(self, f"Versions and self-test: {'passed' if passed else 'failed'}", text)
             sure(dialog.findChild(QPlainTextEdit)).setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
             dialog.resize(860, 560)
 
-        self._submit_once(opening.self_test, (), done, "Testing")
+        self._submit_once(tasks.self_test, (), done, "Testing")
 
     def _show_thermo(self) -> None:
         dialog = self.findChild(ThermoDialog) or ThermoDialog(self, self.workers)
         dialog.show()
         dialog.raise_()
 
-    def _choose_samples(self) -> None:
-        self.open_paths(ask_files(self, "Choose the samples and blanks", SAMPLES), as_new=True, is_study=True)
+    def _choose_study_files(self) -> None:
+        self.open_paths(ask_files(self, "Choose the samples and blanks", STUDY_FILES), as_new=True, is_study=True)
 
     def _choose_orbitool2(self) -> None:
-        if path := ask_file(self, "Choose a workspace of Orbitool 2", _ORBITOOL2):
+        if path := ask_file(self, "Choose a workspace of Orbitool 2", _ORBITOOL2_FILES):
             self.open_paths([path])
 
     def _choose_files(self) -> None:
@@ -242,41 +298,50 @@ class MainWindow(QMainWindow):
             feedback.say(f"The project is in {project}")
 
         if folder := ask_folder(self, ASK_LIVE_FOLDER):
-            self.workers.viewer.submit(Job(tasks.live_project, (folder, documents()), start))
+            self.workers.viewer.submit(Job(opening.live_project, (folder, documents()), done=start))
 
     def _choose_project(self) -> None:
         if folder := ask_folder(self, "Choose a project's folder"):
             self.open_project(folder)
 
-    def _recent(self) -> list[Path]:
-        """Whether they are still there is not asked, as a network drive may take long to say."""
+    def _recent_paths(self) -> list[Path]:
+        """Return the recent projects. We do not check that they are still there, as a network drive may be slow."""
         return [Path(name) for name in self.settings.value("recent", [], list) if name]
 
     def _list_recent(self) -> None:
         for entry in self._recent_menu.actions():
             self._recent_menu.removeAction(entry)
-        for path in self._recent():
+        for path in self._recent_paths():
             action(self._recent_menu, str(path), partial(self.open_project, path))
         if self._recent_menu.isEmpty():
             entry = QAction("None yet", self._recent_menu)
             entry.setEnabled(False)
             self._recent_menu.addAction(entry)
 
-    def _set_theme(self, mode: str = "") -> None:
-        if mode:
-            self.settings.setValue("theme", mode)
-        apply_theme(str(self.settings.value("theme", MODES[0])))
+    def _theme(self) -> str:
+        return str(self.settings.value("theme", MODES[0]))
 
-    def _follow_system(self, scheme: object) -> None:
-        self._set_theme()
+    def _choose_theme(self, mode: str) -> None:
+        self.settings.setValue("theme", mode)
+        self._apply_theme()
 
-    def _remark(self, text: str) -> None:
+    def _apply_theme(self, system_scheme: object = None) -> None:
+        """Qt calls this too, when the system changes between light and dark."""
+        apply_theme(self._theme())
+
+    def _show_remark(self, text: str) -> None:
         sure(self.statusBar()).showMessage(f" {text}", _REMARK_MS)
 
     def _show_shortcuts(self) -> None:
-        dialog, table = Dialog(self, "Shortcuts"), TableWidget("shortcuts")
-        titles, columns = ("Where", "What", "Keys or mouse"), zip(*shortcut_rows(), strict=True)
-        table.fill([Column(title, values) for title, values in zip(titles, columns, strict=True)])
+        shortcuts = shortcut_rows()
+        columns = [
+            Column("Where", [shortcut.where for shortcut in shortcuts]),
+            Column("What", [shortcut.what for shortcut in shortcuts]),
+            Column("Keys or mouse", [shortcut.how for shortcut in shortcuts]),
+        ]
+        table = TableWidget("shortcuts")
+        table.fill(columns)
+        dialog = Dialog(self, "Shortcuts")
         dialog.lay_out(table)
         dialog.resize(620, 600)
         dialog.show()
@@ -284,7 +349,11 @@ class MainWindow(QMainWindow):
     def _show_log(self) -> None:
         if feedback.log_file:
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(feedback.log_file.parent)))
-        feedback.say(f"The log is {feedback.log_file}" if feedback.log_file else "No log could be written.")
+            feedback.say(f"The log is {feedback.log_file}")
+        else:
+            feedback.say("No log could be written.")
+
+    # Events from Qt
 
     def dragEnterEvent(self, event: Any) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):

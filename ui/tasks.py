@@ -1,37 +1,20 @@
-"""What the main window has its workers do. These run in other processes, and import the engine only there."""
+"""Small jobs that need no project. They run in a worker's process, and import the engine only if they need it."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from orbitool.runtime.workers import Monitor
 
 
-def new_project(paths: list[Path], fallback: Path) -> Path:
-    """Raise InputError, with nothing made, if these hold no data."""
-    from orbitool.campaign.inputs.default_location import project_for
-    from orbitool.readers.instruments.files import find_inputs
-
-    find_inputs(paths)
-    return project_for(paths, fallback).path
-
-
-def live_project(folder: Path, fallback: Path) -> Path:
-    """The folder may still be empty."""
-    from orbitool.campaign.inputs.default_location import project_for
-
-    return project_for([folder], fallback).path
-
-
 def absent(paths: list[str]) -> set[str]:
+    """Return those of the paths where there is no file."""
     return {path for path in paths if not os.path.lexists(path)}
 
 
-def demo(folder: Path, monitor: "Monitor") -> Path:
-    """A demo that was finished before is opened as the user left it."""
-    from orbitool.campaign.project import Campaign
-    from orbitool.demo import make_demo
+def self_test(monitor: "Monitor") -> tuple[str, bool]:
+    """Return the text of `orbitool doctor`, and whether the test passed."""
+    from orbitool.doctor import report
 
-    campaign = Campaign(folder / "project")
-    return campaign.path if campaign.folder.is_project and campaign.has_results else make_demo(folder, monitor).path
+    found = report(monitor)
+    return found.text, found.passed

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from PyQt6.QtWidgets import QPlainTextEdit, QWidget
 
 from .common.jobs import Job, WindowWorkers, Worker
+from .common.remedies import in_window
 from .common.serving import Problem
 from .widgets.basics import button, label, row
 from .widgets.dialogs import Dialog, ask_file, ask_folder
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from orbitool.runtime.workers import Monitor
 
 _ABOUT = (
-    "The built-in reader serves most RAW files. The others need two DLLs of Thermo's, which do not come with orbitool. "
+    "The built-in reader opens most RAW files. The others need two DLLs of Thermo's, which do not come with orbitool. "
     "Programs such as Xcalibur, FreeStyle, ProteoWizard and Orbitool 2 may have brought them to this computer. "
     "DLLs are programs: choose only those that you trust."
 )
@@ -100,7 +101,15 @@ class ThermoDialog(Dialog):
         self, title: str, function: Callable[..., "Outcome"], arguments: tuple[Any, ...], done: Callable[..., None]
     ) -> None:
         self.report.clear()
-        job = Job(function, arguments, done, self._show_problem, self._show_stopped, title=title, is_monitored=True)
+        job = Job(
+            function,
+            arguments,
+            done=done,
+            failed=self._show_problem,
+            cancelled=self._show_stopped,
+            title=title,
+            is_monitored=True,
+        )
         self.worker.submit(job)
 
     def _show(self, outcome: "Outcome") -> None:
@@ -111,7 +120,7 @@ class ThermoDialog(Dialog):
 
     def _renew_workers(self) -> None:
         """A process keeps the DLLs that it has loaded. A closed worker starts a new process for its next job."""
-        workers = (*self._workers.both, self._workers.scout)
+        workers = self._workers.all
         for worker in workers:
             if not worker.is_busy:
                 worker.close()
@@ -119,7 +128,7 @@ class ThermoDialog(Dialog):
             self.report.appendPlainText(f"\n{_RESTART}")
 
     def _show_problem(self, problem: Problem) -> None:
-        self.report.setPlainText(problem.text)
+        self.report.setPlainText(in_window(problem))
         if problem.is_ours:
             self.report.appendPlainText(f"\n{problem.details}")
 
@@ -131,11 +140,11 @@ class ThermoDialog(Dialog):
         for starter in self._starters:
             starter.setEnabled(job is None)
         self.stop.setEnabled(job is not None)
-        self.activity.setText(f"{job.progress[0] or job.title}…" if job else "")
+        self.activity.setText(f"{job.progress.step or job.title}…" if job else "")
 
 
 def _text_box() -> QPlainTextEdit:
-    """Unlike a label, it wraps a long path, and lets the user copy an address."""
+    """Return a box for text. Unlike a label, it wraps a long path, and lets the user copy an address."""
     box = QPlainTextEdit()
     box.setReadOnly(True)
     return box

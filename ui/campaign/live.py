@@ -1,4 +1,7 @@
-"""Following an acquisition folder: the scout looks at it, and the runner takes in what is complete. No widgets."""
+"""Following the folder that an instrument writes to. No widgets.
+
+Every few seconds the scout looks at the folder. The runner then takes in the files that are complete.
+"""
 
 import hashlib
 import os
@@ -7,7 +10,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QObject, QSettings, QTimer
 
-from orbitool.campaign.live import acquisition as live
+from orbitool.campaign.live import acquisition
 from orbitool.campaign.live.health import Check
 from orbitool.notices import Notice
 from orbitool.watching import RETRY_ROUNDS
@@ -19,7 +22,8 @@ from ..common.serving import Problem
 from . import tasks
 from .model import CampaignModel
 
-SILENT_S = 60.0  # a look that takes longer means that the share hangs
+SILENT_S = 60.0  # if a look at the folder takes longer, the network drive is taken to hang
+_STOPPED = Notice("The folder is no longer followed. What was finished is kept.", code="live.stopped")
 
 
 class Live(QObject):
@@ -27,19 +31,28 @@ class Live(QObject):
 
     def __init__(self, model: CampaignModel) -> None:
         super().__init__()
-        self._model, self._timer = model, QTimer(self)
+        self._model = model
+        self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
-        self._key = f"live/{hashlib.sha1(os.fsencode(model.path), usedforsecurity=False).hexdigest()}"
-        folder, csv, self.value = QSettings().value(self._key, ["", "", "height"], list)
-        self.folder, self.csv = (Path(name) if name else None for name in (folder, csv))
-        self.waiting: list[Path] = []  # still being written
+        project_id = hashlib.sha1(os.fsencode(model.path), usedforsecurity=False).hexdigest()
+        self._settings_key = f"live/{project_id}"
+        folder, csv, value = QSettings().value(self._settings_key, ["", "", "height"], list)
+        self.folder = Path(folder) if folder else None
+        self.csv = Path(csv) if csv else None  # a file in which the time series are kept up to date
+        self.value = value  # the quantity in that file
+        self._started = 0.0  # when following began
+        self._look_job: Job | None = None
+        self._is_taking_in = False
+        self._rounds_to_retry = 0  # after a failed run, so many looks pass before the next try
+        self._forget_folder()
+
+    def _forget_folder(self) -> None:
+        self.waiting: list[Path] = []  # files that are still being written
         self._checks: list[Check] = []
         self._problems: dict[str, str] = {}  # by the name of a check
-        self._started, self._rounds_to_retry = 0.0, 0
-        self._look: Job | None = None
-        self._is_running = False
-        self._known: set[Path] = set()  # a file that the user removes from the project stays out
-        self._due: set[Path] | None = None
+        self._seen_files: set[Path] = set()  # each is taken in once, so one that the user removes stays out
+        # The new files for the next run, or None if no run is due. The set is empty if only a known file has changed.
+        self._due_files: set[Path] | None = None
 
     @property
     def is_on(self) -> bool:
@@ -47,87 +60,126 @@ class Live(QObject):
 
     @property
     def checks(self) -> list[Check]:
-        return [*(Check(name, text, True) for name, text in self._problems.items()), *self._checks]
+        problems = [Check(name, text, is_warning=True) for name, text in self._problems.items()]
+        return problems + self._checks
 
     def choose(self, folder: Path | None, csv: Path | None, value: str) -> None:
-        is_elsewhere = folder != self.folder
-        self.folder, self.csv, self.value = folder, csv, value
-        QSettings().setValue(self._key, [str(folder or ""), str(csv or ""), value])
-        if self.is_on and is_elsewhere and folder:
+        """Set the folder, the CSV file and its quantity, and remember them for this project."""
+        is_other_folder = folder != self.folder
+        self.folder = folder
+        self.csv = csv
+        self.value = value
+        QSettings().setValue(self._settings_key, [str(folder or ""), str(csv or ""), value])
+        if self.is_on and is_other_folder and folder:
             self.start(folder)
         self._tick()
 
     def start(self, folder: Path) -> None:
         self._model.refuse_if_read_only()
         self.stop()
-        self.folder, self._started = folder, time.time()
-        self._timer.start(round(1000 * live.POLL_S))
+        self.folder = folder
+        self._started = time.time()
+        self._timer.start(round(1000 * acquisition.POLL_S))
         self.choose(folder, self.csv, self.value)
 
     def stop(self) -> None:
-        """A run that has begun is finished."""
-        if self._look:
-            self._look = None
+        """Stop looking at the folder. A run that has begun goes on to its end."""
+        if self._look_job:
+            self._look_job = None
             self._model.workers.scout.cancel()
         self._timer.stop()
-        self.waiting, self._checks, self._problems, self._known, self._due = [], [], {}, set(), None
+        self._forget_folder()
         self.changed.emit()
 
     def close(self) -> None:
         self._timer.stop()
 
     def _tick(self) -> None:
-        current = self._model.workers.scout.current
-        if self.is_on and not self._look:
-            arguments = (self._model.path, self.folder, self._started, self.csv, self.value)
-            job = Job(tasks.look, arguments, is_monitored=True)
-            job.done = job.failed = lambda answer: self._on_look(answer) if job is self._look else None
-            self._look = job
-            self._model.workers.scout.submit(job)
-        elif self.is_on and current and not current.progress[0] and time.monotonic() > current.started + SILENT_S:
-            self._problems["Folder"] = "It does not answer. Check the network; following goes on when it does."
+        if self.is_on and not self._look_job:
+            self._start_look()
+        elif self.is_on and self._is_scout_hanging():
+            self._problems["Folder"] = "It does not answer. Check the network. Following goes on when it answers again."
         self.changed.emit()
 
-    def _on_look(self, answer: tasks.Look | Problem) -> None:
-        self._look = None
+    def _is_scout_hanging(self) -> bool:
+        job = self._model.workers.scout.current
+        return job is not None and not job.progress.step and time.monotonic() > job.started + SILENT_S
+
+    def _start_look(self) -> None:
+        def answered(answer: tasks.FolderStatus | Problem) -> None:
+            if job is self._look_job:  # otherwise, following has been stopped meanwhile
+                self._on_look(answer)
+
+        job = Job(
+            tasks.look,
+            (self._model.path,),
+            keywords={"folder": self.folder, "started": self._started, "csv": self.csv, "value": self.value},
+            done=answered,
+            failed=answered,
+            is_monitored=True,
+        )
+        self._look_job = job
+        self._model.workers.scout.submit(job)
+
+    def _on_look(self, answer: tasks.FolderStatus | Problem) -> None:
+        self._look_job = None
         self._problems.pop("Folder", None)
         if isinstance(answer, Problem):
-            self._problems["Folder"] = answer.text
+            self._problems["Folder"] = self._model.in_window(answer)
         else:
-            self.waiting, self._checks = answer.waiting, answer.checks
+            self.waiting = answer.waiting
+            self._checks = answer.checks
             if answer.complete is not None:
-                self._due = (self._due or set()) | (set(answer.complete) - self._known)
-                self._known, self._rounds_to_retry = self._known | self._due, 0
+                self._make_due(set(answer.complete) - self._seen_files)
+                self._seen_files.update(answer.complete)
+                self._rounds_to_retry = 0
         self._rounds_to_retry -= 1
-        if self._due is not None and not self._is_running and self._rounds_to_retry <= 0:
-            self._take_in(self._due)
+        if self._due_files is not None and not self._is_taking_in and self._rounds_to_retry <= 0:
+            self._take_in(self._due_files)
         self.changed.emit()
 
+    def _make_due(self, files: set[Path]) -> None:
+        self._due_files = files.union(self._due_files or ())
+
     def _take_in(self, files: set[Path]) -> None:
+        model = self._model
+        notices_before = model.notices
+
         def done(results: object) -> None:
-            self._is_running = False
+            self._is_taking_in = False
             self._problems.pop("Processing", None)
-            if new := [each for each in self._model.notices if each.is_warning and each not in said]:
-                self._model.told.emit("New warnings", new)
+            new_warnings = [notice for notice in model.notices if notice.is_warning and notice not in notices_before]
+            if new_warnings:
+                model.told.emit("New warnings", new_warnings)
             self._tick()  # the checks and the CSV follow at once
 
         def failed(problem: Problem) -> None:
-            self._is_running = False
+            self._is_taking_in = False
             if problem.is_ours or not self.is_on:
                 feedback.report(problem)
             if self.is_on:
-                self._due, self._rounds_to_retry = (self._due or set()) | files, RETRY_ROUNDS
-                self._problems["Processing"] = problem.text
+                self._make_due(files)
+                self._rounds_to_retry = RETRY_ROUNDS
+                self._problems["Processing"] = model.in_window(problem)
                 self.changed.emit()
 
         def cancelled() -> None:
-            self._is_running = False
-            if self._model.workers.runner.current:  # the user has stopped another job, behind which this one waited
-                self._due = (self._due or set()) | files
+            self._is_taking_in = False
+            if model.workers.runner.current:  # the user has stopped another job, behind which this one waited
+                self._make_due(files)
             else:
                 self.stop()
-                self._model.told.emit("Live", [Notice("The folder is no longer followed. What was finished is kept.")])
+                model.told.emit("Live", [_STOPPED])
 
-        self._due, self._is_running, said = None, True, self._model.notices
-        arguments = (self._model.path, sorted(files))
-        self._model.submit_run(Job(tasks.take_in, arguments, done, failed, cancelled, "Taking in new files", "live"))
+        self._due_files = None
+        self._is_taking_in = True
+        job = Job(
+            tasks.take_in,
+            (model.path, sorted(files)),
+            done=done,
+            failed=failed,
+            cancelled=cancelled,
+            title="Taking in new files",
+            channel="live",
+        )
+        model.submit_run(job)

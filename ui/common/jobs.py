@@ -1,16 +1,17 @@
 """All of the window's processes and threads.
 
-The engine runs in other processes, as the RAW reader and formula assignment hold Python's lock, and as only a
-process can be stopped while numba compiles. A thread does nothing but wait for a process's answer.
+The engine runs in other processes, for two reasons. Reading RAW files and assigning formulas hold Python's global
+lock, which would freeze the window. And only a process can be stopped while numba compiles. The threads here do
+nothing but wait for the answer of a process.
 """
 
 import atexit
 import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from multiprocessing import get_context
 from multiprocessing.connection import wait
@@ -21,16 +22,20 @@ from PyQt6.QtCore import QObject, QTimer
 
 from .feedback import feedback, guarded
 from .qt import Signal
-from .serving import Problem, load_engine, serve
+from .serving import JobCall, JobProgress, Problem, load_engine, serve
 
 _GRACE_S = 0.4  # for a job to stop by itself, before its process is killed
-_DIED = "The process that did the work ended without an answer, perhaps for lack of memory. Finished steps are kept."
-_numbers = count()
+_DIED = Problem(
+    "The process that did the work ended without an answer, perhaps for lack of memory. Finished steps are kept.",
+    code="window.worker_died",
+)
+_NOT_ASKED = object()  # the token of a query that has no question
+_job_numbers = count()
 
 
 @dataclass(eq=False)
 class Job:
-    """`function` and `arguments` go to another process. The callbacks come in the window's thread."""
+    """`function` is called in another process. `done`, `failed` or `cancelled` is then called in the window."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...] = ()
@@ -38,19 +43,21 @@ class Job:
     failed: Callable[[Problem], object] = feedback.report
     cancelled: Callable[[], object] = lambda: None
     title: str = "Loading"
-    channel: object = None  # a waiting job gives way to a later one of the same channel
-    is_monitored: bool = False  # the function takes a Monitor as its last argument
-    progress: tuple[str, int, int] = ("", 0, 0)
-    started: float = 0.0
+    channel: object = None  # a waiting job is replaced by a later one of the same channel
+    is_monitored: bool = False  # the function takes a Monitor after `arguments`
+    keywords: Mapping[str, Any] = field(default_factory=dict)  # the function's arguments that go by name
+    # The worker fills these in.
+    progress: JobProgress = field(default_factory=JobProgress)
+    started: float = 0.0  # by time.monotonic()
     is_cancelled: bool = False
     number: int = -1
 
 
 class Worker(QObject):
-    """Runs jobs in order, in a process that stays for the next."""
+    """Runs jobs in order, in one process that is kept from job to job."""
 
     changed = Signal()
-    _heard = Signal(object, str, object)
+    _heard = Signal(object, str, object)  # a job, the kind of message from its process, and the message's value
 
     def __init__(self, in_background: bool) -> None:
         super().__init__()
@@ -62,17 +69,22 @@ class Worker(QObject):
         self._thread: threading.Thread | None = None
         self._killer = QTimer(self)
         self._killer.setSingleShot(True)
-        self._killer.timeout.connect(lambda: self._process and self._process.kill())
+        self._killer.timeout.connect(self._kill_process)
         self._heard.connect(self._on_heard)
 
     @property
     def is_busy(self) -> bool:
         return bool(self.current or self.waiting)
 
+    @property
+    def jobs(self) -> list[Job]:
+        """The running job, and those that wait."""
+        return [self.current, *self.waiting] if self.current else list(self.waiting)
+
     def submit(self, job: Job) -> Job:
-        same = [k for k, other in enumerate(self.waiting) if job.channel is not None and other.channel == job.channel]
-        if same:
-            self.waiting[same[0]] = job
+        channels = [other.channel for other in self.waiting]
+        if job.channel is not None and job.channel in channels:
+            self.waiting[channels.index(job.channel)] = job
         else:
             self.waiting.append(job)
         self._next()
@@ -80,18 +92,19 @@ class Worker(QObject):
 
     def cancel(self) -> None:
         """Stop the running job, and drop those that wait."""
-        dropped, self.waiting = self.waiting, []
+        dropped = self.waiting
+        self.waiting = []
         if self.current and not self.current.is_cancelled:
             self.current.is_cancelled = True
             with suppress(OSError):
-                self._signals.send(self.current.number)
+                self._cancel_pipe.send(self.current.number)
             self._killer.start(round(1000 * _GRACE_S))
         for job in dropped:
             job.cancelled()
         self.changed.emit()
 
     def drop_all(self) -> None:
-        """Stop at once, and call nobody back. When this returns, nothing is being written."""
+        """Stop at once, and call none of the jobs' callbacks. When this returns, nothing is being written."""
         self.waiting = []
         if self.current:
             self.cancel()
@@ -112,9 +125,11 @@ class Worker(QObject):
                 self._end_process()
             if not self._process:
                 self._start_process()
-            job = self.current = self.waiting.pop(0)
-            job.started, job.number = time.monotonic(), next(_numbers)
-            self._thread = threading.Thread(target=self._converse, args=(job,), daemon=True)
+            job = self.waiting.pop(0)
+            job.started = time.monotonic()
+            job.number = next(_job_numbers)
+            self.current = job
+            self._thread = threading.Thread(target=self._send_and_listen, args=(job,), daemon=True)
             self._thread.start()
         self.changed.emit()
 
@@ -124,19 +139,24 @@ class Worker(QObject):
             raise EOFError
         return self._pipe.recv()
 
-    def _converse(self, job: Job) -> None:
+    def _send_and_listen(self, job: Job) -> None:
+        """Send a job to the process, and pass its messages on to the window. This runs in a thread."""
         try:
             if not self._is_ready:  # until then, sending a large job could wait for ever too
                 self._receive()
                 self._is_ready = True
-            self._pipe.send((job.number, pickle.dumps((job.function, job.arguments, job.is_monitored))))
-            while (message := self._receive())[0] == "progress":
-                self._heard.emit(job, *message)
+            call = JobCall(job.function, job.arguments, job.keywords, job.is_monitored)
+            self._pipe.send((job.number, pickle.dumps(call)))
+            kind, value = self._receive()
+            while kind == "progress":
+                self._heard.emit(job, kind, value)
+                kind, value = self._receive()
         except (EOFError, OSError):
-            message = ("died", Problem(_DIED))
+            self._heard.emit(job, "died", _DIED)
         except Exception as error:
-            message = ("failed", Problem.of(error))
-        self._heard.emit(job, *message)
+            self._heard.emit(job, "failed", Problem.of(error))
+        else:
+            self._heard.emit(job, kind, value)
 
     def _on_heard(self, job: Job, kind: str, value: Any) -> None:
         if job is not self.current:
@@ -149,10 +169,12 @@ class Worker(QObject):
             self._end_process()
         self._finish()
         try:
-            if kind == "cancelled" or (job.is_cancelled and kind != "done"):
+            if kind == "done":
+                guarded(job.done)(value)
+            elif kind == "cancelled" or job.is_cancelled:
                 job.cancelled()
             else:
-                guarded(job.done if kind == "done" else job.failed)(value)
+                guarded(job.failed)(value)
         finally:
             self._next()
 
@@ -160,18 +182,23 @@ class Worker(QObject):
         self._killer.stop()
         if self._thread:
             self._thread.join()
-        self.current = self._thread = None
+        self.current = None
+        self._thread = None
 
     def _start_process(self) -> None:
         context = get_context("spawn")
         self._pipe, far_pipe = context.Pipe()
-        far_signals, self._signals = context.Pipe(duplex=False)
-        self._process = context.Process(target=serve, args=(far_pipe, far_signals, self._in_background))
+        far_cancel_pipe, self._cancel_pipe = context.Pipe(duplex=False)
+        self._process = context.Process(target=serve, args=(far_pipe, far_cancel_pipe, self._in_background))
         self._is_ready = False
         self._process.start()
         far_pipe.close()
-        far_signals.close()
+        far_cancel_pipe.close()
         atexit.register(self._end_process)  # or Python would wait for the process for ever
+
+    def _kill_process(self) -> None:
+        if self._process:
+            self._process.kill()
 
     def _end_process(self) -> None:
         if self._process:
@@ -181,47 +208,54 @@ class Worker(QObject):
             if self._thread:
                 self._thread.join()
             self._pipe.close()
-            self._signals.close()
+            self._cancel_pipe.close()
             self._process = None
 
 
 class WindowWorkers:
-    """`runner` takes what is long or writes; `viewer` takes what a user waits to see, and so is never behind a run.
-
-    `scout` looks at the folders of the data, where a share may hang for minutes. Nobody waits for it.
-    """
+    """The three workers that the window shares among its pages."""
 
     def __init__(self) -> None:
-        self.runner, self.viewer = Worker(in_background=True), Worker(in_background=False)
-        self.both, self.scout = (self.runner, self.viewer), Worker(in_background=True)
+        self.runner = Worker(in_background=True)  # for what takes long, or writes
+        self.viewer = Worker(in_background=False)  # for what the user waits to see; it is never behind a run
+        # For looking at the folders of the data. A network drive may hang for minutes, so nothing waits for this one.
+        self.scout = Worker(in_background=True)
+        self.with_progress = (self.runner, self.viewer)  # those whose jobs the status bar shows
+        self.all = (self.runner, self.viewer, self.scout)
 
     @property
     def is_busy(self) -> bool:
-        return any(worker.is_busy for worker in self.both)
+        return any(worker.is_busy for worker in self.with_progress)
 
     def warm_up(self, project: Path | None = None) -> None:
         self.viewer.submit(Job(load_engine, (project,), title="Starting"))
 
     def drop_all(self) -> None:
-        for worker in (*self.both, self.scout):
+        for worker in self.all:
             worker.drop_all()
 
     def close(self) -> None:
-        for worker in (*self.both, self.scout):
+        for worker in self.all:
             worker.close()
 
 
 class Query:
-    """Keeps one answer from the viewer up to date. A `token` stands for all that the answer depends on."""
+    """Keeps one answer from a worker up to date, and shows only the answer to the latest question."""
 
     def __init__(
         self, worker: Worker, show: Callable[[Any], object], failed: Callable[[Problem], object] = feedback.report
     ) -> None:
-        self._worker, self._show, self._failed = worker, show, failed
-        self._token: object = self
+        self._worker = worker
+        self._show = show
+        self._failed = failed
+        self._token: object = _NOT_ASKED
         self.is_pending = False
 
     def ask(self, token: object, function: Callable[..., Any], *arguments: Any) -> None:
+        """`token` stands for all that the answer depends on. With the same token as last time, nothing is done."""
+        if token == self._token:
+            return
+
         def if_latest(callback: Callable[..., object]) -> Callable[..., None]:
             def call(*value: Any) -> None:
                 if self._token is token:
@@ -230,11 +264,19 @@ class Query:
 
             return call
 
-        if token != self._token:
-            self._token, self.is_pending = token, True
-            callbacks = (if_latest(self._show), if_latest(self._failed), if_latest(self.forget))
-            self._worker.submit(Job(function, arguments, *callbacks, channel=self))
+        self._token = token
+        self.is_pending = True
+        job = Job(
+            function,
+            arguments,
+            done=if_latest(self._show),
+            failed=if_latest(self._failed),
+            cancelled=if_latest(self.forget),
+            channel=self,
+        )
+        self._worker.submit(job)
 
     def forget(self) -> None:
         """Drop an answer that is on its way, and ask again next time."""
-        self._token, self.is_pending = self, False
+        self._token = _NOT_ASKED
+        self.is_pending = False

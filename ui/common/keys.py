@@ -1,6 +1,7 @@
 """Every shortcut, in one table from which both the actions and their list in Help are made."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QKeySequence
@@ -48,31 +49,52 @@ KEYS = {
         "Search": "Ctrl+F",
     },
 }
-GESTURES = [
-    ("Everywhere", "Go to a step", "Ctrl+1 to Ctrl+9"),
-    ("Peak fit", "Refit with so many components", "1 to 9"),
-    ("Peak fit", "Add a component", "Double-click"),
-    ("Peak fit", "Move a component", "Drag its dot"),
-    ("Chemistry", "Select in every plot", "Click, or drag a lasso"),
-    ("Chemistry", "Select nothing", "Esc"),
-    ("Chemistry", "Pan", "Drag with the middle button"),
-    ("Chemistry", "Search PubChem", "Double-click a row"),
-    ("Plots", "Zoom", "Wheel"),
-    ("Plots", "Pan", "Drag"),
-    ("Plots", "Zoom to a stretch", "Shift+drag"),
-    ("Plots", "Scale the height", "Up, Down or Ctrl+wheel"),
-    ("Plots", "Show everything", "Home"),
-    ("Plots", "Log scale, copy, save as PNG, SVG or PDF", "Right-click"),
-    ("Tables", "Copy for a spreadsheet", "Ctrl+C"),
-    ("Tables", "Save as CSV", "Right-click"),
-]
-_BY_TITLE = {title: keys.split() for group in KEYS.values() for title, keys in group.items()}
+# What the widgets handle by themselves. It is here only to be listed in Help.
+GESTURES = {
+    "Everywhere": {
+        "Go to a step": "Ctrl+1 to Ctrl+9",
+    },
+    "Peak fit": {
+        "Refit with so many components": "1 to 9",
+        "Add a component": "Double-click",
+        "Move a component": "Drag its dot",
+    },
+    "Chemistry": {
+        "Select in every plot": "Click, or drag a lasso",
+        "Select nothing": "Esc",
+        "Pan": "Drag with the middle button",
+        "Search PubChem": "Double-click a row",
+    },
+    "Plots": {
+        "Zoom": "Wheel",
+        "Pan": "Drag",
+        "Zoom to a stretch": "Shift+drag",
+        "Scale the height": "Up, Down or Ctrl+wheel",
+        "Show everything": "Home",
+        "Log scale, copy, save as PNG, SVG or PDF": "Right-click",
+    },
+    "Tables": {
+        "Copy for a spreadsheet": "Ctrl+C",
+        "Save as CSV": "Right-click",
+    },
+}
+
+
+def _keys_of(title: str) -> str:
+    for keys_by_title in KEYS.values():
+        if title in keys_by_title:
+            return keys_by_title[title]
+    return ""
 
 
 def action(owner: QWidget, title: str, slot: Callable[[], object], keys: str = "", local: bool = False) -> QAction:
-    """A `local` action's keys work only while the focus is within its owner."""
+    """Make a menu entry, with these `keys` or else those in `KEYS`.
+
+    The keys of a `local` action work only while the focus is within its owner.
+    """
     made = QAction(title.replace("&", "&&"), owner)
-    made.setShortcuts([QKeySequence(key) for key in keys.split() or _BY_TITLE.get(title, [])])
+    keys = keys or _keys_of(title)
+    made.setShortcuts([QKeySequence(key) for key in keys.split()])
     made.triggered.connect(lambda: guarded(slot)())
     if local:
         made.setShortcutContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
@@ -80,11 +102,18 @@ def action(owner: QWidget, title: str, slot: Callable[[], object], keys: str = "
     return made
 
 
-def shortcut_rows() -> list[tuple[str, str, str]]:
-    rows = [
-        (place, title.removesuffix("…"), " or ".join(keys.split()))
-        for place, group in KEYS.items()
-        for title, keys in group.items()
-    ]
-    places = list(dict.fromkeys(row[0] for row in rows + GESTURES))
-    return sorted(rows + GESTURES, key=lambda row: places.index(row[0]))
+class ShortcutRow(NamedTuple):
+    where: str
+    what: str
+    how: str
+
+
+def shortcut_rows() -> list[ShortcutRow]:
+    """Return the list that Help shows: for each place its keys, and then its gestures."""
+    rows = []
+    for place in KEYS | GESTURES:
+        for title, keys in KEYS.get(place, {}).items():
+            rows.append(ShortcutRow(where=place, what=title.removesuffix("…"), how=" or ".join(keys.split())))
+        for title, gesture in GESTURES.get(place, {}).items():
+            rows.append(ShortcutRow(where=place, what=title, how=gesture))
+    return rows

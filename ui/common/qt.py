@@ -9,6 +9,6 @@ Signal: Any = pyqtSignal  # the stub demands an argument that is optional
 
 
 def sure(value: T | None) -> T:
-    """For what the stubs call optional, but is always there."""
+    """Return a value that the type checker takes for optional, but that is always there."""
     assert value is not None
     return value

@@ -1,4 +1,4 @@
-"""Light and dark. Data take the colours of Okabe and Ito, which colour-blind readers tell apart."""
+"""The light and the dark theme. Data have the colours of Okabe and Ito, which colour-blind readers can tell apart."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -106,12 +106,20 @@ QScrollBar::add-page, QScrollBar::sub-page { background: none; }
 QProgressBar { background: $line; border: none; border-radius: 3px; max-height: 6px; }
 QProgressBar::chunk { background: $accent; border-radius: 3px; }
 """)
-_now = {name: pair[0] for name, pair in _COLOURS.items()}
+_ROLE = QPalette.ColorRole
+_PALETTE_ROLES = {  # the parts of Qt's palette that each of our colours fills
+    "paper": (_ROLE.Base, _ROLE.Button, _ROLE.ToolTipBase),
+    "stripe": (_ROLE.AlternateBase,),
+    "ink": (_ROLE.Text, _ROLE.WindowText, _ROLE.ButtonText, _ROLE.ToolTipText, _ROLE.HighlightedText),
+    "chosen": (_ROLE.Highlight,),
+    "muted": (_ROLE.PlaceholderText,),
+}
+_current_colours = {name: light for name, (light, _) in _COLOURS.items()}
 
 
 def colour(role: str, alpha: float = 1.0) -> QColor:
     """`role` names a colour of the theme, or is one itself, as "#rrggbb"."""
-    found = QColor(_now.get(role, role))
+    found = QColor(_current_colours.get(role, role))
     found.setAlphaF(alpha)
     return found
 
@@ -121,30 +129,29 @@ def icon(name: str) -> QIcon:
 
 
 def apply_theme(mode: str) -> None:
-    """Widgets that hold colours of their own are told through a method `restyle`."""
+    """Switch to one of `MODES`. A widget that holds colours of its own is told through its method `restyle`."""
     app: Any = QApplication.instance()
-    hints = app.styleHints()
-    is_dark = mode == "dark" or (mode != "light" and hints.colorScheme() == Qt.ColorScheme.Dark)
-    _now.update({name: pair[is_dark] for name, pair in _COLOURS.items()})
-    style = _STYLE.substitute(_now, icons=ICONS.as_posix())
+    system_is_dark = app.styleHints().colorScheme() == Qt.ColorScheme.Dark
+    is_dark = mode == "dark" or (mode != "light" and system_is_dark)
+    for name, (light, dark) in _COLOURS.items():
+        _current_colours[name] = dark if is_dark else light
+    style = _STYLE.substitute(_current_colours, icons=ICONS.as_posix())
     if style == app.styleSheet():
         return
     if not app.styleSheet():
         app.setStyle("Fusion")
-    palette, role = QPalette(colour("window"), colour("window")), QPalette.ColorRole
-    for name, roles in {
-        "paper": (role.Base, role.Button, role.ToolTipBase),
-        "stripe": (role.AlternateBase,),
-        "ink": (role.Text, role.WindowText, role.ButtonText, role.ToolTipText, role.HighlightedText),
-        "chosen": (role.Highlight,),
-        "muted": (role.PlaceholderText,),
-    }.items():
-        for each in roles:
-            palette.setColor(each, colour(name))
-            if name == "ink":
-                palette.setColor(QPalette.ColorGroup.Disabled, each, colour("grey"))
-    app.setPalette(palette)
+    app.setPalette(_palette())
     app.setStyleSheet(style)
     for widget in app.allWidgets():
         if hasattr(widget, "restyle"):
             widget.restyle()
+
+
+def _palette() -> QPalette:
+    palette = QPalette(colour("window"), colour("window"))
+    for name, roles in _PALETTE_ROLES.items():
+        for role in roles:
+            palette.setColor(role, colour(name))
+    for role in _PALETTE_ROLES["ink"]:
+        palette.setColor(QPalette.ColorGroup.Disabled, role, colour("grey"))
+    return palette

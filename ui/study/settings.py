@@ -1,7 +1,20 @@
 """The entries of the forms, in the window's words."""
 
+from pathlib import Path
+
+from orbitool.readers.tables.study_lists import read_formulas
+
 from ..widgets.form import Setting
-from .page import formula_list
+
+
+def _read_formula_rows(path: Path) -> list[tuple[str]]:
+    return [(formula,) for formula in read_formulas(path)]
+
+
+def formula_list(name: str, title: str, empty: str) -> Setting:
+    """Return a setting that is a list of formulas, which can be typed or read from a file."""
+    return Setting(name, title, empty, columns=("Formula",), read=_read_formula_rows)
+
 
 SCHEME = Setting("scheme", "Scheme", choices={"UltraMassExplorer": "ume", "DIMaSP": "dimasp"})
 SCHEME_HELP = {
@@ -33,8 +46,8 @@ SEARCH: list[Setting | str] = [
     Setting("search.ppm", "Error (ppm)"),
     "Molecules",
     Setting("search.library", "Library", choices=_LIBRARIES),
-    Setting("search.elements", "Elements", "the library's", ("Element", "Fewest", "Most")),
-    Setting("search.per_carbon", "Per carbon", "the library's", ("Element", "At most")),
+    Setting("search.elements", "Elements", "the library's", columns=("Element", "Fewest", "Most")),
+    Setting("search.per_carbon", "Per carbon", "the library's", columns=("Element", "At most")),
     Setting("search.max_mass", "Up to (Da)"),
     "Ions",
     Setting("search.source", "Source", choices={"ESI": "esi", "APPI": "appi"}),
@@ -55,7 +68,7 @@ DUPLICATES = Setting(
 )
 CONFIRMED = Setting("confirmation.c13", "Needs its 13C peak")
 OCCURRENCE = Setting("occurrence.least_samples", "Fewest samples")
-# By stage of the chain.
+# The settings of each filter, by its name in the chain.
 FILTER_SETTINGS: dict[str, list[Setting | str]] = {
     "noise": [
         Setting(
@@ -76,10 +89,13 @@ FILTER_SETTINGS: dict[str, list[Setting | str]] = {
     ],
     "carbon_ratios": [
         Setting("carbon_ratios.enabled", "Limit the ratios"),
-        *(Setting(f"carbon_ratios.{atom}_c", f"{atom.upper()}/C") for atom in "hons"),
+        Setting("carbon_ratios.h_c", "H/C"),
+        Setting("carbon_ratios.o_c", "O/C"),
+        Setting("carbon_ratios.n_c", "N/C"),
+        Setting("carbon_ratios.s_c", "S/C"),
     ],
     "dbe_nitrogen": [Setting("dbe_nitrogen.enabled", "Apply both rules")],
-    "ranges": [Setting("ranges.limits", "Limits", "none", ("Parameter", "Lowest", "Highest"))],
+    "ranges": [Setting("ranges.limits", "Limits", "none", columns=("Parameter", "Lowest", "Highest"))],
     "isotopes": [
         Setting("isotopes.enabled", "Remove 13C and 34S peaks"),
         Setting("isotopes.factor", "Up to × natural"),

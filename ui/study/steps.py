@@ -1,78 +1,67 @@
-"""The steps of a study, in order. A page is built when it is first shown."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+"""The steps of a study, in order."""
 
 from orbitool.notices import counted
 from orbitool.study.views.previews import Summary
 
-from .model import StudyModel
-from .page import StudyPage
-from .pages.calibration import StudyCalibrationPage
-from .pages.chemistry import SearchPage, StudyChemistryPage
-from .pages.compare import ComparePage
-from .pages.filters import FiltersPage
-from .pages.samples import SamplesPage
+from ..common.step import Step
 
 
-@dataclass(frozen=True)
-class Step:
-    key: str
-    title: str
-    build: Callable[[StudyModel], StudyPage]
-    hint: str
-    summary: Callable[[Summary], str]
-    shows_samples: bool = True  # it has the picker of samples
+def _samples_summary(summary: Summary) -> str:
+    samples = counted(int(summary.design.is_sample.sum()), "sample")
+    n_blanks = int(summary.design.is_blank.sum())
+    return f"{samples}, {counted(n_blanks, 'blank')}" if n_blanks else samples
 
 
-def _members(summary: Summary) -> str:
-    blanks = int(summary.design.is_blank.sum())
-    return counted(int(summary.design.is_sample.sum()), "sample") + f", {counted(blanks, 'blank')}" * bool(blanks)
+def _calibration_summary(summary: Summary) -> str:
+    is_calibrated = any(spectrum.calibration for spectrum in summary.spectra)
+    return "by differences" if is_calibrated else "masses as read"
 
 
 STEPS = [
     Step(
-        "samples",
-        "Samples",
-        SamplesPage,
-        "Select rows, with Ctrl or Shift, and set them in the bar above the table.",
-        _members,
-        False,
+        key="samples",
+        title="Samples",
+        page="study.pages.samples:SamplesPage",
+        hint="Select rows, with Ctrl or Shift, and set them in the bar above the table.",
+        summary=_samples_summary,
     ),
     Step(
-        "calibration",
-        "Calibration",
-        StudyCalibrationPage,
-        "Each spectrum is calibrated on its own series, with no calibrants. Click one to see it.",
-        lambda summary: "by differences" if any(facts.calibration for facts in summary.spectra) else "masses as read",
-        False,
+        key="calibration",
+        title="Calibration",
+        page="study.pages.calibration:StudyCalibrationPage",
+        hint="Each spectrum is calibrated on its own series, with no calibrants. Click one to see it.",
+        summary=_calibration_summary,
     ),
     Step(
-        "search",
-        "Candidates",
-        SearchPage,
-        "Every formula that fits a peak, before any filter.",
-        lambda summary: f"{summary.stages[0].left.sum():,} found",
+        key="search",
+        title="Candidates",
+        page="study.pages.chemistry:SearchPage",
+        hint="Every formula that fits a peak, before any filter.",
+        summary=lambda summary: f"{summary.stages[0].left.sum():,} found",
+        has_picker=True,
     ),
     Step(
-        "filters",
-        "Filters",
-        FiltersPage,
-        "They run from top to bottom. Click one to set it, and to see what it removed.",
-        lambda summary: f"{summary.stages[-1].left.sum():,} left",
+        key="filters",
+        title="Filters",
+        page="study.pages.filters:FiltersPage",
+        hint="They run from top to bottom. Click one to set it, and to see what it removed.",
+        summary=lambda summary: f"{summary.stages[-1].left.sum():,} left",
+        has_picker=True,
     ),
     Step(
-        "chemistry",
-        "Chemistry",
-        StudyChemistryPage,
-        "A click or a lasso selects in every plot. A double-click on a row opens PubChem.",
-        lambda summary: "van Krevelen",
+        key="chemistry",
+        title="Chemistry",
+        page="study.pages.chemistry:StudyChemistryPage",
+        hint="A click or a lasso selects in every plot. A double-click on a row opens PubChem.",
+        summary=lambda summary: "van Krevelen",
+        has_picker=True,
     ),
     Step(
-        "compare",
-        "Compare",
-        ComparePage,
-        "Click samples or lasso them, and the other steps show only those.",
-        lambda summary: "clusters, NMDS",
+        key="compare",
+        title="Compare",
+        page="study.pages.compare:ComparePage",
+        hint="Click samples or lasso them, and the other steps show only those.",
+        summary=lambda summary: "clusters, NMDS",
+        has_picker=True,
     ),
 ]

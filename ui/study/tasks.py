@@ -13,7 +13,7 @@ from orbitool.study.views.previews import StudyScope
 
 
 def run(path: Path, remove: Sequence[Path], recipe: StudyRecipe, monitor: Monitor) -> None:
-    StudyFolder(path).run_locked((), remove, recipe, monitor)
+    StudyFolder(path).run_locked(add=(), remove=remove, recipe=recipe, monitor=monitor)
 
 
 def export(path: Path, kind: str, file: Path, monitor: Monitor) -> None:

@@ -1,25 +1,51 @@
-"""What tells the user how things stand: banners, and the progress of jobs."""
+"""What tells the user how things stand: banners, lists of notices, and the progress of jobs."""
 
+import textwrap
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QProgressBar, QWidget
 
 from orbitool.cli.report import STEP_TITLES
+from orbitool.notices import Notice, counted
 
-from ..common.feedback import feedback, reworded
-from ..common.jobs import WindowWorkers, Worker
+from ..common.feedback import feedback
+from ..common.jobs import Job, WindowWorkers, Worker
+from ..common.qt import sure
+from ..common.remedies import in_window
 from ..common.serving import Problem
 from .basics import button, label, row
 from .dialogs import show_text
 
-_NOTICED_S = 0.6  # a quicker job shows no progress, which would only flicker
-_LONGEST_BANNER = 400
+_LONGEST_BANNER = 400  # characters; a longer text would push the page off a small screen
+_LONGEST_NOTICE = 190  # characters of a notice in a banner, which has a button for the whole text
+_QUICK_JOB_S = 0.6  # a quicker job shows no progress, which would only flicker
+_UPDATE_MS = 250  # how often the progress is drawn while a job reports nothing
+_ESTIMATE_AFTER_S = 1  # before that, too little is known to estimate the time left
+_LONGEST_IN_SECONDS = 90  # a longer time is given in minutes
+_BAR_STEPS = 1000  # finer than the bar has pixels
 
 
-def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+def list_notices(parent: QWidget, title: str, notices: Sequence[Notice], kind: str) -> None:
+    """Show every notice in a dialog. `kind` is the kind of project that they are about."""
+    lines = []
+    for notice in notices:
+        heading = "Warning" if notice.is_warning else "Note"
+        lines.append(f"{heading}: {in_window(notice, kind)}")
+    show_text(parent, title, "\n\n".join(lines) or "There are none.")
+
+
+def first_of(texts: Sequence[str], noun: str, longest: int = _LONGEST_NOTICE) -> str:
+    """Return the first text, cut short for a banner, and the number of the others."""
+    if not texts:
+        return ""
+    first = textwrap.shorten(texts[0], longest, placeholder="…")
+    if len(texts) == 1:
+        return first
+    others = counted(len(texts) - 1, f"more {noun}")
+    return f"{first} (and {others})"
 
 
 class Banner(QWidget):
@@ -30,30 +56,73 @@ class Banner(QWidget):
         self.setObjectName(kind)
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.text = label(wrap=True)
-        self.buttons = [button(*each) for each in buttons]
-        self.setLayout(layout := row((self.text, 1), *self.buttons))
+        self.buttons = [button(title, slot) for title, slot in buttons]
+        layout = row((self.text, 1), *self.buttons)
         layout.setContentsMargins(12, 5, 8, 5)
+        self.setLayout(layout)
         self.hide()
 
     def tell(self, text: str) -> None:
-        text = " ".join(reworded(text).split())
+        """Show this text. An empty text hides the banner."""
+        text = " ".join(text.split())
         self.text.setText(text if len(text) < _LONGEST_BANNER else f"{text[:_LONGEST_BANNER]}…")
         self.setVisible(bool(text))
 
 
+class NoticeBanner(Banner):
+    """Shows the first of some notices, with a button for all of them."""
+
+    def __init__(self, project_kind: str) -> None:
+        super().__init__("note", ("Show all", self._show_all), ("Dismiss", lambda: self.hide()))
+        self._project_kind = project_kind
+        self._title = ""
+        self._notices: list[Notice] = []
+
+    def take(self, title: str, notices: list[Notice]) -> None:
+        """Show the first warning, or else the first note. An empty list takes back an earlier one of the same title."""
+        if not notices and title != self._title:
+            return
+        self._title = title
+        self._notices = notices
+        warnings = [notice for notice in notices if notice.is_warning]
+        texts = [in_window(notice, self._project_kind) for notice in warnings or notices]
+        self.tell(first_of(texts, "warning" if warnings else "note"))
+
+    def _show_all(self) -> None:
+        list_notices(self, self._title, self._notices, self._project_kind)
+
+
 class ProblemBanner(Banner):
+    """Shows the last problem that was given to `feedback.report`."""
+
     def __init__(self) -> None:
-        super().__init__("alert", ("Details", self._details), ("Dismiss", self.hide))
-        self.problem = Problem("")
+        super().__init__("alert", ("Details", self._show_details), ("Dismiss", self.hide))
+        self.project_kind = ""  # of the open project; empty on the start page
+        self._message = ""
+        self._details = ""
         feedback.problem.connect(self._show)
 
     def _show(self, problem: Problem) -> None:
-        self.problem = problem
-        self.tell(problem.text)
+        self._message = in_window(problem, self.project_kind)
+        self._details = problem.details
+        self.tell(self._message)
 
-    def _details(self) -> None:
-        log = f"This is also in the log, {feedback.log_file}" if feedback.log_file else ""
-        show_text(self, "Details", "\n\n".join(filter(None, [reworded(self.problem.text), self.problem.details, log])))
+    def _show_details(self) -> None:
+        paragraphs = [self._message]
+        if self._details:
+            paragraphs.append(self._details)
+        if feedback.log_file:
+            paragraphs.append(f"This is also in the log, {feedback.log_file}")
+        show_text(self, "Details", "\n\n".join(paragraphs))
+
+
+class _StepStart(NamedTuple):
+    """When a step of a job was first seen, and how much of it was done by then."""
+
+    job_number: int
+    step: str
+    time: float
+    done: int
 
 
 class JobBar(QWidget):
@@ -61,49 +130,65 @@ class JobBar(QWidget):
 
     def __init__(self, workers: WindowWorkers) -> None:
         super().__init__()
-        self._workers, self._step = workers, ((-1, ""), 0.0, 0)
-        self.text, self.bar = label(), QProgressBar()
+        self._workers = workers
+        self._start = _StepStart(job_number=-1, step="", time=0.0, done=0)
+        self.text = label()
+        self.bar = QProgressBar()
         self.bar.setTextVisible(False)
         self.bar.setFixedWidth(160)
-        self.cancel = button("Cancel", lambda: worker.cancel() if (worker := self._worker()) else None)
+        self.cancel = button("Cancel", self._cancel)
         self.cancel.setStyleSheet("padding: 1px 10px")
         self.setLayout(row(None, self.text, self.bar, self.cancel, spacing=10))
         self.setContentsMargins(0, 0, 6, 0)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._update)
-        for worker in workers.both:
+        for worker in workers.with_progress:
             worker.changed.connect(self._update)
         self.hide()
 
-    def _worker(self) -> Worker | None:
-        now = time.monotonic()
-        return next(
-            (
-                w
-                for w in self._workers.both
-                if w.current and (w.current.is_monitored or now > w.current.started + _NOTICED_S)
-            ),
-            None,
-        )
+    def _shown_worker(self) -> Worker | None:
+        """Return the first worker whose job reports its progress, or has taken long enough to be noticed."""
+        for worker in self._workers.with_progress:
+            job = worker.current
+            if job and (job.is_monitored or time.monotonic() > job.started + _QUICK_JOB_S):
+                return worker
+        return None
+
+    def _cancel(self) -> None:
+        if worker := self._shown_worker():
+            worker.cancel()
 
     def _update(self) -> None:
         if not self._workers.is_busy:
             self._timer.stop()
         elif not self._timer.isActive():
-            self._timer.start(250)
-        worker = self._worker()
-        self.setVisible(bool(worker))
-        if not worker or not (job := worker.current):
-            return
-        (step, done, total), now = job.progress, time.monotonic()
-        if self._step[0] != (job.number, step) or done < self._step[2]:
-            self._step = ((job.number, step), now, done)
-        _, since, first = self._step
+            self._timer.start(_UPDATE_MS)
+        worker = self._shown_worker()
+        self.setVisible(worker is not None)
+        if worker:
+            self._show_progress(sure(worker.current))
+
+    def _show_progress(self, job: Job) -> None:
+        step, done, total = job.progress
+        is_same_step = self._start.job_number == job.number and self._start.step == step
+        if not is_same_step or done < self._start.done:
+            self._start = _StepStart(job_number=job.number, step=step, time=time.monotonic(), done=done)
         text = STEP_TITLES.get(step, job.title)
         if total > 1:
-            text += f", {done / total:.0%}"
-            if first < done < total and now > since + 1:
-                text += f", about {_duration(max((now - since) / (done - first) * (total - done), 1))} left"
+            text += f", {done / total:.0%}{self._time_left(done, total)}"
+            self.bar.setRange(0, _BAR_STEPS)
+            self.bar.setValue(_BAR_STEPS * done // total)
+        else:
+            self.bar.setRange(0, 0)  # the bar then moves to and fro
         self.text.setText("Stopping" if job.is_cancelled else text)
-        self.bar.setRange(0, 1000 * (total > 1))
-        self.bar.setValue(1000 * done // max(total, 1))
+
+    def _time_left(self, done: int, total: int) -> str:
+        """Return words such as ", about 20 s left", or "" while that cannot be estimated."""
+        elapsed_s = time.monotonic() - self._start.time
+        if not self._start.done < done < total or elapsed_s <= _ESTIMATE_AFTER_S:
+            return ""
+        seconds_each = elapsed_s / (done - self._start.done)
+        seconds = max(seconds_each * (total - done), 1)
+        if seconds < _LONGEST_IN_SECONDS:
+            return f", about {seconds:.0f} s left"
+        return f", about {seconds / 60:.0f} min left"

@@ -1,30 +1,43 @@
-"""The steps of a workspace as buttons, each with its state."""
+"""The button of one step in the rail, which shows the step's state. Sizes are in pixels."""
 
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 from PyQt6.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt6.QtGui import QFont, QPainter, QPen
 from PyQt6.QtWidgets import QAbstractButton, QSizePolicy
 
+from ..common.step import StepState
 from ..common.theme import colour, icon
 from .basics import tip
 
-State = Literal["waiting", "done", "stale", "running", "failed"]
-# A state has a sign and words of its own, so that colour is never the only cue.
+
+class _StateLook(NamedTuple):
+    colour: str
+    words: str
+    sign: str = ""
+
+
+# Each state has a sign and words of its own, for readers who cannot tell the colours apart.
 _LOOKS = {
-    "waiting": ("grey", "", "not run yet"),
-    "done": ("green", "", "done"),
-    "stale": ("orange", "!", "stale: run again"),
-    "running": ("accent", "", "running"),
-    "failed": ("red", "×", "failed"),
+    "waiting": _StateLook("grey", "not run yet"),
+    "done": _StateLook("green", "done"),
+    "stale": _StateLook("orange", "stale: run again", sign="!"),
+    "running": _StateLook("accent", "running"),
+    "failed": _StateLook("red", "failed", sign="×"),
 }
+_WIDTH = 150
+_DISC_LEFT = 7
+_DISC_SIZE = 18
+_TEXT_LEFT = 33
+_SMALL_FONT = 0.88  # of the usual size
 
 
 class StepButton(QAbstractButton):
     def __init__(self, number: int, title: str) -> None:
         super().__init__()
-        self.number, self.summary = number, ""
-        self.state: State = "waiting"
+        self.number = number
+        self.summary = ""
+        self.state: StepState = "waiting"
         self._check = icon("check")
         self.setText(title)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
@@ -33,52 +46,72 @@ class StepButton(QAbstractButton):
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_Hover)
 
-    def set_state(self, state: State, summary: str) -> None:
-        """The summary shows once the step is done."""
-        summary = summary if state == "done" and summary else _LOOKS[state][2]
-        if (state, summary) != (self.state, self.summary):
-            self.state, self.summary = state, summary
-            self.setToolTip(tip(f"{self.text()}: {summary} (Ctrl+{self.number})"))
-            self.setAccessibleDescription(f"{state}, {summary}")
-            self.update()
+    def set_state(self, state: StepState, summary: str) -> None:
+        """Show the state. The summary takes the place of the state's own words once the step is done."""
+        if state != "done" or not summary:
+            summary = _LOOKS[state].words
+        if state == self.state and summary == self.summary:
+            return
+        self.state = state
+        self.summary = summary
+        self.setToolTip(tip(f"{self.text()}: {summary} (Ctrl+{self.number})"))
+        self.setAccessibleDescription(f"{state}, {summary}")
+        self.update()
 
     def sizeHint(self) -> QSize:
-        return QSize(150, 2 * self.fontMetrics().height() + 14)
+        return QSize(_WIDTH, 2 * self.fontMetrics().height() + 14)
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(150, 2 * self.fontMetrics().height() + 6)
+        return QSize(_WIDTH, 2 * self.fontMetrics().height() + 6)
 
     def paintEvent(self, event: Any) -> None:
-        role, sign, _ = _LOOKS[self.state]
-        middle, left = self.height() / 2, Qt.AlignmentFlag.AlignLeft
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setPen(Qt.PenStyle.NoPen)
             if self.isChecked() or self.underMouse() or self.hasFocus():
-                painter.setBrush(colour("chosen", 1 if self.isChecked() else 0.5))
+                painter.setPen(Qt.PenStyle.NoPen)
+                painter.setBrush(colour("chosen", alpha=1 if self.isChecked() else 0.5))
                 painter.drawRoundedRect(QRectF(self.rect()), 6, 6)
-            disc, is_waiting = QRectF(7, middle - 9, 18, 18), self.state == "waiting"
-            painter.setPen(QPen(colour(role), 1.2))
-            painter.setBrush(colour(role, not is_waiting))
-            painter.drawEllipse(disc)
-            small, bold = QFont(self.font()), QFont(self.font())
-            small.setPointSizeF(0.88 * small.pointSizeF())
-            bold.setWeight(QFont.Weight.DemiBold)
-            painter.setPen(colour("muted" if is_waiting else "white"))
-            if self.state == "done":
-                self._check.paint(painter, disc.adjusted(3, 3, -3, -3).toRect())
-            elif self.state == "running":
-                painter.setBrush(colour("white"))
-                for offset in (-4.5, 0, 4.5):
-                    painter.drawEllipse(disc.center() + QPointF(offset, 0), 0.9, 0.9)
-            else:
-                painter.setFont(small if is_waiting else bold)
-                painter.drawText(disc, Qt.AlignmentFlag.AlignCenter, sign or str(self.number))
-            room = self.width() - 34
-            painter.setFont(bold if self.isChecked() else self.font())
-            painter.setPen(colour("ink"))
-            painter.drawText(QRectF(33, 0, room, middle), left | Qt.AlignmentFlag.AlignBottom, self.text())
-            painter.setFont(small)
-            painter.setPen(colour("red" if self.state == "failed" else "muted"))
-            summary = painter.fontMetrics().elidedText(self.summary, Qt.TextElideMode.ElideRight, room)
-            painter.drawText(QRectF(33, middle + 1, room, middle), left | Qt.AlignmentFlag.AlignTop, summary)
+            self._paint_disc(painter)
+            self._paint_texts(painter)
+
+    def _paint_disc(self, painter: QPainter) -> None:
+        """Paint a disc with the sign of the state. A step that waits has an empty ring with its number."""
+        look = _LOOKS[self.state]
+        is_waiting = self.state == "waiting"
+        disc = QRectF(_DISC_LEFT, (self.height() - _DISC_SIZE) / 2, _DISC_SIZE, _DISC_SIZE)
+        painter.setPen(QPen(colour(look.colour), 1.2))
+        painter.setBrush(colour(look.colour, alpha=0 if is_waiting else 1))
+        painter.drawEllipse(disc)
+        painter.setPen(colour("muted" if is_waiting else "white"))
+        if self.state == "done":
+            self._check.paint(painter, disc.adjusted(3, 3, -3, -3).toRect())
+        elif self.state == "running":  # three dots
+            painter.setBrush(colour("white"))
+            for offset in (-4.5, 0, 4.5):
+                painter.drawEllipse(disc.center() + QPointF(offset, 0), 0.9, 0.9)
+        else:
+            painter.setFont(self._small_font() if is_waiting else self._bold_font())
+            painter.drawText(disc, Qt.AlignmentFlag.AlignCenter, look.sign or str(self.number))
+
+    def _paint_texts(self, painter: QPainter) -> None:
+        """Paint the title above the middle, and the summary below it."""
+        align = Qt.AlignmentFlag
+        middle = self.height() / 2
+        width = self.width() - _TEXT_LEFT - 1
+        painter.setFont(self._bold_font() if self.isChecked() else self.font())
+        painter.setPen(colour("ink"))
+        painter.drawText(QRectF(_TEXT_LEFT, 0, width, middle), align.AlignLeft | align.AlignBottom, self.text())
+        painter.setFont(self._small_font())
+        painter.setPen(colour("red" if self.state == "failed" else "muted"))
+        summary = painter.fontMetrics().elidedText(self.summary, Qt.TextElideMode.ElideRight, width)
+        painter.drawText(QRectF(_TEXT_LEFT, middle + 1, width, middle), align.AlignLeft | align.AlignTop, summary)
+
+    def _small_font(self) -> QFont:
+        font = QFont(self.font())
+        font.setPointSizeF(_SMALL_FONT * font.pointSizeF())
+        return font
+
+    def _bold_font(self) -> QFont:
+        font = QFont(self.font())
+        font.setWeight(QFont.Weight.DemiBold)
+        return font

@@ -1,7 +1,9 @@
 """Steps 3 and 5: the search with its candidates, and what the filters leave, in linked plots."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,31 +18,57 @@ from ..page import StudyPage
 from ..settings import CONFIRMED, DUPLICATES, OCCURRENCE, SEARCH
 from ..sliders import Limits, RangeSlider
 
-_SLIDERS = {  # title and step
-    "mz_calibrated": ("m/z", 5),
-    "ppm": ("Mass error (ppm)", 0.05),
-    "h_c": ("H/C", 0.05),
-    "o_c": ("O/C", 0.05),
-    "dbe": ("DBE", 1),
-    "dbe_o": ("DBE - O", 1),
-    **{element: (f"{element} atoms", 1) for element in "NSP"},
+
+class _SliderScale(NamedTuple):
+    title: str
+    step: float
+    usual_high: float = math.inf  # above this, the slider has only its last stop
+
+
+_SLIDERS = {  # by the parameter that each one limits
+    "mz_calibrated": _SliderScale("m/z", step=5),
+    "ppm": _SliderScale("Mass error (ppm)", step=0.05),
+    "h_c": _SliderScale("H/C", step=0.05, usual_high=3),
+    "o_c": _SliderScale("O/C", step=0.05, usual_high=2),
+    "dbe": _SliderScale("DBE", step=1),
+    "dbe_o": _SliderScale("DBE - O", step=1),
+    "N": _SliderScale("N atoms", step=1),
+    "S": _SliderScale("S atoms", step=1),
+    "P": _SliderScale("P atoms", step=1),
 }
-_USUAL_HIGH = {"h_c": 3, "o_c": 2}
-_PERCENTS = np.r_[0, np.outer([0.001, 0.01, 0.1, 1, 10], [1, 1.5, 2, 3, 5, 7]).ravel().round(6), 100]
+# The stops of the slider for relative intensity, in percent. They are round numbers, about evenly spaced in log.
+_LEAST_PERCENT = 0.001
+_DECADE_STOPS = np.outer([_LEAST_PERCENT, 0.01, 0.1, 1, 10], [1, 1.5, 2, 3, 5, 7]).round(6)
+_PERCENT_STOPS = np.array([0, *_DECADE_STOPS.ravel(), 100])
 
 
 def cut_note(rows: previews.Rows) -> str:
-    return f"only the tallest {len(rows.table):,} of {rows.total:,}" * (rows.total > len(rows.table))
+    """Return a note if there are more formulas than are shown."""
+    if rows.total > len(rows.table):
+        return f"only the tallest {len(rows.table):,} of {rows.total:,}"
+    return ""
+
+
+def _range_changes(parameter: str, limits: Limits | None) -> dict[str, Any]:
+    return {f"ranges.limits.{parameter}": limits}
+
+
+def _intensity_changes(limits: Limits | None) -> dict[str, Any]:
+    least, most = limits or (0, 100)
+    most_percent = None if most == 100 else max(most, _LEAST_PERCENT)
+    return {"normalisation.least_percent": least, "normalisation.most_percent": most_percent}
 
 
 class _PlotsPage(StudyPage):
-    stage = ""  # as in `previews.assignments`
-    empty = ""
+    """A table of formulas, with plots that share its selection."""
 
-    def __init__(self, model: StudyModel, name: str, first: Sequence[str]) -> None:
+    stage = ""  # whose formulas are shown, as in `previews.assignments`
+    empty = ""  # what is shown when there is no formula
+
+    def __init__(self, model: StudyModel, name: str, first_plots: Sequence[str]) -> None:
         super().__init__(model)
         self._query = model.query(self._show, self.clear)
-        self.plots = ChemicalPlots(name, first, model.workers.viewer)
+        self.plots = ChemicalPlots(name, first_plots, model.workers.viewer)
         self.plots.chosen.connect(model.choose)
         self.plots.save_rows = self.save_rows
         self.focus_on(self.plots.table)
@@ -50,13 +78,15 @@ class _PlotsPage(StudyPage):
         self.plots.clear(why)
 
     def update_view(self) -> None:
-        self._query.ask(scope := self.model.scope, previews.assignments, scope, self.stage)
+        scope = self.model.scope
+        self._query.ask(scope, previews.assignments, scope, self.stage)
 
     def showEvent(self, event: object) -> None:
         self.plots.select(self.model.chosen)
 
     def _show(self, rows: previews.Rows) -> None:
-        model, self.plots.rows = self.model, self.model.chosen
+        model = self.model
+        self.plots.rows = model.chosen
         subject = some(model.shown) or model.path.name
         self.plots.show_table(rows.table, subject, self.empty, cut_note(rows), keeps_axes=bool(model.trial))
 
@@ -74,9 +104,10 @@ class SearchPage(_PlotsPage):
     def update_view(self) -> None:
         super().update_view()
         summary = sure(self.model.summary)
-        found, peaks = int(summary.stages[0].left.sum()), int(summary.n_peaks.sum())
+        candidates = counted(int(summary.stages[0].left.sum()), "candidate")
+        peaks = counted(int(summary.n_peaks.sum()), "peak")
         library = f"Up to the heaviest peak, the library holds {summary.library_size:,} formulas and isotopologues."
-        self.result.setText(f"{counted(found, 'candidate')} for {counted(peaks, 'peak')}, in blanks too.\n\n{library}")
+        self.result.setText(f"{candidates} for {peaks}, in blanks too.\n\n{library}")
 
 
 class StudyChemistryPage(_PlotsPage):
@@ -85,9 +116,9 @@ class StudyChemistryPage(_PlotsPage):
     def __init__(self, model: StudyModel) -> None:
         super().__init__(model, "study chemistry", CHEMISTRY)
         self._extents = model.query(self._set_extents, self.clear)
-        self.sliders = {name: RangeSlider(*each, partial(self._limit, name)) for name, each in _SLIDERS.items()}
-        self.height_slider = RangeSlider("Relative intensity (%)", 1, self._limit_height)
-        self.height_slider.stops = _PERCENTS
+        self.sliders = {name: self._slider(scale, partial(_range_changes, name)) for name, scale in _SLIDERS.items()}
+        self.height_slider = self._slider(_SliderScale("Relative intensity (%)", step=1), _intensity_changes)
+        self.height_slider.stops = _PERCENT_STOPS
         sliders = (self.height_slider, *self.sliders.values())
         self.settings = self.form("Filters, for exports too", *sliders, CONFIRMED, DUPLICATES, OCCURRENCE)
         self.setLayout(row((self.plots, 1), self.settings))
@@ -95,8 +126,10 @@ class StudyChemistryPage(_PlotsPage):
     def refresh(self) -> None:
         super().refresh()
         recipe = self.model.recipe
-        least, most = recipe.normalisation.least_percent, recipe.normalisation.most_percent
-        self.height_slider.set_limits((least, most or 100) if least or most else None)
+        least = recipe.normalisation.least_percent
+        most = recipe.normalisation.most_percent
+        has_limits = least or most
+        self.height_slider.set_limits((least, most or 100) if has_limits else None)
         for name, slider in self.sliders.items():
             slider.set_limits(recipe.ranges.limits.get(name))
         for slider in (self.height_slider, *self.sliders.values()):
@@ -107,20 +140,15 @@ class StudyChemistryPage(_PlotsPage):
         self._extents.ask(self.model.key, previews.extents, self.model.scope)
 
     def _set_extents(self, extents: dict[str, Limits]) -> None:
-        for name, slider in self.sliders.items():
-            slider.set_extent(*extents[name], _USUAL_HIGH.get(name, np.inf))
+        for parameter, slider in self.sliders.items():
+            low, high = extents[parameter]
+            slider.set_extent(low, high, _SLIDERS[parameter].usual_high)
 
-    def _limit(self, name: str, limits: Limits | None, is_last: bool) -> None:
-        self._apply(self.sliders[name], {f"ranges.limits.{name}": limits}, is_last)
-
-    def _limit_height(self, limits: Limits | None, is_last: bool) -> None:
-        least, most = limits or (0, 100)
-        most_percent = None if most == 100 else max(most, float(_PERCENTS[1]))
-        changes = {"normalisation.least_percent": least, "normalisation.most_percent": most_percent}
-        self._apply(self.height_slider, changes, is_last)
-
-    def _apply(self, slider: RangeSlider, changes: dict, is_last: bool) -> None:
-        if is_last:
-            self.model.change(f"the limits of {slider.title}", changes)
-        else:
-            self.model.try_out(changes)
+    def _slider(self, scale: _SliderScale, changes_for: Callable[[Limits | None], dict[str, Any]]) -> RangeSlider:
+        """Return a slider. `changes_for` turns its limits into changes of the recipe."""
+        return RangeSlider(
+            scale.title,
+            scale.step,
+            tried=lambda limits: self.model.try_out(changes_for(limits)),
+            chosen=lambda limits: self.model.change(f"the limits of {scale.title}", changes_for(limits)),
+        )

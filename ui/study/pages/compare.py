@@ -20,33 +20,41 @@ from ..model import StudyModel
 from ..page import StudyPage
 from ..settings import DUPLICATES, NORMALISATION, OCCURRENCE
 
-_MISLEADING_STRESS = 0.2
-_NO_STRESS = 0.005
-_WIDEST_NAME = 150
-_ONE_SPOT = 0.05  # of the plot's extent
+_MISLEADING_STRESS = 0.2  # the usual rule of thumb for NMDS
+_NO_STRESS = 0.005  # below this, the points fit so easily that their distances say little
+_FEWEST_FOR_NMDS = 3  # samples
+_WIDEST_NAME = 150  # pixels on the dendrogram's axis; a longer name is cut in its middle
+_ONE_SPOT = 0.05  # of the width of the NMDS plot; samples closer than this share a label
+_CLICK_PIXELS = 8  # how close to a sample the mouse must be
+_MAP_PADDING = 0.22  # of the NMDS plot's range, as room for the labels
+_INDEX_TITLES = {"ai": "AI", "nosc": "NOSC"}
 _ABOUT = (
     "Distances are Bray-Curtis, on relative intensities: 0 for equal samples, 1 for those with no formula in common."
 )
+_SEVERAL_FORMULAS = "A peak with several formulas counts once for each, and false ones bias the averages."
 
 
 class ComparePage(StudyPage):
     def __init__(self, model: StudyModel) -> None:
         super().__init__(model)
         self.found: previews.Comparison | None = None
+        self._points: dict[Plot, tuple[Floats, Floats]] = {}  # x and y of each sample that has formulas
         self._query = model.query(self._show, self.clear)
+
         self.tree = Plot("Dendrogram, by group average", "Bray-Curtis distance", "", free=True)
+        self.tree.name = "dendrogram"
         self.map = Plot("NMDS", "NMDS 1", "NMDS 2", free=True)
-        self.tree.name, self.tree.from_zero, self.map.from_zero = "dendrogram", False, False
         self.map.home = self._fit_map
-        self._places: dict[Plot, np.ndarray] = {}  # x and y of each sample that has formulas
         for plot in (self.tree, self.map):
+            plot.from_zero = False
             plot.clicked.connect(partial(self._click, plot))
-            plot.hover_text, plot.start_drag = partial(self._describe, plot), partial(self._lasso, plot)
-        self.averages, self.distances = TableWidget("weighted averages"), TableWidget("distances")
-        self.averages.picked.connect(self._pick)
-        self.rivals = label(
-            "A peak with several formulas counts once for each, and false ones bias the averages.", "problem", True
-        )
+            plot.hover_text = partial(self._names_at, plot)
+            plot.start_drag = partial(self._lasso, plot)
+        self.averages = TableWidget("weighted averages")
+        self.averages.picked.connect(self._pick_rows)
+        self.distances = TableWidget("distances")
+
+        self.several_formulas = label(_SEVERAL_FORMULAS, "problem", wrap=True)
         self.verdict = label(wrap=True)
         self.settings = self.form(
             "Normalisation",
@@ -54,7 +62,7 @@ class ComparePage(StudyPage):
             "Formulas",
             DUPLICATES,
             OCCURRENCE,
-            self.rivals,
+            self.several_formulas,
             "Result",
             label(_ABOUT, "muted", wrap=True),
             self.verdict,
@@ -71,123 +79,153 @@ class ComparePage(StudyPage):
         self.verdict.clear()
 
     def update_view(self) -> None:
-        self.rivals.setVisible(self.model.recipe.duplicates.keep == "all")
-        self._query.ask(scope := replace(self.model.scope, samples=()), previews.comparison, scope)
-        self._mark()
+        self.several_formulas.setVisible(self.model.recipe.duplicates.keep == "all")
+        scope = replace(self.model.scope, samples=())
+        self._query.ask(scope, previews.comparison, scope)
+        self._mark_shown()
 
     def _show(self, found: previews.Comparison) -> None:
-        self.found, design, names = found, found.design, found.distances.samples
+        self.found = found
+        self._fill_tables(found)
+        groups = [found.design.groups[k] for k in found.distances.sample_ids]
+        colours, legend = colours_by_name(groups)
+        colours = np.where(colours == "", "muted", colours)
+        self._draw_tree(found, colours)
+        self._draw_map(found, groups, colours, legend)
+        self._mark_shown()
+
+    def _fill_tables(self, found: previews.Comparison) -> None:
+        design = found.design
         columns = [
             Column("Sample", design.names),
             Column("Group", design.groups),
             Column("Formulas", found.formulas, ",d"),
         ]
-        titles = {"ai": "AI", "nosc": "NOSC"}
-        columns += [
-            Column(
-                titles.get(name, title_of(name).removesuffix(" atoms")),
-                values,
-                ".3f" if "_" in name or name in titles else ".2f",
-            )
-            for name, values in found.averages.items()
-        ]
+        columns += [_average_column(name, values) for name, values in found.averages.items()]
         self.averages.fill(columns, shown=design.is_sample)
+        names = found.distances.samples
         matrix = [Column(name, values, ".3f") for name, values in zip(names, found.distances.matrix, strict=True)]
         self.distances.fill([Column("Sample", names), *matrix])
-        colours, key = colours_by_name([design.groups[k] for k in found.distances.sample_ids])
-        colours = np.where(colours == "", "muted", colours)
-        self._draw_tree(found, colours)
-        self._draw_map(found, colours, key)
-        self._mark()
 
     def _draw_tree(self, found: previews.Comparison, colours: np.ndarray) -> None:
-        tree, names, metrics = found.tree, found.distances.samples, self.fontMetrics()
-        level = {name: k for k, name in enumerate(tree.samples)}
-        self._places[self.tree] = x, y = np.array([np.zeros(len(names)), [level[name] for name in names]])
+        tree = found.tree
+        names = found.distances.samples
+        row_of = {name: k for k, name in enumerate(tree.samples)}
+        x = np.zeros(len(names))
+        y = np.array([row_of[name] for name in names], float)
+        self._points[self.tree] = (x, y)
+        metrics = self.fontMetrics()
         axis = self.tree.y_axis
         axis.names = [metrics.elidedText(name, Qt.TextElideMode.ElideMiddle, _WIDEST_NAME) for name in tree.samples]
         axis.setWidth(max(map(metrics.horizontalAdvance, axis.names), default=0) + 16)
-        gaps = np.full(len(tree.x), np.nan)
-        joins = CurveLayer(np.c_[tree.distance, gaps].ravel(), np.c_[tree.x, gaps].ravel(), "muted")
-        layers = [joins, Dots(x, y, colours, size=8)] * (len(names) > 1)
-        self.tree.draw(layers, empty="A dendrogram needs two samples with formulas.")
+        gaps = np.full(len(tree.x), np.nan)  # a NaN breaks the curve between two branches
+        branch_x = np.column_stack([tree.distance, gaps]).ravel()
+        branch_y = np.column_stack([tree.x, gaps]).ravel()
+        layers = [CurveLayer(branch_x, branch_y, "muted"), Dots(x, y, colours, size=8)]
+        self.tree.draw(layers if len(names) > 1 else [], empty="A dendrogram needs two samples with formulas.")
         self.tree.show_all()
 
-    def _draw_map(self, found: previews.Comparison, colours: np.ndarray, key: list[tuple[str, str]]) -> None:
-        names, stress = found.distances.samples, found.ordination.stress
-        self._places[self.map] = x, y = found.ordination.points.T
-        if len(names) < 3:
+    def _draw_map(
+        self, found: previews.Comparison, groups: Sequence[str], colours: np.ndarray, legend: list[tuple[str, str]]
+    ) -> None:
+        names = found.distances.samples
+        stress = found.ordination.stress
+        x, y = found.ordination.points.T
+        self._points[self.map] = (x, y)
+        if len(names) < _FEWEST_FOR_NMDS:
             self.map.draw([], "NMDS", "NMDS needs three samples with formulas.")
             self.verdict.clear()
             return
-        legend = [Dots([], [], role, name=name) for name, role in key]
-        layers = [
-            *legend,
-            Dots(x, y, colours, size=10, alpha=0.85),
-            _labels(x, y, names, [found.design.groups[k] for k in found.distances.sample_ids]),
-        ]
+        legend_entries = [Dots([], [], role, name=name) for name, role in legend]
+        layers = [*legend_entries, Dots(x, y, colours, size=10, alpha=0.85), _labels(x, y, names, groups)]
         self.map.draw(layers, f"NMDS, stress {stress:.3f}")
         self._fit_map()
-        if stress > _MISLEADING_STRESS:
-            self.verdict.setText(f"With a stress above {_MISLEADING_STRESS}, the NMDS picture misleads.")
-        elif stress < _NO_STRESS:
-            self.verdict.setText(
-                "A stress near 0 comes of few samples, or of groups far apart. "
-                "NMDS then shows little but the groups: trust the dendrogram, or leave outliers out."
-            )
-        else:
-            self.verdict.setText("NMDS keeps the order of the distances well.")
+        self.verdict.setText(_verdict(stress))
 
     def _fit_map(self) -> None:
-        """Distances are its meaning, so both axes have one scale."""
+        """Show every sample. Only the distances in this plot have a meaning, so both axes have the same scale."""
         self.map.canvas.setAspectLocked(True)
         if self.map.layers:
-            x, y = self._places[self.map]
-            self.map.canvas.setRange(xRange=(x.min(), x.max()), yRange=(y.min(), y.max()), padding=0.22)
+            x, y = self._points[self.map]
+            self.map.canvas.setRange(xRange=(x.min(), x.max()), yRange=(y.min(), y.max()), padding=_MAP_PADDING)
 
-    def _near(self, plot: Plot, place: QPointF) -> Bools:
+    def _is_near(self, plot: Plot, point: QPointF) -> Bools:
+        """Return for each sample whether it is at this point. In the dendrogram, a sample's whole row counts."""
         if not plot.layers:
             return np.zeros(0, bool)
-        (x, y), frame = self._places[plot], plot.frame
-        return np.hypot((frame.x(x) - place.x()) * (plot is self.map), frame.y(y) - place.y()) < 8
+        x, y = self._points[plot]
+        across = plot.frame.x(x) - point.x() if plot is self.map else 0
+        down = plot.frame.y(y) - point.y()
+        return np.hypot(across, down) < _CLICK_PIXELS
 
-    def _names(self, which: Bools) -> list[str]:
-        return [self.found.distances.samples[k] for k in np.flatnonzero(which)] if self.found else []
+    def _names_of(self, is_wanted: Bools) -> list[str]:
+        if not self.found:
+            return []
+        return [self.found.distances.samples[k] for k in np.flatnonzero(is_wanted)]
 
-    def _describe(self, plot: Plot, place: QPointF) -> str:
-        return "\n".join(self._names(self._near(plot, place)))
+    def _names_at(self, plot: Plot, point: QPointF) -> str:
+        return "\n".join(self._names_of(self._is_near(plot, point)))
 
     def _lasso(self, plot: Plot, start: QPointF) -> Drag | None:
-        return lasso(plot, start, self._places[plot][0], self._places[plot][1], self._choose) if plot.layers else None
+        if not plot.layers:
+            return None
+        x, y = self._points[plot]
+        return lasso(plot, start, x, y, self._choose)
 
-    def _click(self, plot: Plot, place: QPointF) -> None:
-        self._choose(self._near(plot, place))
+    def _click(self, plot: Plot, point: QPointF) -> None:
+        self._choose(self._is_near(plot, point))
 
-    def _choose(self, which: Bools) -> None:
-        self.model.show_samples(self._names(which))
+    def _choose(self, is_chosen: Bools) -> None:
+        self.model.show_samples(self._names_of(is_chosen))
 
-    def _pick(self) -> None:
+    def _pick_rows(self) -> None:
         if self.found:
             self.model.show_samples([self.found.design.names[k] for k in self.averages.selected])
 
-    def _mark(self) -> None:
-        if not (found := self.found):
+    def _mark_shown(self) -> None:
+        """Mark the samples that the other steps show, in the table and in both plots."""
+        if not self.found:
             return
-        rows = [k for k, name in enumerate(found.design.names) if name in self.model.shown]
+        rows = [k for k, name in enumerate(self.found.design.names) if name in self.model.shown]
         if set(rows) != set(self.averages.selected):
             self.averages.select(rows)
-        is_shown = np.isin(found.distances.sample_ids, rows)
-        for plot, (x, y) in self._places.items():
-            plot.draw_over([Dots(x[is_shown], y[is_shown], "ink", size=14, hollow=True)] * bool(plot.layers))
+        is_shown = np.isin(self.found.distances.sample_ids, rows)
+        for plot, (x, y) in self._points.items():
+            rings = Dots(x[is_shown], y[is_shown], "ink", size=14, hollow=True)
+            plot.draw_over([rings] if plot.layers else [])
+
+
+def _average_column(name: str, values: Floats) -> Column:
+    if name in _INDEX_TITLES:
+        return Column(_INDEX_TITLES[name], values, ".3f")
+    is_ratio = "_" in name  # such as "o_c"
+    return Column(title_of(name).removesuffix(" atoms"), values, ".3f" if is_ratio else ".2f")
+
+
+def _verdict(stress: float) -> str:
+    if stress > _MISLEADING_STRESS:
+        return f"With a stress above {_MISLEADING_STRESS}, the NMDS picture misleads."
+    if stress < _NO_STRESS:
+        return (
+            "A stress near 0 means few samples, or groups that are far apart. "
+            "NMDS then shows little more than the groups. Trust the dendrogram, or leave outliers out."
+        )
+    return "NMDS keeps the order of the distances well."
 
 
 def _labels(x: Floats, y: Floats, names: Sequence[str], groups: Sequence[str]) -> Labels:
-    """Samples on one spot share a label."""
-    first = (np.hypot(x - x[:, None], y - y[:, None]) <= _ONE_SPOT * np.ptp(x)).argmax(axis=1)
-    spots, counts = np.unique(first, return_counts=True)
+    """Return the labels of the NMDS plot. Samples on one spot share a label, which stands at the first of them."""
+    distances = np.hypot(x - x[:, None], y - y[:, None])
+    spot_of_sample = (distances <= _ONE_SPOT * np.ptp(x)).argmax(axis=1)
+    spots = np.unique(spot_of_sample)
     texts = []
-    for spot, count in zip(spots.tolist(), counts.tolist(), strict=True):
-        shared = {groups[k] for k in np.flatnonzero(first == spot).tolist()}
-        many = f"{groups[spot]} ({count})" if len(shared) == 1 and groups[spot] else f"{count} samples"
-        texts.append(many if count > 1 else names[first.tolist().index(spot)])
+    for spot in spots.tolist():
+        samples = np.flatnonzero(spot_of_sample == spot).tolist()
+        is_one_group = len({groups[k] for k in samples}) == 1
+        if len(samples) == 1:
+            texts.append(names[samples[0]])
+        elif is_one_group and groups[spot]:
+            texts.append(f"{groups[spot]} ({len(samples)})")
+        else:
+            texts.append(f"{len(samples)} samples")
     return Labels(x[spots], y[spots], "muted", texts=texts, levels=2)
