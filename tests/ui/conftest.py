@@ -25,13 +25,16 @@ import orbitool
 
 PATIENCE_MS = 240_000  # the first run may have to compile the numerical code
 LEFT = Qt.MouseButton.LeftButton
+NO_BUTTON = Qt.MouseButton.NoButton
 
 
 class User:
     """Works the window as a person does: by clicks, keys and menu entries."""
 
     def __init__(self, qtbot, window, monkeypatch):
-        self.bot, self.window, self._patch = qtbot, window, monkeypatch
+        self.bot = qtbot
+        self.window = window
+        self._patch = monkeypatch
         self.problems = []
 
     workspace = property(lambda self: self.window.workspace)
@@ -97,17 +100,24 @@ class User:
 
     def mouse(self, plot, *points, double=False):
         """Click at one point of a plot's data, or drag through several."""
-        frame, kinds = plot.frame, QEvent.Type
+        kinds = QEvent.Type
+        frame = plot.frame
         places = [plot.canvas.mapToScene(QPointF(float(frame.x(x)), float(frame.y(y)))) for x, y in points]
-        events = [(kinds.MouseMove, places[0]), (kinds.MouseButtonPress, places[0])]
-        events += [*((kinds.MouseMove, place) for place in places[1:]), (kinds.MouseButtonRelease, places[-1])]
-        events += [(kinds.MouseButtonDblClick, places[0]), (kinds.MouseButtonRelease, places[0])] * double
-        none = Qt.MouseButton.NoButton
-        for k, (kind, place) in enumerate(events):
-            at, held = QPointF(plot.mapFromScene(place)), none if kind == kinds.MouseButtonRelease or not k else LEFT
-            changed, keys = none if kind == kinds.MouseMove else LEFT, Qt.KeyboardModifier.NoModifier
-            event = QMouseEvent(kind, at, plot.viewport().mapToGlobal(at), changed, held, keys)
+
+        def send(kind, place, changed=NO_BUTTON, held=NO_BUTTON):
+            at = QPointF(plot.mapFromScene(place))
+            on_screen = plot.viewport().mapToGlobal(at)
+            event = QMouseEvent(kind, at, on_screen, changed, held, Qt.KeyboardModifier.NoModifier)
             QApplication.sendEvent(plot.viewport(), event)
+
+        send(kinds.MouseMove, places[0])
+        send(kinds.MouseButtonPress, places[0], changed=LEFT, held=LEFT)
+        for place in places[1:]:
+            send(kinds.MouseMove, place, held=LEFT)
+        send(kinds.MouseButtonRelease, places[-1], changed=LEFT)
+        if double:
+            send(kinds.MouseButtonDblClick, places[0], changed=LEFT, held=LEFT)
+            send(kinds.MouseButtonRelease, places[0], changed=LEFT)
         self.wait()
 
     def cells(self, table, title):
@@ -126,13 +136,14 @@ class User:
 def workers(qapp):
     """Starting the processes takes a second, so the tests of one file share them."""
     before = set(multiprocessing.active_children())
-    yield (shared := WindowWorkers())
+    shared = WindowWorkers()
+    yield shared
     shared.close()
     assert set(multiprocessing.active_children()) <= before
 
 
 @pytest.fixture(autouse=True)
-def _apart(qapp, tmp_path, monkeypatch):
+def _own_settings_and_no_thread_left(qapp, tmp_path, monkeypatch):
     application()
     for scope in QSettings.Scope:
         QSettings.setPath(QSettings.Format.IniFormat, scope, str(tmp_path / "settings"))

@@ -11,7 +11,7 @@ from orbitool_ui.common.jobs import Job
 
 import orbitool
 from orbitool.campaign.inputs.clock import Clock
-from orbitool.campaign.live import acquisition as live
+from orbitool.campaign.live import acquisition
 
 NOON_S = Clock().seconds(NOON)
 
@@ -19,8 +19,9 @@ NOON_S = Clock().seconds(NOON)
 @pytest.fixture
 def share(opened, tmp_path, monkeypatch):
     """An empty folder that a new project follows, with no wait for files to settle."""
-    monkeypatch.setattr(live, "POLL_S", 0.1)
-    opened.window.workers.scout.submit(Job(exec, ("from orbitool.campaign import live; live.SETTLED_S = 0", {})))
+    monkeypatch.setattr(acquisition, "POLL_S", 0.1)
+    no_wait = "from orbitool.campaign.live import acquisition; acquisition.SETTLED_S = 0"
+    opened.window.workers.scout.submit(Job(exec, (no_wait, {})))
     (tmp_path / "share").mkdir()
     opened.answer_files(tmp_path / "share")
     opened.choose(opened.window, "New project that follows a folder…")
@@ -39,7 +40,9 @@ def arrive(user, share, k, **changes):
 
 
 def test_files_arrive_and_the_plots_the_csv_and_the_warnings_follow(opened, share, tmp_path):
-    user, dock, csv = opened, opened.workspace.docks["Live"].widget(), tmp_path / "live.csv"
+    user = opened
+    dock = user.workspace.docks["Live"].widget()
+    csv = tmp_path / "live.csv"
     user.until(lambda: "No file has come yet" in status(user))
     user.answer_files(csv)
     user.click(dock.choose_csv)
@@ -47,7 +50,8 @@ def test_files_arrive_and_the_plots_the_csv_and_the_warnings_follow(opened, shar
         arrive(user, share, k)
     page = user.step("series")
     user.type(page.search, "HSO4-")
-    page.plot.show_x(*(zoom := (NOON_S + 1000, NOON_S + 2000)))
+    zoom = (NOON_S + 1000, NOON_S + 2000)
+    page.plot.show_x(*zoom)
     user.model.show_windows([1])
     user.model.change("a setting that is only tried", {"windows.length": "5min"})
 
@@ -77,7 +81,8 @@ def test_files_arrive_and_the_plots_the_csv_and_the_warnings_follow(opened, shar
 
 
 def test_a_share_that_drops_out_hangs_or_brings_a_bad_file_is_named_and_outlasted(opened, share, monkeypatch):
-    user, alarm = opened, opened.workspace.alarm
+    user = opened
+    alarm = user.workspace.alarm
     away = share.rename(share.with_name("away"))
     user.until(lambda: alarm.isVisible() and "Folder" in alarm.text.text())
     away.rename(share)

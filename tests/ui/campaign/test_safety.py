@@ -28,7 +28,9 @@ window = MainWindow(WindowWorkers())
 window.show()
 workspace = window.open_project(Path(project))
 workspace.dock_actions["Mass list"].trigger()
-entry, model, seen = workspace.docks["Mass list"].widget().entry, workspace.model, []
+entry = workspace.docks["Mass list"].widget().entry
+model = workspace.model
+seen = []
 def hook(event, arguments):
     name = str(arguments[0]) if event in ("open", "os.rename") else ""
     if name.startswith(project) and not name.endswith("project.json"):
@@ -43,7 +45,7 @@ for step in range(1000):
         entry.returnPressed.emit()
     print(step, flush=True)
     model.follow_edits()
-    while step == 0 and not (model.running and model.running.progress[0] or model.is_settled):
+    while step == 0 and not (model.running_job and model.running_job.progress.step or model.is_settled):
         app.processEvents()
     if step == 0:
         sys.addaudithook(hook)
@@ -53,8 +55,10 @@ for step in range(1000):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_window_that_is_killed_during_edits_loses_no_finished_one(user, finished, tmp_path, seed):
-    rng, path = np.random.default_rng(seed), shutil.copytree(finished, tmp_path / "project")
-    fatal, delay = rng.integers(1, 60), rng.uniform(0, 0.003) * (seed % 2)
+    rng = np.random.default_rng(seed)
+    path = shutil.copytree(finished, tmp_path / "project")
+    fatal = rng.integers(1, 60)
+    delay = rng.uniform(0, 0.003) if seed % 2 else 0.0
     command = [sys.executable, "-c", EDITING, path, str(fatal), str(delay)]
     killed = subprocess.run(command, capture_output=True, text=True, check=False)  # waits for its workers too
     assert killed.returncode == 9, killed.stderr
@@ -87,7 +91,7 @@ def test_a_moved_folder_stands_out_and_is_relinked(user, tmp_path):
     assert user.cells(page.files, "Problem") == ["Not found"] * 2 and "2 files cannot" in page.moved.text.text()
     user.answer_files(write_file(tmp_path / "wrong" / "x.mzML").parent)
     user.click(page.moved.buttons[0])
-    assert "none of the missing files" in user.problems.pop().text
+    assert user.problems.pop().code == "window.no_missing_file_found"
     user.answer_files(moved)
     user.click(page.moved.buttons[0])
     assert user.cells(page.files, "Path") == [str(moved / f"{k}.mzML") for k in range(2)]
@@ -102,7 +106,7 @@ def test_run_mends_a_damaged_series_says_so_and_the_page_comes_back(user, finish
         file.write_bytes(file.read_bytes()[:-1] + b"?")
     user.drop(path)
     page = user.step("results")
-    assert "damaged" in page.tab.plot.empty and "damaged" in user.problems.pop().text
+    assert "damaged" in page.tab.plot.empty and "damaged" in user.problems.pop().what
     user.click(user.workspace.run_button)
     assert "has been recomputed" in user.workspace.warned.text.text() and page.tab.plot.layers
     user.model.edit("an edit", [AddIons(ions=((0, "IO3-"),))])
@@ -111,7 +115,8 @@ def test_run_mends_a_damaged_series_says_so_and_the_page_comes_back(user, finish
 
 
 def test_a_peak_that_is_no_longer_noise_has_its_formula_and_its_series_back(opened):
-    page, before = opened.step("fit"), opened.model.results.mass_list
+    page = opened.step("fit")
+    before = opened.model.results.mass_list
     opened.model.inspect([mz_of("HSO4-")])
     opened.wait()
     opened.press("N")

@@ -55,7 +55,7 @@ def test_mzml_files_do_too_and_a_broken_one_stands_out(user, cli, tmp_path):
 def test_a_folder_without_data_makes_no_project(user, tmp_path):
     (tmp_path / "empty").mkdir()
     user.drop(tmp_path / "empty")
-    assert "no RAW or mzML file" in user.problems.pop().text
+    assert "no RAW or mzML file" in user.problems.pop().what
     assert user.window.problems.isVisible() and not user.workspace
     assert not (tmp_path / "empty project").exists()
 
@@ -78,9 +78,30 @@ def test_a_failed_run_names_its_step_and_keeps_the_results(opened):
     opened.pick(page.settings.inputs["scans.polarity"], "positive")
     assert "no scan is positive" in page.problem.text() and "--" not in page.problem.text()
     opened.click(opened.workspace.run_button)
-    assert "no scan is positive" in opened.problems.pop().text
+    assert "no scan is positive" in opened.problems.pop().what
     assert states(opened)["files"] == "failed"
     assert opened.step("series").plot.layers
+
+
+def test_a_change_is_undone_and_redone_under_its_name(opened):
+    opened.model.change("R & D", {"results.factor": 5})
+    opened.wait()
+    assert opened.workspace.undo_action.text() == "Undo R && D"
+    opened.press("Ctrl+Z")
+    assert Campaign(opened.workspace.path).recipe().results.factor is None
+    opened.press("Ctrl+Y")
+    assert Campaign(opened.workspace.path).recipe().results.factor == 5
+    assert not opened.workspace.redo_action.isEnabled()
+
+
+def test_everything_can_be_computed_again(opened):
+    before = opened.model.results.mass_list.rows()
+    entry = next(each for each in opened.workspace.run_actions if each.text() == "Compute everything again")
+    entry.trigger()
+    assert opened.model.running_job.keywords == {"rebuild": False, "recompute": True}
+    opened.wait()
+    assert set(states(opened).values()) == {"done"}
+    assert opened.model.results.mass_list.rows() == before
 
 
 def test_a_locked_project_opens_for_viewing(user, finished, tmp_path):
@@ -89,7 +110,7 @@ def test_a_locked_project_opens_for_viewing(user, finished, tmp_path):
         user.drop(path)
         assert "viewing only" in user.workspace.locked.text.text() and not user.workspace.run_button.isEnabled()
         user.press("N")
-        assert "viewing only" in user.problems.pop().text and not (path / "edits.json").exists()
+        assert user.problems.pop().code == "window.read_only" and not (path / "edits.json").exists()
         assert len(read_csv(user.export(tmp_path / "series.csv"))) == 4
     user.click(user.workspace.locked.buttons[0])
     assert user.workspace.run_button.isEnabled() and not user.workspace.locked.isVisible()
@@ -99,7 +120,7 @@ def test_a_damaged_project_opens_says_so_and_is_mended_by_run(user, finished, tm
     path = shutil.copytree(finished, tmp_path / "project")
     next(path.glob("store/fits/*.h5")).write_bytes(b"torn")
     user.drop(path)
-    assert "damaged" in user.problems.pop().text
+    assert "damaged" in user.problems.pop().what
     user.click(user.workspace.run_button)
     assert set(states(user).values()) == {"done"}
 
@@ -107,7 +128,7 @@ def test_a_damaged_project_opens_says_so_and_is_mended_by_run(user, finished, tm
 def test_an_export_cannot_replace_the_project(opened):
     opened.answer_files(opened.workspace.path / "recipe.toml")
     opened.choose(opened.workspace, "Save settings as…")
-    assert "would replace" in opened.problems.pop().text
+    assert opened.problems.pop().code == "export.would_overwrite"
 
 
 def test_an_exception_is_shown_and_closes_nothing(opened, monkeypatch, caplog):
@@ -117,12 +138,13 @@ def test_an_exception_is_shown_and_closes_nothing(opened, monkeypatch, caplog):
     monkeypatch.setattr(opened.model, "run", lambda: 1 / 0)
     opened.click(opened.workspace.run_button)
     problem = opened.problems.pop()
-    assert "ZeroDivisionError" in problem.details and "ZeroDivisionError" not in problem.text
+    assert "ZeroDivisionError" in problem.details and "ZeroDivisionError" not in opened.window.problems.text.text()
     assert "ZeroDivisionError" in caplog.text and opened.window.isVisible()
 
 
 def test_cancel_stops_a_job_that_never_looks_up_and_the_next_one_runs(user):
-    runner, heard = user.window.workers.runner, []
+    runner = user.window.workers.runner
+    heard = []
     runner.submit(Job(time.sleep, (3600,), cancelled=lambda: heard.append("cancelled")))
     user.until(user.window.jobs.isVisible)
     user.click(user.window.jobs.cancel)
@@ -132,18 +154,20 @@ def test_cancel_stops_a_job_that_never_looks_up_and_the_next_one_runs(user):
 
 
 def test_a_worker_that_dies_is_reported_and_replaced(user):
-    runner, heard = user.window.workers.runner, []
+    runner = user.window.workers.runner
+    heard = []
     runner.submit(Job(sys.exit, (0,)))
     runner.submit(Job(abs, (-2,), heard.append))
     user.wait()
-    assert "without an answer" in user.problems.pop().text and heard == [2]
+    assert user.problems.pop().code == "window.worker_died" and heard == [2]
 
 
 def test_closing_during_a_run_leaves_no_process_and_a_usable_project(opened):
-    path, workers = opened.workspace.path, opened.window.workers
+    path = opened.workspace.path
+    workers = opened.window.workers
     opened.type(opened.step("files").settings.inputs["windows.length"], "scan")
     opened.bot.mouseClick(opened.workspace.run_button, Qt.MouseButton.LeftButton)
-    opened.until(lambda: workers.runner.current and workers.runner.current.progress[0])
+    opened.until(lambda: workers.runner.current and workers.runner.current.progress.step)
     ours = [each for each in psutil.Process().children(recursive=True) if "spawn_main" in " ".join(each.cmdline())]
     opened.window.close()
     workers.close()

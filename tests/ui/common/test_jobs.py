@@ -34,4 +34,4 @@ def test_a_worker_that_dies_while_it_starts_is_reported(worker, qtbot, argument)
     worker.submit(Job(len, (argument,), failed=problems.append))
     worker._process.kill()
     qtbot.waitUntil(lambda: not worker.is_busy, timeout=60_000)
-    assert "ended without an answer" in problems[0].text
+    assert problems[0].code == "window.worker_died"

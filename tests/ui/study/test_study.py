@@ -83,11 +83,11 @@ def test_dropped_lists_become_a_study_whose_exports_are_the_command_lines(user, 
     options = ("--polarity", "negative", "--blank", "field", "--set", "duplicates.keep=simplest")
     assert cli("samples", *sorted(lists), "-o", tmp_path / "cli" / "lists study", *options)[0] == 0
     assert set(OFFERED) == set(KINDS)
-    for kind, (title, _) in OFFERED.items():
-        ours = tmp_path / f"{kind}.{ {'report': 'toml', 'vankrevelen': 'html'}.get(kind, 'csv') }"
+    for kind, offered in OFFERED.items():
+        ours = tmp_path / f"{kind}{offered.suffix}"
         user.answer_files(ours)
         user.click(user.workspace.export_button)
-        user.pick(QApplication.activeModalWidget().kind, title)
+        user.pick(QApplication.activeModalWidget().kind, offered.title)
         user.click(QApplication.activeModalWidget().confirm)
         assert cli("export", tmp_path / "cli" / "lists study", kind, "-o", tmp_path / "theirs")[0] == 0
         assert ours.read_bytes() == (tmp_path / "theirs").read_bytes(), kind
@@ -133,14 +133,15 @@ def test_a_search_that_is_refused_leaves_the_last_result_and_can_be_undone(small
     page = small.step("search")
     small.model.change("ranges", {"search.elements": {"C": [0, 0]}})
     small.wait()
-    assert "needs carbon" in small.problems.pop().text
+    assert "needs carbon" in small.problems.pop().what
     assert small.workspace.badge.isVisible() and len(page.plots.formulas) == 7
     small.press("Ctrl+Z")
     assert states(small) == {"done"} and not small.workspace.badge.isVisible()
 
 
 def test_tables_of_elements_and_limits_are_typed_and_shown_again(small):
-    search, filters = small.step("search").settings, small.step("filters").forms["ranges"]
+    search = small.step("search").settings
+    filters = small.step("filters").forms["ranges"]
     for form, name, cells in (
         (search, "search.elements", ["S", "0", "1"]),
         (search, "search.per_carbon", ["O", "0.5"]),
@@ -181,8 +182,10 @@ def test_a_selection_shows_in_every_plot_exports_and_opens_pubchem(small, visite
 
 
 def test_plots_follow_a_slider_which_is_saved_once_it_is_let_go(small):
-    page, left = small.step("chemistry"), Qt.MouseButton.LeftButton
-    slider, stored = page.sliders["o_c"], StudyFolder(small.workspace.path)
+    left = Qt.MouseButton.LeftButton
+    page = small.step("chemistry")
+    slider = page.sliders["o_c"]
+    stored = StudyFolder(small.workspace.path)
     small.bot.mousePress(slider, left, pos=QPoint(round(slider.x_of(0.3)), slider.height() - 8))
     small.wait()
     assert ACID not in small.cells(page.plots.table, "Formula") and len(page.plots.panes[0].points.x) == 3
@@ -252,6 +255,16 @@ def test_the_uncalibrated_fulvic_acid_is_recalibrated(user, data, tmp_path):
     assert "mz_calibrated" in rows_of(tmp_path / "ours.csv")[0]
 
 
+def test_settings_are_saved_and_loaded_and_the_loading_is_undone(small, tmp_path):
+    small.answer_files(tmp_path / "settings.toml")
+    small.choose(small.workspace, "Save settings as…")
+    small.model.change("sulfur", {"ranges.limits.S": [1, 1]})
+    small.choose(small.workspace, "Load settings…")
+    assert not small.model.recipe.ranges.limits
+    small.press("Ctrl+Z")
+    assert StudyFolder(small.workspace.path).recipe().ranges.limits == {"S": (1, 1)}
+
+
 def test_a_locked_study_opens_for_viewing(user, simulated_study, tmp_path):
     path = shutil.copytree(simulated_study, tmp_path / "study")
     with StudyFolder(path).folder.lock():
@@ -266,10 +279,8 @@ def test_a_locked_study_opens_for_viewing(user, simulated_study, tmp_path):
 def test_of_too_many_rows_the_tallest_are_shown_and_all_are_counted(simulated_study, monkeypatch):
     folder = StudyFolder(simulated_study)
     monkeypatch.setattr(previews, "MOST_ROWS", 10)
-    rows, formulas = (
-        previews.assignments(previews.StudyScope(simulated_study, *folder.last_run())),
-        folder.outcome().formulas,
-    )
+    rows = previews.assignments(previews.StudyScope(simulated_study, *folder.last_run()))
+    formulas = folder.outcome().formulas
     tallest = np.sort(np.argsort(-formulas["intensity"])[:10])
     assert rows.total == len(formulas) and rows.table["formula"].tolist() == formulas["formula"][tallest].tolist()
 
