@@ -9,17 +9,25 @@ import numpy as np
 from orbitool.arrays import Floats, Ints
 from orbitool.runtime.compiled import inner, kernel
 
-ORBITRAP, ICR = 0.5, 1.0  # frequency goes as m/z to minus this power
+# An ion's frequency is proportional to (m/z) ** -exponent. These are the exponents of the two kinds of instrument.
+ORBITRAP = 0.5
+ICR = 1.0
+
+_FIRST_STRIDE = 16  # entries that a search skips at first; this changes only its speed
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Whole-numbered bins that rise with m/z. Every peak has the same width in bins."""
+    """An axis of bins that are evenly spaced in frequency, so that every peak has the same width in bins.
+
+    bin = -(m/z) ** -exponent / step. The minus sign makes the bins rise with m/z.
+    """
 
     exponent: float
-    step: float  # of (m/z) ** -exponent
+    step: float  # the width of one bin, in units of (m/z) ** -exponent
 
     def to_bin(self, mz: Floats) -> Floats:
+        """Return positions in bins. They are not rounded."""
         return (-1 / self.step) / (np.sqrt(mz) if self.exponent == ORBITRAP else mz)
 
     def to_mz(self, bins: Floats | Ints) -> Floats:
@@ -32,19 +40,22 @@ class Spectrum:
     """The mean of `n_scans` scans. Only bins with signal are held; all others are zero."""
 
     grid: Grid
-    bins: Ints
-    intensity: Floats
+    bins: Ints  # ascending
+    intensity: Floats  # per bin, in the instrument's units
     hits: Ints  # per bin, the number of scans that stored signal there
     n_scans: int  # 0 where another program did the averaging, so that `hits` say nothing
     threshold: float  # the least height that the instrument stores in one scan; 0 if unknown
-    scatter: tuple[float, float] = (0.0, 0.0)  # a mean height h has the variance a h² + b h from scan-to-scan changes
+    # (a, b): changes from scan to scan give a mean height h the variance a h² + b h.
+    scatter: tuple[float, float] = (0.0, 0.0)
 
     @cached_property
     def mz(self) -> Floats:
         return self.grid.to_mz(self.bins)
 
     def between(self, low_mz: float, high_mz: float) -> Self:
-        first, stop = np.searchsorted(self.bins, np.ceil(self.grid.to_bin(np.array([low_mz, high_mz]))).astype("i4"))
+        """Return the part from `low_mz` up to, but without, `high_mz`."""
+        limits = np.ceil(self.grid.to_bin(np.array([low_mz, high_mz]))).astype(np.int32)
+        first, stop = np.searchsorted(self.bins, limits)
         part = slice(first, stop)
         return replace(self, bins=self.bins[part], intensity=self.intensity[part], hits=self.hits[part])
 
@@ -57,30 +68,38 @@ class Spectrum:
         if not len(self.bins):
             return np.empty(0), np.empty(0)
         gap = np.diff(self.bins)
-        after, before = np.flatnonzero(np.r_[gap > 1, True]), np.flatnonzero(np.r_[True, gap > 2])
-        at = np.r_[after + 1, before]
-        bins = np.insert(self.bins, at, np.r_[self.bins[after] + 1, self.bins[before] - 1])
-        return self.grid.to_mz(bins), np.insert(self.intensity, at, 0)
+        ends = np.flatnonzero(np.append(gap > 1, True))
+        starts = np.flatnonzero(np.append(True, gap > 2))  # where only one bin is empty, the zero after an end fills it
+        where = np.concatenate((ends + 1, starts))
+        empty_bins = np.concatenate((self.bins[ends] + 1, self.bins[starts] - 1))
+        return self.grid.to_mz(np.insert(self.bins, where, empty_bins)), np.insert(self.intensity, where, 0)
 
 
 @inner
 def first_from(ascending: Floats | Ints, wanted: float, start: int) -> int:
-    """Return the first place, from `start` on, that holds `wanted` or more. It is quickest if that is near."""
-    stride = 16
+    """Return the first index, from `start` on, that holds `wanted` or more. This is `np.searchsorted` for kernels.
+
+    It takes ever longer strides until it passes the value, and then ever shorter ones. A near value is found soonest.
+    """
+    stride = _FIRST_STRIDE
     while start + stride <= len(ascending) and ascending[start + stride - 1] < wanted:
         start += stride
         stride *= 2
     while stride > 1:
         stride //= 2
-        start += stride * (start + stride <= len(ascending) and ascending[np.uint64(start + stride - 1)] < wanted)
+        is_further = start + stride <= len(ascending) and ascending[np.uint64(start + stride - 1)] < wanted
+        start += stride * is_further  # faster than `if`, as the processor cannot guess the answer
     return start
 
 
 @kernel
 def _hits_at(bins: Ints, hits: Ints, wanted: Floats) -> Ints:
-    found, i = np.zeros(len(wanted), np.int32), 0
+    """Return the hits of each `wanted` bin, or 0 where the spectrum does not hold that bin."""
+    found = np.zeros(len(wanted), np.int32)
+    i = 0
     for j in range(len(wanted)):
-        i = first_from(bins, wanted[j], i if j and wanted[j] >= wanted[j - 1] else 0)
+        is_rising = j > 0 and wanted[j] >= wanted[j - 1]
+        i = first_from(bins, wanted[j], i if is_rising else 0)
         if i < len(bins) and bins[i] == wanted[j]:
             found[j] = hits[i]
     return found

@@ -8,7 +8,7 @@ from scipy.signal import argrelmax
 
 from orbitool.robust import median
 from orbitool.spectra.averaging.resampling import resampled
-from orbitool.spectra.averaging.summing import Adder
+from orbitool.spectra.averaging.summing import Adder, GridPoints
 from orbitool.spectra.maxima import find_maxima
 from orbitool.spectra.spectrum import ORBITRAP, Grid, Spectrum
 
@@ -18,7 +18,8 @@ seeds, shares = st.integers(0, 10_000), st.sampled_from([0, 0.001, 0.2, 0.9, 1])
 
 def points(rng, share):
     bins = FIRST + np.flatnonzero(rng.random(SIZE) < share).astype(np.int32)
-    return bins, rng.uniform(1, 1e4, len(bins)).astype(np.float32), rng.integers(1, 9, len(bins), np.int32)
+    intensity = rng.uniform(1, 1e4, len(bins)).astype(np.float32)
+    return GridPoints(bins, intensity, hits=rng.integers(1, 9, len(bins), np.int32))
 
 
 @given(seeds, st.lists(shares, max_size=7), st.booleans())
@@ -31,7 +32,7 @@ def test_sets_add_up_to_the_same_bits_sparse_or_in_cells(seed, sets, steps_back)
             y[::5] = 0
             if steps_back and k == 1:
                 bins[len(bins) // 2 + 1 :] -= 1
-            adder.hold((bins.copy(), y.copy(), hits.copy()))
+            adder.hold(GridPoints(bins.copy(), y.copy(), hits.copy()))
             np.add.at(total, bins - FIRST, y)
             np.add.at(counted, bins - FIRST, hits)
         bins, y, hits = adder.take(0.25, 10)
@@ -76,7 +77,7 @@ def test_adders_that_have_travelled_add_up_as_their_points_do(seed, sets):
         adder = Adder(FIRST, FIRST + SIZE)
         for share in own:
             bins, y, hits = points(rng, share)
-            adder.add((bins, y, hits), 2.0)
+            adder.add(GridPoints(bins, y, hits), 2.0)
             total[:, bins - FIRST] += 2 * y, hits
         adder.shrink()
         adders.append(pickle.loads(pickle.dumps(adder)))

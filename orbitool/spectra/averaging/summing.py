@@ -1,160 +1,226 @@
-"""Add up points of one grid: many sets in a cell for every bin, a few by interleaving them.
+"""Add up sets of points that lie on one grid.
 
-Both ways add in the same order, so they give the same bits.
+Many sets are added in an array of cells, one for every bin. A few sets are merged as sorted lists, which saves a pass
+over every bin. Both ways add in the same order, so they give exactly the same result.
+
+The kernels count with uint64, because numba then need not test for a negative index.
+
+After a change that gives other results, raise VERSION in mean.py.
 """
 
 import math
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
+from numpy import float32, uint64
 
 from orbitool.arrays import Floats, Ints
-from orbitool.runtime.compiled import kernel, prefetch
+from orbitool.runtime.compiled import kernel
 
-Points = tuple[Ints, Floats, Ints]  # bins, intensity and hits
-f4, u8 = np.float32, np.uint64  # an unsigned index spares the test for a negative one
-_MOST_INTERLEAVED = 4  # sets of points; more are added sooner in cells
-_AHEAD = 256  # points; the cells outgrow the processor's cache, and waiting for each would take four times as long
+_MOST_LISTS = 4  # more sets of points than this are added faster in cells
+_BLOCK = 8  # cells are tested for signal this many at a time, as most are empty
+_ANY_HITS = 2**30  # a limit that no count of scans reaches
+# The two columns of a cell.
+_INTENSITY = 0
+_HITS = 1
+
+
+class GridPoints(NamedTuple):
+    """The bins that hold signal. The three arrays have the same length."""
+
+    bins: Ints
+    intensity: Floats
+    hits: Ints
 
 
 class Adder:
-    """Adds up points within one range of bins. A few sets stay sparse, as a pass over every bin costs more."""
+    """Adds up points within one range of bins, which reaches from `first` to `last`."""
 
     def __init__(self, low_bin: float, high_bin: float) -> None:
         self.first = math.floor(low_bin)
-        self._size = (math.ceil(high_bin) - self.first) // 8 * 8 + 8
+        self._size = _block_start(math.ceil(high_bin) - self.first) + _BLOCK
         self.last = self.first + self._size - 1
-        self._sparse: list[Points] = []
-        self._in_cells, self._low, self._high = 0, self._size, 0
+        self._lists: list[GridPoints] = []  # the sets that are not in the cells
+        self._forget_cells()
+
+    def _forget_cells(self) -> None:
+        self._lowest_cell = self._size
+        self._highest_cell = 0
+        self._points_in_cells = 0
 
     @cached_property
     def _cells(self) -> Floats:
-        return np.zeros((self._size, 2), np.float32)
+        return np.zeros((self._size, 2), float32)
 
-    def hold(self, points: Points) -> None:
-        """Add points that are weighted and in range. Their arrays are the adder's from now on."""
-        if self._in_cells or len(self._sparse) == _MOST_INTERLEAVED or not _ascends(points[0]):
-            self.add(points, 1.0)
+    def hold(self, points: GridPoints) -> None:
+        """Add points that are weighted and in range. The adder keeps their arrays, and may change them."""
+        if self._points_in_cells or len(self._lists) == _MOST_LISTS or not _ascends(points.bins):
+            self.add(points, weight=1.0)
         else:
-            self._sparse.append(points)
+            self._lists.append(points)
 
-    def add(self, points: Points, weight: float) -> None:
-        """Add any points. Those out of range are left out."""
-        self._to_cells((points, weight))
+    def add(self, points: GridPoints, weight: float) -> None:
+        """Add any points, with their intensity times `weight`. Those out of range are left out."""
+        self._move_lists_to_cells()
+        self._add_to_cells(points, weight)
 
     def absorb(self, other: "Adder") -> None:
         """Add all that another adder of the same range has."""
-        self._to_cells(*((part, 1.0) for part in other._sparse))
-        if other._in_cells:
+        self._move_lists_to_cells()
+        for points in other._lists:
+            self._add_to_cells(points, weight=1.0)
+        if other._points_in_cells:
             np.add(self._cells, other._cells, out=self._cells)
-            self._count(other._low, other._high, other._in_cells)
+            self._note_cells(other._lowest_cell, other._highest_cell, other._points_in_cells)
 
     def shrink(self) -> None:
-        """Give up the cells if most are empty, as before this adder waits in a queue or goes to another process."""
-        if 0 < self._in_cells < self._size:
-            self._sparse = [self.take(1.0, 2**30)]
+        """Free the cells if many are empty. Do this before the adder waits in a queue or goes to another process."""
+        if 0 < self._points_in_cells < self._size:
+            points = self.take(1.0, _ANY_HITS)
+            self._lists = [points]
             del self._cells
 
-    def _to_cells(self, *more: tuple[Points, float]) -> None:
-        held, self._sparse = self._sparse, []
-        for part, factor in (*((part, 1.0) for part in held), *more):
-            self._count(*_deposit(part, factor, self.first, self._cells), len(part[0]))
+    def take(self, factor: float, most_hits: int) -> GridPoints:
+        """Return the points with signal, with their intensity times `factor`, and start again from nothing."""
+        lists = self._lists
+        self._lists = []
+        if self._points_in_cells:
+            start = _block_start(max(self._lowest_cell, 0))
+            stop = _block_start(self._highest_cell) + _BLOCK
+            points = _drain(self._cells[start:stop], self.first + start, factor, most_hits, self._points_in_cells)
+            self._forget_cells()
+            return points
+        if lists:
+            return _scaled(reduce(_merged, lists), factor, most_hits)
+        return GridPoints(np.empty(0, np.int32), np.empty(0, float32), np.empty(0, np.int32))
 
-    def _count(self, low: int, high: int, points: int) -> None:
-        self._low, self._high, self._in_cells = min(self._low, low), max(self._high, high), self._in_cells + points
+    def _move_lists_to_cells(self) -> None:
+        for points in self._lists:
+            self._add_to_cells(points, weight=1.0)
+        self._lists = []
 
-    def take(self, factor: float, most_hits: int) -> Points:
-        """Return the points with signal, times `factor`, and start again from nothing."""
-        held, filled, self._sparse, self._in_cells = self._sparse, self._in_cells, [], 0
-        if filled:
-            low, stop = max(self._low, 0) // 8 * 8, self._high // 8 * 8 + 8
-            self._low, self._high = self._size, 0
-            return _drain(self._cells[low:stop], self.first + low, factor, most_hits, filled)
-        if held:
-            return _scaled(reduce(_interleaved, held), factor, most_hits)
-        return np.empty(0, np.int32), np.empty(0, f4), np.empty(0, np.int32)
+    def _add_to_cells(self, points: GridPoints, weight: float) -> None:
+        lowest, highest = _deposit(points, weight, self.first, self._cells)
+        self._note_cells(lowest, highest, len(points.bins))
+
+    def _note_cells(self, lowest: int, highest: int, n_points: int) -> None:
+        """Remember which cells are in use, so that `take` need not look at the others."""
+        self._lowest_cell = min(self._lowest_cell, lowest)
+        self._highest_cell = max(self._highest_cell, highest)
+        self._points_in_cells += n_points
 
 
-@kernel
-def _deposit(points: Points, weight: float, origin: int, cells: Floats) -> tuple[int, int]:
-    """Add points to `cells`, a row of intensity and hits per bin. Return the lowest and highest row that they name."""
-    (bins, y, hits), low, high = points, len(cells), 0
-    for i in range(len(bins)):
-        low, high = min(low, bins[i] - origin), max(high, bins[i] - origin)
-    address = np.int64(cells.ctypes.data) - origin * cells.strides[0]
-    for i in range(len(bins)):
-        prefetch(address + bins[u8(min(i + _AHEAD, len(bins) - 1))] * cells.strides[0])
-        k = u8(bins[i] - origin)
-        if k < u8(len(cells)):
-            cells[k, 0] += f4(weight * y[i])
-            cells[k, 1] += f4(hits[i])
-    return low, high
+def _block_start(cell: int) -> int:
+    return cell // _BLOCK * _BLOCK
 
 
 @kernel
-def _drain(cells: Floats, origin: int, factor: float, most_hits: int, most_filled: int) -> Points:
-    """Return the bins with signal, their intensity times `factor` and their hits, and leave all cells empty.
+def _deposit(points: GridPoints, weight: float, first_bin: int, cells: Floats) -> tuple[int, int]:
+    """Add points to `cells`, of shape (bins, 2), whose row 0 is `first_bin`. Return the lowest and highest row."""
+    bins, intensity, hits = points
+    lowest = len(cells)
+    highest = 0
+    for i in range(len(bins)):
+        lowest = min(lowest, bins[i] - first_bin)
+        highest = max(highest, bins[i] - first_bin)
+    for i in range(len(bins)):
+        row = uint64(bins[i] - first_bin)  # a negative row becomes a huge one, so one test covers both ends
+        if row < uint64(len(cells)):
+            cells[row, _INTENSITY] += float32(weight * intensity[i])
+            cells[row, _HITS] += float32(hits[i])
+    return lowest, highest
 
-    The number of cells is a multiple of eight.
+
+@kernel
+def _drain(cells: Floats, first_bin: int, factor: float, most_hits: int, most_filled: int) -> GridPoints:
+    """Return the bins with signal, with their intensity times `factor`, and leave all cells empty.
+
+    `cells` holds a whole number of blocks, and at most `most_filled` cells with signal.
     """
-    size = min(most_filled, len(cells)) + 1
-    bins, intensity, hits = np.empty(size, np.int32), np.empty(size, f4), np.empty(size, np.int32)
-    words, n = cells.reshape(-1).view(np.uint64).reshape(-1, 8), u8(0)
-    for block in range(len(words)):
-        filled = u8(0)
-        for j in range(8):
-            filled |= words[block, j]
-        if filled:
-            for j in range(8):  # without a branch, as signal and gaps alternate unpredictably
-                k = u8(8 * block + j)
-                bins[n], intensity[n], hits[n] = (
-                    8 * block + j + origin,
-                    cells[k, 0] * factor,
-                    min(cells[k, 1], most_hits),
-                )
-                n += u8(intensity[n] > 0)
-                words[block, j] = 0
-    return bins[:n], intensity[:n], hits[:n]
+    room = min(most_filled, len(cells)) + 1
+    bins = np.empty(room, np.int32)
+    intensity = np.empty(room, float32)
+    hits = np.empty(room, np.int32)
+    # The same memory, with each cell as one integer. That integer is 0 if the cell is empty.
+    blocks = cells.reshape(-1).view(uint64).reshape(-1, _BLOCK)
+    count = uint64(0)
+    for block in range(len(blocks)):
+        any_bits = uint64(0)
+        for j in range(_BLOCK):
+            any_bits |= blocks[block, j]
+        if not any_bits:
+            continue
+        # For speed, this loop has no `if`: it writes every cell, and moves on only after one with signal.
+        for j in range(_BLOCK):
+            row = _BLOCK * block + j
+            cell_intensity = cells[uint64(row), _INTENSITY]
+            cell_hits = cells[uint64(row), _HITS]
+            bins[count] = row + first_bin
+            intensity[count] = cell_intensity * factor
+            hits[count] = min(cell_hits, most_hits)
+            count += uint64(intensity[count] > 0)
+            blocks[block, j] = 0
+    return GridPoints(bins[:count], intensity[:count], hits[:count])
 
 
 @kernel
 def _ascends(bins: Ints) -> bool:
+    """Whether every bin is above the one before. Counting all steps is faster here than stopping at the first."""
     steps_back = 0
     for i in range(len(bins) - 1):
         steps_back += bins[i + 1] <= bins[i]
-    return not steps_back
+    return steps_back == 0
 
 
 @kernel
-def _interleaved(a: Points, b: Points) -> Points:
+def _merged(a: GridPoints, b: GridPoints) -> GridPoints:
     """Return the sum of two sets of ascending points."""
-    (bins_a, y_a, hits_a), (bins_b, y_b, hits_b), size = a, b, len(a[0]) + len(b[0])
-    bins, y, hits = np.empty(size, np.int32), np.empty(size, f4), np.empty(size, np.int32)
-    i = j = n = u8(0)
-    while i < u8(len(bins_a)) and j < u8(len(bins_b)):
-        if bins_a[i] < bins_b[j]:
-            bins[n], y[n], hits[n] = bins_a[i], y_a[i], hits_a[i]
-            i += u8(1)
-        elif bins_b[j] < bins_a[i]:
-            bins[n], y[n], hits[n] = bins_b[j], y_b[j], hits_b[j]
-            j += u8(1)
+    room = len(a.bins) + len(b.bins)
+    bins = np.empty(room, np.int32)
+    intensity = np.empty(room, float32)
+    hits = np.empty(room, np.int32)
+    i = j = count = uint64(0)  # the next point of a, of b, and of the sum
+    while i < uint64(len(a.bins)) and j < uint64(len(b.bins)):
+        if a.bins[i] < b.bins[j]:
+            bins[count] = a.bins[i]
+            intensity[count] = a.intensity[i]
+            hits[count] = a.hits[i]
+            i += uint64(1)
+        elif b.bins[j] < a.bins[i]:
+            bins[count] = b.bins[j]
+            intensity[count] = b.intensity[j]
+            hits[count] = b.hits[j]
+            j += uint64(1)
         else:
-            bins[n], y[n], hits[n] = bins_a[i], y_a[i] + y_b[j], hits_a[i] + hits_b[j]
-            i, j = i + u8(1), j + u8(1)
-        n += u8(1)
-    for rest, first in ((a, i), (b, j)):
-        for k in range(first, u8(len(rest[0]))):
-            bins[n], y[n], hits[n] = rest[0][k], rest[1][k], rest[2][k]
-            n += u8(1)
-    return bins[:n], y[:n], hits[:n]
+            bins[count] = a.bins[i]
+            intensity[count] = a.intensity[i] + b.intensity[j]
+            hits[count] = a.hits[i] + b.hits[j]
+            i += uint64(1)
+            j += uint64(1)
+        count += uint64(1)
+    for rest, first in ((a, i), (b, j)):  # one of the two may have points left
+        for k in range(first, uint64(len(rest.bins))):
+            bins[count] = rest.bins[k]
+            intensity[count] = rest.intensity[k]
+            hits[count] = rest.hits[k]
+            count += uint64(1)
+    return GridPoints(bins[:count], intensity[:count], hits[:count])
 
 
 @kernel
-def _scaled(points: Points, factor: float, most_hits: int) -> Points:
-    """As `_drain`, for points that are not in cells. It works in place."""
-    (bins, y, hits), n = points, u8(0)
+def _scaled(points: GridPoints, factor: float, most_hits: int) -> GridPoints:
+    """Do what `_drain` does, for points that are not in cells. This overwrites their arrays."""
+    bins, intensity, hits = points
     for i in range(len(bins)):
-        y[i], hits[i] = y[i] * factor, min(hits[i], most_hits)
+        intensity[i] *= factor
+        hits[i] = min(hits[i], most_hits)
+    # For speed, this loop has no `if`: it writes every point, and moves on only after one with signal.
+    count = uint64(0)
     for i in range(len(bins)):
-        bins[n], y[n], hits[n], n = bins[i], y[i], hits[i], n + u8(y[i] > 0)
-    return bins[:n], y[:n], hits[:n]
+        has_signal = intensity[i] > 0
+        bins[count] = bins[i]
+        intensity[count] = intensity[i]
+        hits[count] = hits[i]
+        count += uint64(has_signal)
+    return GridPoints(bins[:count], intensity[:count], hits[:count])

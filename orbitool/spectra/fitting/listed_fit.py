@@ -1,21 +1,28 @@
-"""The fit behind a time series: one spectrum at the positions of a mass list."""
+"""The fit behind a time series: the heights of one spectrum at the positions of a mass list."""
 
 from dataclasses import dataclass
 from enum import IntFlag
-from typing import Any
 
 import numpy as np
 
-from orbitool.arrays import Floats, Ints
+from orbitool.arrays import Bools, Floats, Ints
 from orbitool.records import Columns
-from orbitool.spectra.fitting.components import GROUP_GAP, RESOLVED, fit_components
+from orbitool.spectra.fitting.components import RESOLVED, Components, fit_components
 from orbitool.spectra.fitting.free_fit import Denoised, Peaks, as_peaks
+from orbitool.spectra.fitting.groups import GROUP_GAP
 from orbitool.spectra.fitting.shape import PeakShape
+from orbitool.spectra.maxima import Maxima
 from orbitool.spectra.noise.side_lobes import envelope
+
+# Raise this when a change gives other results. The next run then computes this again.
+VERSION = 1
 
 _OWN_MAXIMUM = 0.5  # a maximum within this many widths of a listed ion is that ion's
 _RESAMPLING = 0.0007  # averaging and merging keep a height to about this share
 _FAR_OFF = 0.2  # in widths; a peak this far from its listed position may be another ion
+_OVERLAPPING = 1  # in widths; an unlisted peak this near overlaps a listed ion
+_CLEAR_OF_LOBES = 5  # times the height of the lobes; below this, they may make a fifth of an ion's height or more
+_FAINTEST_LOBE_BLIPS = 10  # lobes lower than this many blips are left out, which saves following each to its end
 
 
 class Flag(IntFlag):
@@ -25,66 +32,120 @@ class Flag(IntFlag):
     UNRESOLVED = 2  # another listed ion is too close: only their sum is sure
     UNLISTED_NEIGHBOUR = 4  # an ion that is not in the list overlaps this one
     ON_LOBES = 8  # a strong peak's side lobes may make a fifth of the height or more
-    OFF_POSITION = 16
+    OFF_POSITION = 16  # the peak lies so far from its listed position that it may be another ion
     UNCALIBRATED = 32  # a file of this window has no calibration of its own, or one that does not suit this window
 
 
 @dataclass(frozen=True, eq=False)
 class Heights(Columns):
-    """One entry per listed ion; or, in a time series, one row per window of them."""
+    """One entry for each listed ion. In a time series, each array has a row of those for each window."""
 
     height: Floats
     uncertainty: Floats  # one standard deviation
     ppm: Floats  # found minus listed position; NaN unless the ion is strong and stands clear
-    flags: Ints
+    flags: Ints  # see `Flag`
     correction: Floats  # the factor by which the instrument's threshold makes the height read low; 1 if it does not
 
 
 def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = GROUP_GAP) -> tuple[Heights, Peaks]:
     """Fit the ions at ascending `mz`, together with the unlisted peaks within `reach` widths of one.
 
-    Return the listed ions' heights, and those unlisted peaks.
+    Otherwise a listed ion would absorb its neighbours. Return the listed ions' heights, and those unlisted peaks.
     """
-    spectrum, noise, widths = denoised.spectrum, denoised.noise, shape.widths(mz)
+    spectrum = denoised.spectrum
+    noise = denoised.noise
     signal = denoised.maxima[denoised.is_signal]
-    signal_widths = shape.widths(signal.mz)
-    distance = distance_to_nearest(signal_widths, widths)
-    others = signal[(distance > _OWN_MAXIMUM) & (distance <= reach)]
-    seeds = np.concatenate((mz, others.mz))
-    order = np.argsort(seeds, kind="stable")
-    seeds, listed = seeds[order], order < len(mz)
-    rough: Any = np.interp(seeds, denoised.maxima.mz, denoised.maxima.height) if len(denoised.maxima) else 0 * seeds
-    hits = spectrum.hits_at(seeds)
-    parts = fit_components(spectrum, shape, seeds, listed, denoised.floor(seeds, rough, hits), listed)
-    is_ours = (parts.seed >= 0) & listed[parts.seed]
-    ours, unlisted = parts[is_ours], parts[~is_ours & (parts.height > 0)]
+    distance = distance_to_nearest(shape.widths(signal.mz), shape.widths(mz))
+    neighbour_mz = signal.mz[(distance > _OWN_MAXIMUM) & (distance <= reach)]
 
-    hits, (_, discriminator) = hits[listed], noise.at(mz)
-    # Near the threshold it is chance which scans store the ion.
-    counting = noise.blip**2 * np.maximum(hits, 1) * (1 - hits / spectrum.n_scans) if spectrum.n_scans else 0
-    sd = np.maximum(noise.sd(spectrum.n_scans, hits, ours.height), ours.residual)
-    scatter = ((spectrum.scatter[0] + _RESAMPLING**2) * ours.height + spectrum.scatter[1]) * ours.height
-    uncertainty = np.sqrt((ours.height_gain * sd) ** 2 + counting + scatter)
-    ppm = np.where(np.isnan(ours.mz_gain) | (ours.height <= 0), np.nan, 1e6 * (ours.mz / mz - 1))
+    seed_mz = np.concatenate((mz, neighbour_mz))
+    order = np.argsort(seed_mz, kind="stable")
+    seed_mz = seed_mz[order]
+    is_listed = order < len(mz)
+    seed_hits = spectrum.hits_at(seed_mz)
+    floor = denoised.floor(seed_mz, _rough_heights(denoised.maxima, seed_mz), seed_hits)
+    components = fit_components(spectrum, shape, seed_mz, listed=is_listed, floor=floor, shoulders=is_listed)
 
+    is_ion = (components.seed >= 0) & is_listed[components.seed]
+    ions = components[is_ion]
+    unlisted = components[~is_ion & (components.height > 0)]
+    hits = seed_hits[is_listed]
+    has_no_position = np.isnan(ions.mz_gain) | (ions.height <= 0)
+    correction = noise.threshold.correction(spectrum.n_scans, hits, mz, ions.height)
+    heights = Heights(
+        height=denoised.corrected(mz, ions.height),
+        uncertainty=_uncertainty(denoised, ions, hits),
+        ppm=np.where(has_no_position, np.nan, 1e6 * (ions.mz / mz - 1)),
+        flags=_flags(denoised, shape, mz, hits, ions, unlisted, signal),
+        correction=np.where(hits < noise.least_hits, 1.0, correction),
+    )
+    return heights, as_peaks(denoised, unlisted)
+
+
+def _rough_heights(maxima: Maxima, mz: Floats) -> Floats:
+    """Guess the height at each m/z, before the fit, from the maxima on both sides."""
+    if not len(maxima):
+        return np.zeros(len(mz))
+    return np.interp(mz, maxima.mz, maxima.height)
+
+
+def _uncertainty(denoised: Denoised, ions: Components, hits: Ints) -> Floats:
+    """Return the standard deviation of each height h, in units of intensity. Three variances add up:
+
+    - from the noise on the points, or the residual if that is larger: (height_gain * sd)²
+    - from the chance of which scans stored the ion: blip² * hits * (1 - hits / n_scans)
+    - from changes between scans, and from resampling: (a + _RESAMPLING²) h² + b h, with `Spectrum.scatter` = (a, b)
+    """
+    n_scans = denoised.spectrum.n_scans
+    sd = np.maximum(denoised.noise.sd(n_scans, hits, ions.height), ions.residual)
+    variance = (ions.height_gain * sd) ** 2
+    if n_scans:
+        variance += denoised.noise.blip**2 * np.maximum(hits, 1) * (1 - hits / n_scans)
+    flicker, counting = denoised.spectrum.scatter
+    variance += ((flicker + _RESAMPLING**2) * ions.height + counting) * ions.height
+    return np.sqrt(variance)
+
+
+def _flags(
+    denoised: Denoised, shape: PeakShape, mz: Floats, hits: Ints, ions: Components, unlisted: Components, signal: Maxima
+) -> Ints:
+    """Return the flags of the ions that are listed at `mz`."""
+    widths = shape.widths(mz)
     gaps = np.diff(widths, prepend=-np.inf, append=np.inf)
-    ringing = _ringing(widths, signal_widths, signal.height, noise.blip)
-    rules, too_rare = denoised.settings, hits < noise.least_hits
+    to_listed = np.minimum(gaps[:-1], gaps[1:])
+    to_unlisted = distance_to_nearest(widths, np.sort(shape.widths(unlisted.mz)))
+    lobes = _lobe_heights(widths, shape.widths(signal.mz), signal.height, _FAINTEST_LOBE_BLIPS * denoised.noise.blip)
     conditions = {
-        Flag.BELOW_DISCRIMINATOR: (ours.height <= discriminator * rules.use_discriminator)
-        | (too_rare & rules.use_recurrence),
-        Flag.UNRESOLVED: np.minimum(gaps[:-1], gaps[1:]) < RESOLVED,
-        Flag.UNLISTED_NEIGHBOUR: distance_to_nearest(widths, np.sort(shape.widths(unlisted.mz))) < 1,
-        Flag.ON_LOBES: (ours.height > 0) & (ours.height < 5 * ringing),
-        Flag.OFF_POSITION: abs(shape.widths(ours.mz) - widths) > _FAR_OFF,
+        Flag.BELOW_DISCRIMINATOR: _is_below_noise(denoised, mz, ions.height, hits),
+        Flag.UNRESOLVED: to_listed < RESOLVED,
+        Flag.UNLISTED_NEIGHBOUR: to_unlisted < _OVERLAPPING,
+        Flag.ON_LOBES: (ions.height > 0) & (ions.height < _CLEAR_OF_LOBES * lobes),
+        Flag.OFF_POSITION: abs(shape.widths(ions.mz) - widths) > _FAR_OFF,
     }
     flags = np.zeros(len(mz), np.uint8)
     for flag, holds in conditions.items():
-        flags |= holds * np.uint8(flag)
-    correction = np.where(too_rare, 1.0, noise.threshold.correction(spectrum.n_scans, hits, mz, ours.height))
-    untagged = np.zeros(len(unlisted), bool)
-    extra = as_peaks(denoised, unlisted, untagged, untagged, unlisted.seed < 0)
-    return Heights(denoised.corrected(mz, ours.height), uncertainty, ppm, flags, correction), extra
+        flags[holds] |= np.uint8(flag)
+    return flags
+
+
+def _is_below_noise(denoised: Denoised, mz: Floats, height: Floats, hits: Ints) -> Bools:
+    """Return which ions have no height, or fail a test of the noise rule that is switched on."""
+    is_below = height <= 0
+    if denoised.settings.use_discriminator:
+        _, discriminator = denoised.noise.at(mz)
+        is_below = height <= discriminator
+    if denoised.settings.use_recurrence:
+        is_below |= hits < denoised.noise.least_hits
+    return is_below
+
+
+def _lobe_heights(widths: Floats, parent_widths: Floats, parent_height: Floats, floor: float) -> Floats:
+    """Return the height that the parents' side lobes have at each of `widths`. Positions are in peak widths."""
+    positions = np.concatenate((widths, parent_widths))
+    heights = np.concatenate((np.zeros(len(widths)), parent_height))
+    order = np.argsort(positions, kind="stable")
+    lobes, _ = envelope(positions[order], heights[order], floor)
+    return lobes[order < len(widths)]
 
 
 def nearest(values: Floats, ascending: Floats) -> Ints:
@@ -93,13 +154,7 @@ def nearest(values: Floats, ascending: Floats) -> Ints:
 
 
 def distance_to_nearest(values: Floats, ascending: Floats) -> Floats:
+    """Return each value's distance to the nearest entry of `ascending`, or infinity if that is empty."""
     padded = np.concatenate(([-np.inf], ascending, [np.inf]))
     after = np.searchsorted(padded, values)
     return np.minimum(values - padded[after - 1], padded[after] - values)
-
-
-def _ringing(widths: Floats, parent_widths: Floats, parent_height: Floats, floor: float) -> Floats:
-    everything = np.concatenate((widths, parent_widths))
-    order = np.argsort(everything, kind="stable")
-    height = np.concatenate((np.zeros(len(widths)), parent_height))[order]
-    return envelope(everything[order], height, 10 * floor)[0][order < len(widths)]

@@ -1,215 +1,235 @@
-"""Least squares for a few overlapping Gaussians of one width. Positions are in bins from the first point.
+"""Least squares for a few overlapping Gaussians of one width.
 
-A campaign needs millions of these small fits, so they allocate nothing: the caller brings a workspace.
-The unknowns are the heights, and then the shift of each free position times its height.
+The model of the signal at point i is
+
+    y[i] = Σ height[j] exp(-(i - position[j])² / (2 sigma²)),  with every height >= 0.
+
+Positions and `sigma` are in bins, and positions count from the first point of `y`. For given positions, the heights
+follow from linear least squares. Positions that are free then move by the method of Gauss and Newton, and both steps
+are repeated. The unknowns are first all heights, and then the shift of each free position times its height.
+
+A campaign needs millions of these small fits. So they make no arrays: the caller brings them, from `solver_arrays`.
+
+After a change that gives other results, raise VERSION in components.py.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from orbitool.arrays import Floats, Ints
 from orbitool.runtime.compiled import inner, kernel
+from orbitool.spectra.fitting.equations import dot, factorise, inverse_diagonal, solve_non_negative, substitute
 
 REACH_SIGMAS = 4.8  # beyond this a Gaussian is below a hundred-thousandth of its height
-_RIDGE = 1e-9  # keeps the equations solvable when two components coincide
-_SETTLED_SIGMAS = 0.001
-_SETTLED_SHARE = 0.003  # a change of the squared residual by this share is far within the noise
-_MOST_STEPS = 30
+_LONGEST_SHIFT_SIGMAS = 0.6  # in one step; further out, the slope of a Gaussian no longer predicts its values
 
-# The rows of a table of components. The variances are per unit variance of the points.
-POSITION, SLACK, HEIGHT, HEIGHT_VARIANCE, SHIFT_VARIANCE = range(5)
+# The fit ends at the first of these three limits.
+_SETTLED_SIGMAS = 0.001  # no position moved further than this
+_SETTLED_SHARE = 0.003  # the squared residual changed by less than this share, which is far within the noise
+_MOST_STEPS = 30  # bounds the time of a fit that does not settle
+
+# A table of components has a column for each Gaussian, and these rows.
+POSITION = 0
+SLACK = 1  # how far the position may move from its start, in bins; 0 holds it
+HEIGHT = 2
+HEIGHT_VARIANCE = 3  # if each point has the variance 1
+SHIFT_VARIANCE = 4  # the same for the position times the height; NaN if the position is held
 ROWS = 5
 
-Workspace = tuple[Floats, Floats, Floats, Ints]
+
+class GaussianFit(NamedTuple):
+    """`residual` has an entry for each point. The others are rows of the table of components."""
+
+    height: Floats
+    residual: Floats
+    height_variance: Floats
+    shift_variance: Floats
+
+
+class SolverArrays(NamedTuple):
+    """The working arrays of a fit. Each has an entry, or a row, for each unknown."""
+
+    curves: Floats  # what one unit of the unknown adds to the points within reach: a Gaussian, or its slope
+    first_point: Ints  # the point at which that curve begins
+    component: Ints  # the Gaussian that the unknown belongs to
+    start: Floats  # the position at which that Gaussian started
+    previous: Floats  # its position before the last step
+    # See equations.py for these.
+    normal: Floats
+    right: Floats
+    is_active: Ints
+    factor: Floats
+    forward: Floats
+    solution: Floats
 
 
 @kernel
-def fit(y: Floats, sigma: float, position: Floats, slack: Floats) -> tuple[Floats, Floats, Floats]:
-    """Fit heights, and move each position by at most its `slack`, in place.
-
-    Return the heights, the residual, and the variance of height (row 0) and of height times position (row 1).
-    """
-    table, residual = np.empty((ROWS, len(position))), np.empty(len(y))
-    for j in range(len(position)):
-        table[POSITION, j], table[SLACK, j] = position[j], slack[j]
-    fit_table(y, sigma, table, len(position), residual, workspace(len(position), sigma))
-    for j in range(len(position)):
-        position[j] = table[POSITION, j]
-    return table[HEIGHT], residual, table[HEIGHT_VARIANCE:]
-
-
-@kernel
-def workspace(most_components: int, sigma: float) -> Workspace:
-    size, width = 2 * most_components, int(2 * REACH_SIGMAS * sigma) + 2
-    return np.empty((size, width)), np.empty((2, size, size)), np.empty((5, size)), np.empty((3, size), np.int64)
-
-
-@inner
-def fit_table(y: Floats, sigma: float, table: Floats, n: int, residual: Floats, work: Workspace) -> None:
-    """As `fit`, for the first `n` components of a table."""
-    columns, matrices, vectors, indexes = work
-    normal, factor, first, owner, active = matrices[0], matrices[1], indexes[0], indexes[1], indexes[2]
-    right, forward, solution, start, before = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    position, slack, height, size = table[POSITION], table[SLACK], table[HEIGHT], n
+def fit(y: Floats, sigma: float, position: Floats, slack: Floats) -> GaussianFit:
+    """Fit a height to each position. This also changes `position`: each entry moves by at most its `slack`."""
+    n = len(position)
+    table = np.empty((ROWS, n))
+    residual = np.empty(len(y))
     for j in range(n):
-        owner[j], start[j] = j, position[j]
-        if slack[j] > 0:
-            owner[size] = j
-            size += 1
-    least = np.inf
-    for step in range(_MOST_STEPS):
-        for j in range(size):
-            has_moved = step == 0 or slack[owner[j]] > 0
-            if has_moved:
-                first[j] = math.ceil(position[owner[j]] - REACH_SIGMAS * sigma)
-                if j < n:
-                    _gaussian(columns[j], first[j], position[j], sigma, len(y))
-                else:
-                    _derivative(columns[j], columns[owner[j]], first[j] - position[owner[j]], sigma)
-                right[j] = _product(columns[j], y, first[j])
-            for k in range(j + 1):
-                if has_moved or slack[owner[k]] > 0:
-                    normal[j, k] = normal[k, j] = _product(columns[j], columns[k], first[j] - first[k])
-        _non_negative(normal, right, n, active, factor, forward, solution, height)
-        error = _residual(y, columns, first, height[:n], residual)
-        if size == n or step == _MOST_STEPS - 1 or abs(error - least) < _SETTLED_SHARE * error:
-            break
-        if error > least:  # the last step overshot
-            for j in owner[n:size]:
-                position[j] = (position[j] + before[j]) / 2
-            continue
-        least, largest = error, 0.0
-        for k in range(n, size):
-            active[k] = active[owner[k]]
-        _factorise(normal, right, active, n, size, factor, forward)
-        _substitute(factor, forward, n, size, solution)
-        for k in range(n, size):
-            j = owner[k]
-            shift = min(max(solution[k] / height[j], -0.6 * sigma), 0.6 * sigma) if height[j] > 0 else 0.0
-            before[j] = position[j]
-            position[j] = min(max(position[j] + shift, start[j] - slack[j]), start[j] + slack[j])
-            largest = max(largest, abs(position[j] - before[j]))
-        if largest < _SETTLED_SIGMAS * sigma:
-            break
+        table[POSITION, j] = position[j]
+        table[SLACK, j] = slack[j]
+    fit_table(y, sigma, table, n, residual, solver_arrays(n, sigma))
+    for j in range(n):
+        position[j] = table[POSITION, j]
+    return GaussianFit(table[HEIGHT], residual, table[HEIGHT_VARIANCE], table[SHIFT_VARIANCE])
 
-    stale = n  # a height of zero has a variance too
-    for j in range(size):
-        stale = stale if j >= n or active[j] else min(stale, j)
-        active[j] = j < n or height[owner[j]] > 0
-    _factorise(normal, right, active, stale, size, factor, forward)
-    for j in range(size):
-        table[SHIFT_VARIANCE, owner[j]] = np.nan
-        table[HEIGHT_VARIANCE if j < n else SHIFT_VARIANCE, owner[j]] = _inverse_diagonal(factor, j, size, solution)
+
+@kernel
+def solver_arrays(most_components: int, sigma: float) -> SolverArrays:
+    """Make the working arrays for fits of up to this many Gaussians."""
+    size = 2 * most_components
+    return SolverArrays(
+        curves=np.empty((size, int(2 * REACH_SIGMAS * sigma) + 2)),
+        first_point=np.empty(size, np.int64),
+        component=np.empty(size, np.int64),
+        start=np.empty(size),
+        previous=np.empty(size),
+        normal=np.empty((size, size)),
+        right=np.empty(size),
+        is_active=np.empty(size, np.int64),
+        factor=np.empty((size, size)),
+        forward=np.empty(size),
+        solution=np.empty(size),
+    )
 
 
 @inner
-def _gaussian(column: Floats, first: int, position: float, sigma: float, points: int) -> None:
-    """Write a Gaussian's values from point `first` on; zero where there is no point."""
-    d, scale = first - position, 1 / (sigma * sigma)
-    value, ratio, decay = math.exp(-0.5 * d * d * scale), math.exp(-(d + 0.5) * scale), math.exp(-scale)
-    for i in range(len(column)):
-        column[i] = value if 0 <= first + i < points else 0.0
+def fit_table(y: Floats, sigma: float, table: Floats, n: int, residual: Floats, work: SolverArrays) -> None:
+    """Fit the first `n` components of a table, from its rows POSITION and SLACK. Write all rows, and the residual."""
+    n_unknowns = n
+    for j in range(n):
+        work.component[j] = j
+        work.start[j] = table[POSITION, j]
+        if table[SLACK, j] > 0:
+            work.component[n_unknowns] = j
+            n_unknowns += 1
+
+    height = table[HEIGHT, :n]
+    least_error = np.inf
+    for step in range(_MOST_STEPS):
+        _write_equations(y, sigma, table, n, n_unknowns, work, is_first_step=step == 0)
+        solve_non_negative(work.normal, work.right, work.is_active, work.factor, work.forward, work.solution, height)
+        error = _write_residual(y, work.curves, work.first_point, height, residual)
+        if n_unknowns == n or step == _MOST_STEPS - 1 or abs(error - least_error) < _SETTLED_SHARE * error:
+            break
+        if error > least_error:  # the last step went too far, so go back half of the way
+            for k in range(n, n_unknowns):
+                j = work.component[k]
+                table[POSITION, j] = (table[POSITION, j] + work.previous[j]) / 2
+            continue
+        least_error = error
+        longest_move = _move_positions(sigma, table, n, n_unknowns, work)
+        if longest_move < _SETTLED_SIGMAS * sigma:
+            break
+    _write_variances(table, n, n_unknowns, work)
+
+
+@inner
+def _write_equations(
+    y: Floats, sigma: float, table: Floats, n: int, n_unknowns: int, work: SolverArrays, is_first_step: bool
+) -> None:
+    """Write the curves and the normal equations. After the first step, only those of free positions change."""
+    curves = work.curves
+    first_point = work.first_point
+    for j in range(n_unknowns):
+        component = work.component[j]
+        position = table[POSITION, component]
+        has_moved = is_first_step or table[SLACK, component] > 0
+        if has_moved:
+            first_point[j] = math.ceil(position - REACH_SIGMAS * sigma)
+            if j < n:
+                _write_gaussian(curves[j], first_point[j], position, sigma, len(y))
+            else:
+                _write_slope(curves[j], curves[component], first_point[j] - position, sigma)
+            work.right[j] = dot(curves[j], y, first_point[j])
+        for k in range(j + 1):
+            if has_moved or table[SLACK, work.component[k]] > 0:
+                product = dot(curves[j], curves[k], first_point[j] - first_point[k])
+                work.normal[j, k] = product
+                work.normal[k, j] = product
+
+
+@inner
+def _move_positions(sigma: float, table: Floats, n: int, n_unknowns: int, work: SolverArrays) -> float:
+    """Solve for the shifts, and move each free position within its slack. Return the longest move, in bins."""
+    for k in range(n, n_unknowns):
+        work.is_active[k] = work.is_active[work.component[k]]
+    factorise(work.normal, work.right, work.is_active, n, n_unknowns, work.factor, work.forward)
+    substitute(work.factor, work.forward, n, n_unknowns, work.solution)
+    limit = _LONGEST_SHIFT_SIGMAS * sigma
+    longest_move = 0.0
+    for k in range(n, n_unknowns):
+        j = work.component[k]
+        shift = 0.0
+        if table[HEIGHT, j] > 0:
+            shift = min(max(work.solution[k] / table[HEIGHT, j], -limit), limit)
+        old = table[POSITION, j]
+        new = min(max(old + shift, work.start[j] - table[SLACK, j]), work.start[j] + table[SLACK, j])
+        work.previous[j] = old
+        table[POSITION, j] = new
+        longest_move = max(longest_move, abs(new - old))
+    return longest_move
+
+
+@inner
+def _write_variances(table: Floats, n: int, n_unknowns: int, work: SolverArrays) -> None:
+    """Write the variance of each unknown, which is its entry on the diagonal of the inverse of the normal matrix."""
+    # A height of zero has a variance too. So all heights become active, and the factor is renewed from the first such.
+    first_changed = n
+    for j in range(n):
+        if not work.is_active[j]:
+            first_changed = min(first_changed, j)
+        work.is_active[j] = True
+        table[SHIFT_VARIANCE, j] = np.nan
+    for k in range(n, n_unknowns):
+        work.is_active[k] = table[HEIGHT, work.component[k]] > 0
+    factorise(work.normal, work.right, work.is_active, first_changed, n_unknowns, work.factor, work.forward)
+    for k in range(n_unknowns):
+        row = HEIGHT_VARIANCE if k < n else SHIFT_VARIANCE
+        table[row, work.component[k]] = inverse_diagonal(work.factor, k, n_unknowns, work.solution)
+
+
+@inner
+def _write_gaussian(curve: Floats, first_point: int, position: float, sigma: float, n_points: int) -> None:
+    """Write a Gaussian of height 1 from `first_point` on. It is zero outside the `n_points` of the signal.
+
+    Each value is the one before times a ratio, and each ratio is the one before times a constant. That saves calling
+    exp for every point.
+    """
+    distance = first_point - position
+    scale = 1 / (sigma * sigma)
+    value = math.exp(-0.5 * distance * distance * scale)
+    ratio = math.exp(-(distance + 0.5) * scale)
+    decay = math.exp(-scale)
+    for i in range(len(curve)):
+        curve[i] = value if 0 <= first_point + i < n_points else 0.0
         value *= ratio
         ratio *= decay
 
 
 @inner
-def _derivative(column: Floats, gaussian: Floats, first_distance: float, sigma: float) -> None:
+def _write_slope(curve: Floats, gaussian: Floats, first_distance: float, sigma: float) -> None:
+    """Write how a Gaussian changes with its position: gaussian * distance / sigma²."""
     scale = 1 / (sigma * sigma)
-    for i in range(len(column)):
-        column[i] = gaussian[i] * (first_distance + i) * scale
+    for i in range(len(curve)):
+        curve[i] = gaussian[i] * (first_distance + i) * scale
 
 
 @inner
-def _product(a: Floats, b: Floats, offset: int) -> float:
-    """The dot product of two stretches, of which `a` starts `offset` points after `b`."""
-    total = 0.0
-    for i in range(max(-offset, 0), min(len(a), len(b) - offset)):
-        total += a[np.uint64(i)] * b[np.uint64(i + offset)]
-    return total
-
-
-@inner
-def _residual(y: Floats, columns: Floats, first: Ints, height: Floats, residual: Floats) -> float:
-    """Write the residual, and return the sum of its squares."""
+def _write_residual(y: Floats, curves: Floats, first_point: Ints, height: Floats, residual: Floats) -> float:
+    """Write the signal minus the model, and return the sum of its squares."""
     for i in range(len(y)):
         residual[i] = y[i]
     for j in range(len(height)):
-        column, offset, scale = columns[j], first[j], height[j]
-        for i in range(max(-offset, 0), min(len(column), len(y) - offset)):
-            residual[np.uint64(i + offset)] -= scale * column[np.uint64(i)]
-    return _product(residual, residual, 0)
-
-
-@inner
-def _factorise(
-    normal: Floats, right: Floats, active: Ints, begin: int, stop: int, factor: Floats, forward: Floats
-) -> None:
-    """Write these rows of Cholesky's factor, with the diagonal inverted, and of the forward substitution.
-
-    Earlier rows do not depend on them. An inactive unknown gets the row of the identity.
-    """
-    for j in range(begin, stop):
-        row, square, value = factor[j], normal[j, j], right[j]
-        for k in range(j):
-            total = 0.0
-            if active[j] and active[k]:
-                total = normal[j, k]
-                for i in range(k):
-                    total -= row[i] * factor[k, i]
-                total *= factor[k, k]
-            row[k] = total
-            square -= total * total
-            value -= total * forward[k]
-        row[j] = 1 / math.sqrt(max(square, 0.0) + _RIDGE) if active[j] else 1.0
-        forward[j] = value * row[j] if active[j] else 0.0
-
-
-@inner
-def _substitute(factor: Floats, forward: Floats, begin: int, stop: int, solution: Floats) -> None:
-    """Solve the first `stop` equations, for the unknowns from `begin` on."""
-    for j in range(stop - 1, begin - 1, -1):
-        total = forward[j]
-        for k in range(j + 1, stop):
-            total -= factor[k, j] * solution[k]
-        solution[j] = total * factor[j, j]
-
-
-@inner
-def _inverse_diagonal(factor: Floats, j: int, size: int, scratch: Floats) -> float:
-    total = 0.0
-    for row in range(j, size):
-        value = 1.0 if row == j else 0.0
-        for k in range(j, row):
-            value -= factor[row, k] * scratch[k]
-        scratch[row] = value * factor[row, row]
-        total += scratch[row] ** 2
-    return total
-
-
-@inner
-def _non_negative(
-    normal: Floats, right: Floats, n: int, active: Ints, factor: Floats, forward: Floats, trial: Floats, height: Floats
-) -> None:
-    """Lawson and Hanson's method on the first `n` unknowns, starting with all that see signal active."""
-    for j in range(n):
-        active[j], height[j] = right[j] > 0, 0.0
-    _factorise(normal, right, active, 0, n, factor, forward)
-    for _ in range(5 * n + 5):
-        _substitute(factor, forward, 0, n, trial)
-        share, changed, steepest = 1.0, -1, 0.0
-        for j in range(n):
-            if active[j] and trial[j] <= 0 and height[j] <= share * (height[j] - trial[j]):
-                share, changed = height[j] / max(height[j] - trial[j], 1e-300), j
-        for j in range(n):
-            height[j] += share * (trial[j] - height[j])
-        for j in range(n if changed < 0 else 0):  # none leaves, so one may enter
-            if not active[j]:
-                slope = right[j] * (1 - 1e-7) - _product(normal[j, :n], height, 0)
-                if slope > steepest:
-                    steepest, changed = slope, j
-        if changed < 0:
-            break
-        active[changed], height[changed] = not active[changed], 0.0
-        _factorise(normal, right, active, changed, n, factor, forward)
+        curve = curves[j]
+        offset = first_point[j]
+        scale = height[j]
+        for i in range(max(-offset, 0), min(len(curve), len(y) - offset)):
+            residual[np.uint64(i + offset)] -= scale * curve[np.uint64(i)]  # uint64 saves the test for a negative index
+    return dot(residual, residual, 0)

@@ -1,4 +1,13 @@
-"""Tell noise from ions: the levels of Cai et al. (2021), local levels on humps, and recurrence."""
+"""The noise rule: which maxima of a spectrum are ions, and which are noise.
+
+A maximum is signal if it passes two tests (see `Noise.passes`):
+
+1. It is taller than the discriminator of Cai et al. (2021, section 2.2). See `_paper_levels`.
+2. It recurs in more scans than chance explains. See `_least_hits`.
+
+The instrument stores only what passes its threshold. So a noise peak in an average is a blip: a peak that only one or
+two scans had. The number of scans that had signal at a point is called its hits.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,38 +21,55 @@ from orbitool.arrays import Bools, Floats, Ints
 from orbitool.records import Settings
 from orbitool.robust import median
 from orbitool.spectra.maxima import Maxima
+from orbitool.spectra.noise.humps import LevelRange, crowded_bands, hump_levels
 from orbitool.spectra.noise.threshold import USUAL_IN_SD, Threshold, estimate_threshold
 from orbitool.spectra.spectrum import Spectrum
 
+# Raise this when a change here or in humps.py gives other results. The next run then computes this again.
+VERSION = 1
+
+# The levels.
 BAND = (0.5, 0.8)  # the fractional masses where atmospheric samples have hardly any ions
-_FEWEST = 10  # maxima needed for a level
-_NODE_MAXIMA = 200  # per node of a level that depends on m/z
-_LOCAL_REACH = 5.0  # m/z to each side of an ion named for a local level
-_HUMP_BINS = 800  # a hump is followed in steps of about 200 peak widths
-_CROWDED = 1 / 60  # maxima per bin on the foot of a hump: one in every fifteen peak widths
-_HUMP_MARGIN = 3.0  # the ripple of a hump stays below this multiple of its median
-_STRAY_BLIPS = 1.0  # the number of chance recurrences let through in a whole spectrum
-_COINCIDING = 0.75  # an ion's hits fall on one spot and add up to this at least; blips overlap only in part
-_UNKNOWN_SCANS = 500  # taken for an average that does not say how many scans it holds
+_FEWEST_MAXIMA = 10  # fewer give no mean and standard deviation that can be trusted
+_MAXIMA_PER_STEP = 200  # of a level that depends on m/z; fewer would follow it more closely, but less surely
+_MOST_STEPS = 50  # of such a level; more would take longer
+_TINY_SHARE = 1e-3  # of the tallest maximum; where nothing else shows what is noise, only lower maxima can be
+
+# The test of recurrence.
+_FEWEST_HITS = 2  # a peak that is in one scan has not recurred
+_STRAY_BLIPS = 1.0  # the number of chance recurrences that may pass in a whole spectrum
+_COINCIDING = 0.75  # an ion's hits fall on one spot, and reach this share of their summed heights; blips overlap less
+_BINS_PER_BLIP = 5  # a blip covers about this many bins, and makes one maximum
+_OVERLAPPING_COVER = 0.3  # once blips cover this share of the bins, so many overlap that their maxima are too few
+_EVERY_NTH_POINT = 7  # hits are counted on a sample of the points, which is faster
+_ION_HITS_SD = 4  # only ions have hits this many standard deviations above the usual number
+
+_UNKNOWN_SCANS = 500  # is assumed for an average that does not say how many scans it holds
 
 
 class NoiseSettings(Settings):
     strategy: Literal["remove", "subtract", "keep"] = Field(
         default="remove",
-        description="remove: drop noise peaks. subtract: also take the noise level off others. keep: only tag them.",
+        description="remove: drop noise peaks. subtract: drop them, and subtract the noise level from all other peaks. "
+        "keep: keep noise peaks, and tag them.",
     )
     use_discriminator: bool = Field(default=True, description="A peak must be taller than the discriminator level.")
     use_recurrence: bool = Field(default=True, description="A peak must be in more scans than chance explains.")
     percentile: float = Field(
-        default=70, gt=0, le=100, description="The lowest percent of maxima at mass defect 0.5-0.8 that count as noise."
+        default=70,
+        gt=0,
+        le=100,
+        description="Of the maxima at mass defect 0.5-0.8, this percentage counts as noise, from the lowest upwards.",
     )
     sigmas: float = Field(
         default=3, ge=0, le=100, description="The discriminator is this many standard deviations above the noise level."
     )
-    mz_dependent: bool = Field(default=False, description="Let the levels vary with m/z.")
-    local_levels: bool = Field(default=True, description="Raise the levels on humps of noise, as under reagent ions.")
+    mz_dependent: bool = Field(default=False, description="Let the noise level and the discriminator vary with m/z.")
+    local_levels: bool = Field(
+        default=True, description="Raise the levels on humps of noise, such as those under reagent ions."
+    )
     local_ions: tuple[str, ...] = Field(
-        default=(), description="Further ions, besides the reagent ions, within 5 m/z of which humps are sought."
+        default=(), description="Humps are sought within 5 m/z of the reagent ions, and of the ions named here."
     )
     fixed_levels: tuple[tuple[float, float, float, float], ...] = Field(
         default=(), description="Levels set by hand, each as [low m/z, high m/z, noise level, discriminator]."
@@ -52,166 +78,180 @@ class NoiseSettings(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Levels in steps: entry i holds from `mz[i]` up to the next one."""
+    """The noise of one spectrum. Its levels change in steps: entry i holds from `mz[i]` up to `mz[i + 1]`."""
 
     mz: Floats
-    level: Floats
+    level: Floats  # in the spectrum's units of intensity, as are `discriminator` and `blip`
     discriminator: Floats
-    least_hits: int  # scans in which a peak must recur
+    least_hits: int  # the number of scans in which a peak must recur
     blip: float  # the height that one scan's noise peak has in this average
     from_band: bool  # False if the band was too empty, so that all maxima were used
     threshold: Threshold
-
-    def as_plain(self) -> list[Any]:
-        """Return this as JSON can hold it."""
-        values = (*vars(self).values(), *vars(self.threshold).values())
-        return [np.asarray(value).tolist() for value in values if value is not self.threshold]
-
-    @staticmethod
-    def from_plain(plain: list[Any]) -> "Noise":
-        values: list[Any] = [np.array(value) if isinstance(value, list) else value for value in plain]
-        values[-3:] = [Threshold(*values[-3:])]
-        return Noise(*values)
-
-    def at(self, mz: Floats) -> tuple[Floats, Floats]:
-        """Return the noise level and the discriminator."""
-        step = np.maximum(np.searchsorted(self.mz, mz, "right") - 1, 0)
-        return self.level[step], self.discriminator[step]
 
     def passes(self, maxima: Maxima, settings: NoiseSettings) -> Bools:
         """Return which maxima are signal."""
         least_hits = self.least_hits if settings.use_recurrence else 0
         is_signal = (maxima.hits >= least_hits) & (maxima.height >= _COINCIDING * least_hits * self.blip)
         if settings.use_discriminator:
-            rest = np.flatnonzero(is_signal)
-            is_signal[rest] = maxima.height[rest] > self.at(maxima.mz[rest])[1]
+            recurring = np.flatnonzero(is_signal)
+            _, discriminator = self.at(maxima.mz[recurring])
+            is_signal[recurring] = maxima.height[recurring] > discriminator
         return is_signal
 
+    def at(self, mz: Floats) -> tuple[Floats, Floats]:
+        """Return the noise level and the discriminator at each m/z."""
+        step = np.maximum(np.searchsorted(self.mz, mz, "right") - 1, 0)
+        return self.level[step], self.discriminator[step]
+
     def sd(self, n_scans: int, hits: Ints, height: Floats) -> Floats:
-        """Return the noise on a peak's points: only the scans that stored the peak add any."""
+        """Return the standard deviation of the noise on each peak's points, in units of intensity.
+
+        Only the scans that stored a peak add noise to it: sd = one scan's sd / n_scans * sqrt(hits).
+        If `n_scans` is 0, the hits are unknown, and the height in blips stands in for them.
+        """
         scans = hits if n_scans else np.minimum(height / (self.blip or 1), _UNKNOWN_SCANS)
         return self.blip / USUAL_IN_SD * np.sqrt(np.maximum(scans, 1))
+
+    def as_plain(self) -> list[Any]:
+        """Return this as JSON can hold it. Projects store this list, so its order must stay."""
+        own = [self.mz, self.level, self.discriminator, self.least_hits, self.blip, self.from_band]
+        threshold = [self.threshold.mz, self.threshold.height, self.threshold.in_sd]
+        return [np.asarray(value).tolist() for value in own + threshold]
+
+    @staticmethod
+    def from_plain(plain: list[Any]) -> "Noise":
+        mz, level, discriminator, least_hits, blip, from_band, threshold_mz, threshold_height, in_sd = plain
+        return Noise(
+            mz=np.array(mz),
+            level=np.array(level),
+            discriminator=np.array(discriminator),
+            least_hits=least_hits,
+            blip=blip,
+            from_band=from_band,
+            threshold=Threshold(np.array(threshold_mz), np.array(threshold_height), in_sd),
+        )
 
 
 def estimate_noise(
     spectrum: Spectrum, maxima: Maxima, settings: NoiseSettings, local_mz: Sequence[float] = ()
 ) -> Noise:
     """Return a spectrum's noise. Humps are sought everywhere, and more readily around `local_mz`."""
+    # Choose a sample of maxima that are noise: those in the band, away from humps.
     fraction = maxima.mz - np.floor(maxima.mz)
-    in_band = (fraction >= BAND[0]) & (fraction <= BAND[1])
-    band = maxima[in_band]
-    from_band = len(band) >= _FEWEST
-    hump_mz = _crowded_bands(spectrum, band) if from_band else np.empty(0)
-    sample = band if from_band else maxima
-    if len(hump_mz):
-        sample = band[~np.isin(np.floor(band.mz), hump_mz)]
-    least_hits = _least_hits(spectrum, sample, BAND[1] - BAND[0] if from_band else 1.0)
-    if spectrum.n_scans > 1:
-        # Halogen clusters can fill the band, and without a band most maxima may be ions. Blips do not recur.
-        blips = sample.hits < least_hits
-        if blips.sum() < len(blips) * settings.percentile / 100:
-            sample = sample[blips]
-    blip = spectrum.threshold / spectrum.n_scans if spectrum.n_scans else 0.0
-
-    nodes = max(len(sample) // _NODE_MAXIMA, 1) if settings.mz_dependent else 1
-    if len(sample) < _FEWEST:  # too few to be noise: anything that one scan can store passes
-        mz, level, discriminator = np.zeros(1), np.zeros(1), np.zeros(1)
+    in_band = maxima[(fraction >= BAND[0]) & (fraction <= BAND[1])]
+    from_band = len(in_band) >= _FEWEST_MAXIMA
+    if from_band:
+        hump_mz = crowded_bands(spectrum.grid, in_band, BAND)
+        sample = in_band[~np.isin(np.floor(in_band.mz), hump_mz)] if len(hump_mz) else in_band
+        share_of_axis = BAND[1] - BAND[0]
     else:
-        places, heights = (np.array_split(column, min(nodes, 50)) for column in (sample.mz, sample.height))
-        mz = np.array([0, *(part[0] for part in places[1:])], float)
-        level, discriminator = np.array([_paper_levels(part, settings) for part in heights]).T
-        if not from_band and not spectrum.n_scans:
-            # Nothing shows that these maxima are noise; they are only if they are tiny beside the tallest.
-            ceiling = 1e-3 * maxima.height.max()
-            level, discriminator = np.minimum(level, ceiling), np.minimum(discriminator, ceiling)
+        hump_mz = np.empty(0)
+        sample = maxima
+        share_of_axis = 1.0
+
+    least_hits = _least_hits(spectrum, sample, share_of_axis)
+    if spectrum.n_scans > 1:
+        # Halogen clusters can fill the band, and without a band most maxima may be ions. Then only the blips are used.
+        is_blip = sample.hits < least_hits
+        if is_blip.sum() < len(sample) * settings.percentile / 100:
+            sample = sample[is_blip]
+
+    parts = _parts_of_axis(sample, settings)
+    levels = [_paper_levels(heights, settings) for heights in parts.values()]
+    level, discriminator = np.array(levels).T
+    if not from_band and not spectrum.n_scans and len(sample) >= _FEWEST_MAXIMA:
+        # Nothing shows that these maxima are noise. They count as noise only if they are tiny beside the tallest.
+        ceiling = _TINY_SHARE * maxima.height.max()
+        level = np.minimum(level, ceiling)
+        discriminator = np.minimum(discriminator, ceiling)
+
+    blip = spectrum.threshold / spectrum.n_scans if spectrum.n_scans else 0.0
     noise = Noise(
-        mz,
-        level,
-        discriminator,
-        least_hits,
-        blip or float(level.min()),
-        from_band,
-        estimate_threshold(spectrum, maxima),
+        mz=np.array(list(parts), float),
+        level=level,
+        discriminator=discriminator,
+        least_hits=least_hits,
+        blip=blip or float(level.min()),
+        from_band=from_band,
+        threshold=estimate_threshold(spectrum, maxima),
     )
     if settings.local_levels and len(maxima):
-        noise = _overlaid(noise, _humps(spectrum, maxima, noise, hump_mz, local_mz))
-    return _overlaid(noise, np.array(settings.fixed_levels))
-
-
-def _crowded_bands(spectrum: Spectrum, band: Maxima) -> Floats:
-    """Return the nominal masses whose band holds far more, or far taller, maxima than the others'."""
-    nominal, first, counts = _runs(np.floor(band.mz))
-    density = counts / (spectrum.grid.to_bin(nominal + BAND[1]) - spectrum.grid.to_bin(nominal + BAND[0]))
-    tall = np.add.reduceat(band.height > _HUMP_MARGIN * median(band.height), first, dtype=int) > counts / 2
-    return nominal[(counts >= _FEWEST) & (density > _CROWDED) & (tall | (density > 3 * median(density)))]
-
-
-def _runs(ascending: Floats | Ints) -> tuple[Any, Ints, Ints]:
-    """Return each value once, with the place of its first occurrence and its count."""
-    edges = np.flatnonzero(np.concatenate(([True], ascending[1:] != ascending[:-1], [True])))
-    return ascending[edges[:-1]], edges[:-1], edges[1:] - edges[:-1]
+        noise = _with_ranges(noise, hump_levels(spectrum, maxima, discriminator.max(), hump_mz, local_mz))
+    return _with_ranges(noise, [LevelRange(*fixed) for fixed in settings.fixed_levels])
 
 
 def _paper_levels(heights: Floats, settings: NoiseSettings) -> tuple[float, float]:
+    """Return the noise level and the discriminator for these heights of maxima (Cai et al. 2021, section 2.2).
+
+    The lowest `percentile` percent are noise. The level is their mean, and the discriminator is mean + sigmas * sd.
+    """
+    if len(heights) < _FEWEST_MAXIMA:  # so few are not noise: anything that one scan can store passes
+        return 0.0, 0.0
     count = max(round(len(heights) * settings.percentile / 100), 1)
     lowest = np.partition(heights, count - 1)[:count]
-    return float(mean := lowest.mean()), float(mean + settings.sigmas * lowest.std())
+    level = lowest.mean()
+    discriminator = level + settings.sigmas * lowest.std()
+    return float(level), float(discriminator)
+
+
+def _parts_of_axis(sample: Maxima, settings: NoiseSettings) -> dict[float, Floats]:
+    """Return the m/z at which each step of the levels begins, with the heights of the maxima in that step."""
+    n_steps = 1
+    if settings.mz_dependent:
+        n_steps = min(max(len(sample) // _MAXIMA_PER_STEP, 1), _MOST_STEPS)
+    later_starts = [float(mz[0]) for mz in np.array_split(sample.mz, n_steps)[1:]]
+    return dict(zip([0.0, *later_starts], np.array_split(sample.height, n_steps), strict=True))
 
 
 def _least_hits(spectrum: Spectrum, sample: Maxima, share_of_axis: float) -> int:
-    """Return the count of scans that blips, falling at random, reach only about once in the spectrum."""
-    if spectrum.n_scans < 2:
+    """Return the number of hits that blips, falling at random, reach only about once in the whole spectrum.
+
+    `sample` holds the maxima of noise on this share of the axis. An ion need never be in more than half of the scans.
+    """
+    if spectrum.n_scans < _FEWEST_HITS:
         return 0
-    if len(sample) < _FEWEST:
-        return 2
-    span = int(spectrum.bins[-1] - spectrum.bins[0]) + 1
-    cover = 5 * len(sample) / share_of_axis / span  # a blip covers about five bins, and makes one maximum
-    rate = cover * (1 + cover)
-    if cover > 0.3:  # they have begun to overlap, so count the hits themselves, short of those that only ions reach
-        typical = median(sample.hits)
-        ordinary = spectrum.hits[::7] <= typical + 4 * math.sqrt(typical)
-        rate = max(rate, 7 * float(spectrum.hits[::7][ordinary].sum()) / (span - 7 * int((~ordinary).sum())))
-    count, allowed = math.floor(rate) + 1, _STRAY_BLIPS / (span / 2)
-    while count * math.log(rate) - rate - math.lgamma(count + 1) - math.log1p(-rate / (count + 1)) > math.log(allowed):
+    if len(sample) < _FEWEST_MAXIMA:
+        return _FEWEST_HITS
+    n_bins = int(spectrum.bins[-1] - spectrum.bins[0]) + 1
+    rate = _blips_per_bin(spectrum, sample, share_of_axis, n_bins)
+    allowed_chance = _STRAY_BLIPS / (n_bins / 2)  # at most every second bin can be a maximum
+    count = math.floor(rate) + 1
+    while _log_poisson_tail(count, rate) > math.log(allowed_chance):
         count += 1
-    return max(min(count, spectrum.n_scans // 2), 2)
+    return max(min(count, spectrum.n_scans // 2), _FEWEST_HITS)
 
 
-def _humps(spectrum: Spectrum, maxima: Maxima, noise: Noise, hump_mz: Floats, local_mz: Sequence[float]) -> Floats:
-    """Return levels for crowded stretches. Ions crowd too, so only those near a crowded band or a named ion count."""
-    grid = spectrum.grid
-    reaches = [(mz - 0.7, mz + 2) for mz in hump_mz] + [(mz - _LOCAL_REACH, mz + _LOCAL_REACH) for mz in local_mz]
-    cells, first, counts = _runs(spectrum.bins.take(maxima.point) // _HUMP_BINS)
-    near = np.zeros(len(cells), bool)
-    for low, high in np.searchsorted(maxima.mz[first], reaches).tolist():
-        near[low:high] = True
-    crowded = near & (counts > max(_CROWDED * _HUMP_BINS, 2.5 * median(counts) * (len(hump_mz) == 0)))
-    crowded |= near & (counts > 4 * _CROWDED * _HUMP_BINS)
-    if not crowded.any():
-        return np.empty((0, 4))
-    # Each step takes the highest median of itself and its neighbours, as a hump can end abruptly within a step.
-    medians = np.zeros(cells[-1] - cells[0] + 5)
-    medians[cells[crowded] - cells[0] + 2] = _middles(maxima.height, first[crowded], counts[crowded])
-    level = np.maximum(np.maximum(medians[:-2], medians[1:-1]), medians[2:])
-    steps = np.flatnonzero(_HUMP_MARGIN * level > noise.discriminator.max())
-    low, high = (grid.to_mz((steps + cells[0] + side) * _HUMP_BINS) for side in (-1, 0))
-    return np.array([low, high, level[steps], _HUMP_MARGIN * level[steps]]).T
+def _blips_per_bin(spectrum: Spectrum, sample: Maxima, share_of_axis: float, n_bins: int) -> float:
+    """Return the mean number of hits that noise alone gives to one bin."""
+    cover = _BINS_PER_BLIP * len(sample) / share_of_axis / n_bins
+    rate = cover * (1 + cover)  # blips that overlap make only one maximum
+    if cover <= _OVERLAPPING_COVER:
+        return rate
+    # Count the hits themselves, and leave out the bins of ions.
+    typical = median(sample.hits)
+    hits = spectrum.hits[::_EVERY_NTH_POINT]
+    is_noise = hits <= typical + _ION_HITS_SD * math.sqrt(typical)
+    noise_hits = _EVERY_NTH_POINT * float(hits[is_noise].sum())
+    noise_bins = n_bins - _EVERY_NTH_POINT * int((~is_noise).sum())
+    return max(rate, noise_hits / noise_bins)
 
 
-def _middles(values: Floats, first: Ints, counts: Ints) -> Floats:
-    """Return the middle value, by size, of each stretch."""
-    places = np.arange(counts.max())
-    rows = np.where(places < counts[:, None], values.take(first[:, None] + places, mode="clip"), np.inf)
-    return np.sort(rows)[np.arange(len(rows)), counts // 2]
+def _log_poisson_tail(count: int, rate: float) -> float:
+    """Return ln of the chance of `count` or more events where `rate` are expected, for a count above the rate.
+
+    This is the upper bound rate ** count * exp(-rate) / count! / (1 - rate / (count + 1)).
+    """
+    return count * math.log(rate) - rate - math.lgamma(count + 1) - math.log1p(-rate / (count + 1))
 
 
-def _overlaid(noise: Noise, stretches: Floats) -> Noise:
-    """A row of `stretches` holds a low and a high m/z, a noise level and a discriminator. Later rows win."""
-    if not len(stretches):
+def _with_ranges(noise: Noise, ranges: Sequence[LevelRange]) -> Noise:
+    """Return the noise with other levels in these m/z ranges. Where ranges overlap, the later one holds."""
+    if not ranges:
         return noise
-    mz = np.unique(np.concatenate((noise.mz, stretches[:, :2].ravel())))
-    row = np.full(len(mz), -1)
-    for k, (first, stop) in enumerate(np.searchsorted(mz, stretches[:, :2]).tolist()):
-        row[first:stop] = k
-    level, discriminator = np.where(row >= 0, stretches[row, 2:].T, noise.at(mz))
+    limits = np.array([(each.low_mz, each.high_mz) for each in ranges])
+    mz = np.unique(np.concatenate((noise.mz, limits.ravel())))
+    level, discriminator = noise.at(mz)
+    for each, (first, stop) in zip(ranges, np.searchsorted(mz, limits).tolist(), strict=True):
+        level[first:stop] = each.level
+        discriminator[first:stop] = each.discriminator
     return replace(noise, mz=mz, level=level, discriminator=discriminator)
