@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 PARTIAL_SUFFIX = ".partial"
 # On Windows, a reader or a virus scanner holds a file for a moment. These waits add up to one second.
 _WAITS_S = (0.002,) * 25 + (0.01,) * 25 + (0.1,) * 7
+_RANDOM_DIGITS = 12  # in the name of a temporary file; enough that two writers never choose the same
 
 # The files of the present `together` block, each with its temporary file once that is complete.
 _group: ContextVar[dict[Path, Path | None] | None] = ContextVar("group", default=None)
@@ -38,12 +39,13 @@ def patiently(action: Callable[[], Result]) -> Result:
 
 
 def temporary_name(path: Path) -> Path:
-    return path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}{PARTIAL_SUFFIX}")
+    return path.with_name(f".{uuid.uuid4().hex[:_RANDOM_DIGITS]}{path.suffix}{PARTIAL_SUFFIX}")
 
 
 def refuse_too_long(path: Path, room: int = 0) -> None:
+    """Raise an error if Windows would refuse this path once `room` more characters are added to it."""
     if cause := long_paths.why_too_long(path, room):
-        raise WriteError(path, cause, long_paths.REMEDY)
+        raise WriteError(path, cause, long_paths.REMEDY, code="write.path_too_long")
 
 
 @contextmanager
@@ -58,7 +60,7 @@ def writing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if path in group:
+        if path in group:  # `together` renames it later
             group[path] = partial
         else:
             patiently(lambda: partial.replace(path))
@@ -76,7 +78,7 @@ def write_text(path: Path, text: str) -> None:
 
 @contextmanager
 def together(paths: Iterable[Path]) -> Iterator[None]:
-    """What `writing` makes of these files within the block replaces all of them at its end, or none."""
+    """Replace all of these files, or none. Write them with `writing` inside the block; they appear at its end."""
     group: dict[Path, Path | None] = dict.fromkeys(paths)
     for path in group:
         refuse_too_long(path)
@@ -87,12 +89,18 @@ def together(paths: Iterable[Path]) -> Iterator[None]:
         try:
             patiently(lambda: _replace_all(partials))
         except OSError as error:
-            named = (str(error.filename), str(error.filename2))
-            culprit = next((path for path in partials if str(path) in named), next(iter(partials)))
-            raise unwritable(culprit, error) from error
+            raise unwritable(_path_named_in(error, list(partials)), error) from error
     finally:
         _group.reset(token)
         _discard(partial for partial in group.values() if partial)
+
+
+def _path_named_in(error: OSError, paths: list[Path]) -> Path:
+    """Return the path that the error is about, or the first if it names none of them."""
+    for path in paths:
+        if str(path) in (str(error.filename), str(error.filename2)):
+            return path
+    return paths[0]
 
 
 def _replace_all(partials: Mapping[Path, Path]) -> None:
@@ -106,7 +114,8 @@ def _replace_all(partials: Mapping[Path, Path]) -> None:
             raise IsADirectoryError(errno.EISDIR, "Is a directory", str(path))
         if sys.platform == "win32" and not os.access(path, os.W_OK):  # Windows would let a protected file be moved
             raise PermissionError(errno.EACCES, "Access is denied", str(path), None, str(spare))
-    moves = [*aside.items(), *((partial, path) for path, partial in partials.items())]
+    moves = list(aside.items())
+    moves += [(partial, path) for path, partial in partials.items()]
     done = []
     try:
         for source, target in moves:
@@ -130,15 +139,21 @@ def _discard(paths: Iterable[Path]) -> None:
 
 
 def unwritable(path: Path, error: OSError) -> WriteError:
+    """Turn the system's error into one that gives the cause and the remedy."""
     if error.errno in (errno.ENOSPC, getattr(errno, "EDQUOT", None), errno.EFBIG):
-        return WriteError(path, "the disk is full", "Free some space and try again; what was finished is kept.")
+        remedy = "Free some space and try again; what was finished is kept."
+        return WriteError(path, "the disk is full", remedy, code="write.disk_full")
     if os.path.isdir(path) and error.errno in (errno.EISDIR, errno.EACCES):  # noqa: PTH112 (never raises)
-        return WriteError(path, "this is a folder", "Name a file.")
-    if isinstance(error, PermissionError) and error.filename2:
+        return WriteError(path, "this is a folder", "Name a file.", code="write.is_folder")
+    if isinstance(error, PermissionError) and error.filename2:  # only the renaming was refused
+        cause = "the file is open in another program, such as Excel, or is write-protected"
         remedy = "Close it there and try again; it has not been changed."
-        return WriteError(path, "the file is open in another program, such as Excel, or is write-protected", remedy)
+        return WriteError(path, cause, remedy, code="write.file_in_use")
     if isinstance(error, PermissionError) or error.errno == errno.EROFS:
-        return WriteError(path, "the folder is read-only", "Choose a folder that you may write to.")
+        remedy = "Choose a folder that you may write to."
+        return WriteError(path, "the folder is read-only", remedy, code="write.read_only")
     if isinstance(error, FileExistsError | NotADirectoryError):
-        return WriteError(path, "a part of this path is a file, not a folder", "Choose another name.")
-    return WriteError(path, f"it cannot be written ({error.strerror or error})", "Check the name and the drive.")
+        cause = "a part of this path is a file, not a folder"
+        return WriteError(path, cause, "Choose another name.", code="write.not_a_folder")
+    cause = f"it cannot be written ({error.strerror or error})"
+    return WriteError(path, cause, "Check the name and the drive.", code="write.failed")

@@ -30,6 +30,7 @@ def cpp_runtime() -> Iterator[None]:
             "it is not installed, and orbitool cannot compute without it",
             "Run `python -m pip install --force-reinstall msvc-runtime`, "
             "or install it from https://aka.ms/vs/17/release/vc_redist.x64.exe. Then start orbitool again.",
+            code="install.no_cpp_runtime",
         ) from error
 
 

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 _WINDOWS_MOST_CHARACTERS = 259  # MAX_PATH is 260, and counts a closing zero
-_UNLIMITED_PREFIX = "\\\\?\\"  # Windows takes a path that begins so at any length
+_UNLIMITED_PREFIX = "\\\\?\\"  # Windows takes a path of any length if it begins with this
 REMEDY = "Use a folder with a shorter path, or ask your administrator to turn on long paths in Windows."
 
 
