@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -22,12 +22,14 @@ from orbitool.errors import Cancelled
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-MAX_WORKERS = 256
-POLL_S = 0.1
+MAX_WORKERS = 256  # guards against a mistyped number
+POLL_S = 0.1  # how often a wait looks whether the job was cancelled
 _DEFAULT_MOST_WORKERS = 8  # a disk feeds no more than this
 _AHEAD = 4  # tasks per worker that are under way or waiting to be taken
-_LARGEST_BUNDLE = 16
-_current = threading.local()
+_LARGEST_BUNDLE = 16  # small tasks that go to a process together; larger bundles would be shared out less evenly
+_TRIES = 2  # of a task whose process dies
+_OBJECTS_PER_COLLECTION = 300_000  # more than start-up makes; Python's default spends a fifth of it on collecting
+_current = threading.local()  # in a worker's thread, `stops` holds the events that cancel its task
 _spawning = threading.Lock()
 
 
@@ -55,21 +57,18 @@ def checkpoint() -> None:
 
 
 def default_workers() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may use, but no more than a disk can feed."""
+    cores = os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
     return min(cores, _DEFAULT_MOST_WORKERS)
 
 
 def tune_process() -> None:
-    """Settings for a process that is ours alone. Call it before numpy is imported."""
+    """Make a process faster that runs only orbitool. Call this before numpy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny: further threads would only spin
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would search every installed package for them
-    gc.set_threshold(300_000)  # more than start-up makes; at the default, a fifth of it goes into collecting nothing
-    if sys.platform == "linux":  # glibc would hand every large array back to the system, and fault it in again
-        import ctypes
-
-        with suppress(AttributeError):
-            for setting, size in ((-1, 64 << 20), (-3, 32 << 20), (-8, 1)):  # trim and mmap thresholds; arenas
-                ctypes.CDLL(None).mallopt(setting, size)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # pydantic would search every installed package for them
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
 
 
 class Lane:
@@ -89,19 +88,21 @@ class ProcessLane(Lane):
 
     def __init__(self) -> None:
         self._pool: ProcessPoolExecutor | None = None
-        self._lifeline: tuple[Any, ...] = ()
+        self._lifeline: tuple[Any, ...] = ()  # the two ends of a pipe; when it closes, the process ends
         self._has_answered = False
 
     def start(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        """Give the process a call to make, and do not wait for it. The first call spawns the process."""
         with _spawning, _main_hidden():
             if self._pool is None:
                 context = get_context("spawn")
-                self._lifeline = context.Pipe(duplex=False)
-                self._pool = ProcessPoolExecutor(1, context, _start_worker, self._lifeline[:1])
+                reading_end, writing_end = context.Pipe(duplex=False)
+                self._lifeline = (reading_end, writing_end)
+                self._pool = ProcessPoolExecutor(1, context, initializer=_start_worker, initargs=(reading_end,))
             return self._pool.submit(function, *arguments)
 
     def call(self, function: Callable[[Task], Result], task: Task) -> Result | WorkerDied:
-        for _ in range(2):
+        for _ in range(_TRIES):
             try:
                 if not self._has_answered:
                     # On Windows, sending a large task to a process that dies while it starts can wait for ever.
@@ -130,8 +131,9 @@ def head_start(count: int | None, module: str) -> Iterator[None]:
     """Spawn the processes of `count` workers now, so that they import `module` while this one does."""
     try:
         for _ in range(_worker_count(count) - 1):
-            _started_early.append(ProcessLane())
-            _started_early[-1].start(_load, module)
+            lane = ProcessLane()
+            _started_early.append(lane)
+            lane.start(_load, module)
         yield
     finally:
         while _started_early:
@@ -145,7 +147,8 @@ class Workers:
     """
 
     def __init__(self, count: int | None, monitor: Monitor, lanes: Sequence[Lane] = ()) -> None:
-        self.count, self.monitor = _worker_count(len(lanes) or count), monitor
+        self.count = _worker_count(len(lanes) if lanes else count)
+        self.monitor = monitor
         self._lanes = list(lanes[: self.count])
 
     def __enter__(self) -> Self:
@@ -162,11 +165,13 @@ class Workers:
 
     def start_processes(self, prepare: Callable[[], object] | None = None) -> None:
         """Use processes from now on. They `prepare` while this one goes on."""
-        if not self._lanes:
-            processes = [_started_early.pop() if _started_early else ProcessLane() for _ in range(self.count - 1)]
-            self._lanes = [Lane(), *processes]
-            for lane in processes if prepare else ():
-                lane.start(prepare or int)
+        if self._lanes:
+            return
+        processes = [_started_early.pop() if _started_early else ProcessLane() for _ in range(self.count - 1)]
+        self._lanes = [Lane(), *processes]
+        if prepare:
+            for lane in processes:
+                lane.start(prepare)
 
     def map(
         self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task], processes: bool = False
@@ -175,7 +180,8 @@ class Workers:
         self.monitor.report(step, 0, len(tasks))
         if processes:
             self.start_processes()
-        stop, free = threading.Event(), SimpleQueue[Lane]()
+        stop = threading.Event()
+        free = SimpleQueue[Lane]()
         for lane in self._lanes or [Lane()] * self.count:
             free.put(lane)
 
@@ -191,10 +197,9 @@ class Workers:
             try:
                 for done in range(len(tasks)):
                     # Only a few tasks run ahead, so that results do not pile up in memory.
-                    pending += [
-                        threads.submit(call, task) for task in tasks[done + len(pending) : done + _AHEAD * self.count]
-                    ]
-                    while not wait([pending[0]], POLL_S).done:  # on Windows, Ctrl+C ends no endless wait
+                    for task in tasks[done + len(pending) : done + _AHEAD * self.count]:
+                        pending.append(threads.submit(call, task))
+                    while not wait([pending[0]], POLL_S).done:  # on Windows, Ctrl+C cannot end a wait without a limit
                         if self.monitor.cancel.is_set():
                             raise Cancelled
                     yield pending.popleft().result()
@@ -212,8 +217,10 @@ class Workers:
         bundles = [tasks[first : first + size] for first in range(0, len(tasks), size)]
         outcomes = list(self.map(step, partial(_each, function), bundles))
         for bundle, outcome in zip(bundles, outcomes, strict=True):
-            # Tried singly, only the task that kills its process is lost.
-            yield from self.map(step, function, bundle) if isinstance(outcome, WorkerDied) else outcome
+            if isinstance(outcome, WorkerDied):  # try them one by one, to lose only the task that kills its process
+                yield from self.map(step, function, bundle)
+            else:
+                yield from outcome
 
     def results(
         self, step: str, function: Callable[[Task], Result], tasks: Sequence[Task], processes: bool = False
@@ -234,6 +241,7 @@ def _worker_count(wanted: int | None) -> int:
 
 
 def _load(module: str) -> None:
+    """Import a module, and return nothing, as a module cannot be sent back from a process."""
     import_module(module)
 
 
@@ -246,6 +254,7 @@ def _each(function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Res
 
 
 def _watch(*stops: threading.Event) -> None:
+    """Tell `checkpoint` which events cancel the tasks of this thread."""
     _current.stops = stops
 
 
@@ -266,7 +275,7 @@ def _start_worker(lifeline: Any) -> None:
 
 @contextmanager
 def _main_hidden() -> Iterator[None]:
-    """A spawned process would run the user's script again, and few scripts guard against that."""
+    """Hide the user's script. A spawned process would run it again, and few scripts guard against that."""
     main = sys.modules["__main__"]
     sys.modules["__main__"] = types.ModuleType("__main__")
     try:
