@@ -262,6 +262,11 @@ class Recipe(Settings):
             if name not in AFTER_RUN:
                 yield name, section
 
+    @property
+    def builds_mass_list(self) -> bool:
+        """Whether ions are sought in the data."""
+        return self.mass_list.extend or not self.mass_list.ions
+
     def of_run(self) -> dict[str, Any]:
         """Return the sections that a run depends on, as JSON can hold them."""
         return self.model_dump(mode="json", exclude=set(AFTER_RUN))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from orbitool.arrays import Floats
-from orbitool.campaign.steps.average import Merger
+from orbitool.campaign.merging import Merger
 from orbitool.campaign.steps.fit_time_series import not_measured
 from orbitool.campaign.window_spectra import WindowBlock, WindowSpectra
 from orbitool.errors import InputError

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from orbitool.campaign.results import Results
-from orbitool.campaign.steps.fit_peaks import measure_shape
+from orbitool.campaign.steps.measure_peak_shape import measure_peak_shape
 from orbitool.export.table import MZ_DECIMALS, OutputTable, significant, table_of
 
 _PROFILE_MZ_DECIMALS = 8  # the table can be fitted again, so its points keep one more digit than a peak does
@@ -43,7 +43,7 @@ def noise_table(results: Results, windows: Sequence[int] | None) -> OutputTable:
 
 def shape_table(results: Results, windows: Sequence[int] | None) -> OutputTable:
     """List each peak whose width was measured. The first column is the resolution that the fits use."""
-    fitted = measure_shape(results.method.denoise(results.spectrum(windows)), results.recipe.shape)
+    fitted = measure_peak_shape(results.method.denoise(results.spectrum(windows)), results.recipe.shape)
     shape = results.shape_of(windows)
     if fitted is None:
         return OutputTable(["resolution at 200", "mz", "intensity", "fwhm", "own resolution at 200", "status"], [])
