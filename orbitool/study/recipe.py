@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError, field_validator
 from orbitool.arrays import Polarity
 from orbitool.errors import InputError
 from orbitool.records import Settings
-from orbitool.store.settings_file import read_toml, setting_lines
+from orbitool.store.settings_file import invalid_setting, read_toml, setting_lines
 from orbitool.study import settings
 
 # The filters, in their default order.
@@ -128,21 +128,12 @@ def checked_recipe(values: Mapping[str, Any], source: str = "Settings") -> Study
     try:
         return StudyRecipe.model_validate(filled)
     except ValidationError as error:
-        raise _invalid_setting(error, source) from None
-
-
-def _invalid_setting(error: ValidationError, source: str) -> InputError:
-    problem = error.errors()[0]
-    name = ".".join(part for part in problem["loc"] if isinstance(part, str))
-    if problem["type"] == "extra_forbidden":
-        return _unknown_setting(name, source)
-    reason = problem["msg"].removeprefix("Value error, ")
-    return InputError(source, f"{name}: {reason}", "Correct it.", code="settings.invalid")
+        raise invalid_setting(error, source) from None
 
 
 def _unknown_setting(name: str, source: str) -> InputError:
     remedy = "Check its spelling and its section."
-    return InputError(source, f"a study has no setting {name}", remedy, code="settings.unknown")
+    return InputError(source, f"there is no setting {name}", remedy, code="recipe.unknown_setting")
 
 
 def read_recipe(path: Path) -> StudyRecipe:

@@ -49,7 +49,7 @@ class Live(QObject):
     def _forget_folder(self) -> None:
         self.waiting: list[Path] = []  # files that are still being written
         self._checks: list[Check] = []
-        self._problems: dict[str, str] = {}  # by the name of a check
+        self._problems: dict[str, Notice] = {}  # by the name of a check
         self._seen_files: set[Path] = set()  # each is taken in once, so one that the user removes stays out
         # The new files for the next run, or None if no run is due. The set is empty if only a known file has changed.
         self._due_files: set[Path] | None = None
@@ -60,7 +60,7 @@ class Live(QObject):
 
     @property
     def checks(self) -> list[Check]:
-        problems = [Check(name, text, is_warning=True) for name, text in self._problems.items()]
+        problems = [Check(name, notice) for name, notice in self._problems.items()]
         return problems + self._checks
 
     def choose(self, folder: Path | None, csv: Path | None, value: str) -> None:
@@ -98,7 +98,11 @@ class Live(QObject):
         if self.is_on and not self._look_job:
             self._start_look()
         elif self.is_on and self._is_scout_hanging():
-            self._problems["Folder"] = "It does not answer. Check the network. Following goes on when it answers again."
+            self._problems["Folder"] = Notice(
+                "It does not answer.",
+                "Check the network. Following goes on when it answers again.",
+                code="live.folder_silent",
+            )
         self.changed.emit()
 
     def _is_scout_hanging(self) -> bool:
@@ -125,7 +129,7 @@ class Live(QObject):
         self._look_job = None
         self._problems.pop("Folder", None)
         if isinstance(answer, Problem):
-            self._problems["Folder"] = self._model.in_window(answer)
+            self._problems["Folder"] = answer
         else:
             self.waiting = answer.waiting
             self._checks = answer.checks
@@ -160,7 +164,7 @@ class Live(QObject):
             if self.is_on:
                 self._make_due(files)
                 self._rounds_to_retry = RETRY_ROUNDS
-                self._problems["Processing"] = model.in_window(problem)
+                self._problems["Processing"] = problem
                 self.changed.emit()
 
         def cancelled() -> None:

@@ -244,7 +244,9 @@ class CampaignWorkspace(Workspace[CampaignModel]):
 
     def _show_alarm(self) -> None:
         warnings = [check for check in self.live.checks if check.is_warning]
-        self.alarm.tell(first_of([f"⚠ {check.name}: {check.text}" for check in warnings], "warning"))
+        self.alarm.tell(
+            first_of([f"⚠ {check.name}: {self.model.in_window(check.notice)}" for check in warnings], "warning")
+        )
         if warnings:
             self.dock_buttons[LIVE].setText(f"{LIVE}: ⚠ {counted(len(warnings), 'warning')}")
         elif self.live.is_on:

@@ -1,7 +1,7 @@
 """Find the formula of a series' base, the anchor. Each candidate is judged by all members, and by their isotopes.
 
 A cost is the negative logarithm of a probability. So costs add up, and a difference of 3 is odds of 20 to 1.
-After a change that gives other results, raise VERSION in walking.py.
+After a change that gives other results, raise VERSION in __init__.py.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """The mass-difference spectrum from 0 to 50 Da, with its commonest differences named (Rodgers et al. 2025).
 
-It is only shown and exported. No calibration depends on it, so a change here needs no new VERSION in walking.py.
+It is only shown and exported. No calibration depends on it, so a change here needs no new VERSION in __init__.py.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """What a spectrum says for or against a formula of a series' base: the errors of its axis, and its isotope peaks.
 
-Costs mean what they do in anchor.py. After a change that gives other results, raise VERSION in walking.py.
+Costs mean what they do in anchor.py. After a change that gives other results, raise VERSION in __init__.py.
 """
 
 from typing import NamedTuple

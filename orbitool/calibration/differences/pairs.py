@@ -1,6 +1,6 @@
 """Differences between the peaks of one spectrum, and the global calibration on them (Rodgers et al. 2025).
 
-After a change that gives other results, raise VERSION in walking.py.
+After a change that gives other results, raise VERSION in __init__.py.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """Series: peaks that are joined by building blocks, so that the formula of one member gives those of all.
 
-After a change that gives other results, raise VERSION in walking.py.
+After a change that gives other results, raise VERSION in __init__.py.
 """
 
 from collections.abc import Iterator

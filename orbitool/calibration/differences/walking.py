@@ -4,6 +4,7 @@
 2. series.py joins such pairs into a series, whose members' formulas all follow from that of one member.
 3. anchor.py finds the formula of that one member, the anchor.
 4. This module walks along the series, and fits the error of the axis to the members near each m/z.
+After a change that gives other results, raise VERSION in __init__.py.
 """
 
 from dataclasses import dataclass
@@ -33,9 +34,6 @@ from orbitool.calibration.differences.pairs import (
 from orbitool.calibration.differences.series import FEWEST_MEMBERS, LINKINGS, Series, find_series
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.robust import MAD_TO_SD, weighted_median
-
-# Raise this when a change in any module of this folder gives other results. The next run then computes this again.
-VERSION = 1
 
 # The numbers of tallest peaks that are tried in turn. Where weak peaks scatter much, they join classes by chance.
 _TALLEST = (4000, 1000, 300)

@@ -24,20 +24,12 @@ _RECENT_FILES = 10  # the usual length of a file is the median of so many
 _MOST_MINUTES = 120  # a longer pause is given in hours
 
 
-@dataclass(init=False)
+@dataclass(frozen=True)
 class Check:
     """One line of the live status: what was checked, and a notice with the outcome."""
 
     name: str
     notice: Notice
-
-    def __init__(self, name: str, notice: Notice | str, is_warning: bool = False) -> None:
-        """A plain remark may be given as text. Only then is `is_warning` used."""
-        if isinstance(notice, str):
-            severity = Severity.WARNING if is_warning else Severity.NOTE
-            notice = Notice(notice, code="live.remark", severity=severity)
-        self.name = name
-        self.notice = notice
 
     @property
     def text(self) -> str:

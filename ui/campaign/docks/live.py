@@ -8,10 +8,11 @@ from PyQt6.QtWidgets import QGridLayout, QLabel, QScrollArea, QSizePolicy
 from orbitool.arrays import Floats
 from orbitool.campaign.live.health import Check, Trends
 from orbitool.export.campaign.catalogue import VALUE_TITLES
-from orbitool.notices import some
+from orbitool.notices import Notice, Severity, some
 from orbitool.quantities.quantity import QUANTITIES
 
 from ...common.qt import sure
+from ...common.remedies import in_window
 from ...plots.layers import CurveLayer, Dots
 from ...plots.plot import Plot
 from ...widgets.basics import Choice, Line, button, check, column, label, panel, tip
@@ -104,9 +105,9 @@ class LiveDock(CampaignPage):
         checks = sorted(self.live.checks, key=lambda each: not each.is_warning)
         if self.live.waiting:
             names = [path.name for path in self.live.waiting]
-            checks.append(Check("", f"Still being written: {some(names)}"))
+            checks.append(_remark(f"Still being written: {some(names)}"))
         if not checks:
-            checks.append(Check("", "Looking at the folder…" if self.live.is_on else _ABOUT))
+            checks.append(_remark("Looking at the folder…" if self.live.is_on else _ABOUT))
         return checks
 
     def _replace_lines(self, lines: list[QLabel]) -> None:
@@ -164,11 +165,15 @@ def _show_path(line: Line, path: Path | None) -> None:
         line.setToolTip(tip(str(path)))
 
 
+def _remark(text: str) -> Check:
+    return Check("", Notice(text, code="live.remark", severity=Severity.NOTE))
+
+
 def _line(result: Check) -> QLabel:
     """Return the label for a check. A warning has a sign too, for readers who cannot tell the colours apart."""
     if not result.name:
         return label(result.text, "muted", wrap=True)
-    text = f"{result.name}: {result.text}"
+    text = f"{result.name}: {in_window(result.notice)}"
     if result.is_warning:
         return label(f"⚠ {text}", "problem", wrap=True)
     return label(f"✓ {text}", wrap=True)
