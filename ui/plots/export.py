@@ -1,66 +1,72 @@
-"""A plot as a file: PNG at print resolution, or SVG or PDF with lines and text."""
+"""A plot as a file: PNG at print resolution, or SVG or PDF with lines and text.
+
+Each function takes the whole plot as `view`, and the `canvas` within it.
+"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pyqtgraph as pg
 from PyQt6.QtCore import QBuffer, QMarginsF, QRectF, QSizeF
 from PyQt6.QtGui import QImage, QPageSize, QPainter, QPdfWriter
 from PyQt6.QtSvg import QSvgGenerator
 
 from orbitool.runtime.atomic import writing
 
-from ..common.feedback import feedback
 from ..common.theme import colour
-from ..widgets.dialogs import ask_save
+from .canvas import Canvas
 
-if TYPE_CHECKING:
-    from .plot import Plot
-
-_SCALE = 3
+PLOT_FILES = "PNG image (*.png);;SVG drawing (*.svg);;PDF (*.pdf)"
+_DENSITY = 3  # dots for each pixel of the screen; from a screen of 96 dots per inch, this gives 288
 
 
-def _render(plot: "Plot", device: Any, scale: float = 1) -> None:
-    plot.density = _SCALE
+def _render(view: pg.GraphicsView, canvas: Canvas, device: Any, scale: float = 1) -> None:
+    canvas.export_density = _DENSITY
     try:
         with QPainter(device) as painter:
-            area = QRectF(0, 0, scale * plot.range.width(), scale * plot.range.height())
+            area = QRectF(0, 0, scale * view.range.width(), scale * view.range.height())
             painter.fillRect(area, colour("paper"))
-            plot.scene().render(painter, area, plot.range)
+            view.scene().render(painter, area, view.range)
     finally:
-        plot.density = 0
+        canvas.export_density = None
 
 
-def image_of(plot: "Plot") -> QImage:
-    image = QImage((plot.range.size() * _SCALE).toSize(), QImage.Format.Format_RGB32)
-    _render(plot, image, _SCALE)
+def image_of(view: pg.GraphicsView, canvas: Canvas) -> QImage:
+    image = QImage((view.range.size() * _DENSITY).toSize(), QImage.Format.Format_RGB32)
+    _render(view, canvas, image, scale=_DENSITY)
     return image
 
 
-def save_plot(plot: "Plot", path: Path) -> None:
-    buffer, size, dpi = QBuffer(), plot.range.size(), plot.logicalDpiX()
+def _write_svg(view: pg.GraphicsView, canvas: Canvas, buffer: QBuffer, title: str) -> None:
+    drawing = QSvgGenerator()
+    drawing.setOutputDevice(buffer)
+    drawing.setTitle(title)
+    drawing.setResolution(view.logicalDpiX())
+    drawing.setSize(view.range.size().toSize())
+    drawing.setViewBox(view.range)
+    _render(view, canvas, drawing)
+
+
+def _write_pdf(view: pg.GraphicsView, canvas: Canvas, buffer: QBuffer) -> None:
+    dots_per_inch = view.logicalDpiX()
+    inches = QSizeF(view.range.size() / dots_per_inch)
+    page = QPdfWriter(buffer)
+    page.setResolution(dots_per_inch)
+    page.setPageSize(QPageSize(inches, QPageSize.Unit.Inch, "", QPageSize.SizeMatchPolicy.ExactMatch))
+    page.setPageMargins(QMarginsF())
+    _render(view, canvas, page)
+
+
+def save_plot(view: pg.GraphicsView, canvas: Canvas, path: Path, title: str) -> None:
+    """Write the plot in the format that the suffix of `path` names."""
+    buffer = QBuffer()
     buffer.open(QBuffer.OpenModeFlag.WriteOnly)
-    if path.suffix.lower() == ".svg":
-        drawing = QSvgGenerator()
-        drawing.setOutputDevice(buffer)
-        drawing.setTitle(plot.title or plot.name)
-        drawing.setResolution(dpi)
-        drawing.setSize(size.toSize())
-        drawing.setViewBox(plot.range)
-        _render(plot, drawing)
-    elif path.suffix.lower() == ".pdf":
-        page = QPdfWriter(buffer)
-        page.setResolution(dpi)
-        page.setPageSize(QPageSize(QSizeF(size / dpi), QPageSize.Unit.Inch, "", QPageSize.SizeMatchPolicy.ExactMatch))
-        page.setPageMargins(QMarginsF())
-        _render(plot, page)
+    suffix = path.suffix.lower()
+    if suffix == ".svg":
+        _write_svg(view, canvas, buffer, title)
+    elif suffix == ".pdf":
+        _write_pdf(view, canvas, buffer)
     else:
-        image_of(plot).save(buffer, "PNG")
+        image_of(view, canvas).save(buffer, "PNG")
     with writing(path) as file:
         file.write(buffer.data().data())
-
-
-def ask_and_save(plot: "Plot") -> None:
-    name = plot.name.lower().replace("/", "")
-    if path := ask_save(plot, name, "PNG image (*.png);;SVG drawing (*.svg);;PDF (*.pdf)"):
-        save_plot(plot, path)
-        feedback.say(f"Wrote {path}")

@@ -1,97 +1,72 @@
-"""What a plot can hold. Layers draw in pixels, so their cost follows the screen and not the data."""
+"""The layers that a plot is made of: curves, dots, bands, shaded stretches and labels.
+
+A layer is given data, and draws in pixels. So the time that it takes depends on the size of the screen, and not on the
+amount of data. Widths, sizes and margins are in pixels.
+"""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt6.QtGui import QPainter, QPen, QPolygonF
-from pyqtgraph.Qt.internals import PrimitiveArray
+from PyQt6.QtGui import QFontMetrics, QPainter, QPen
 
-from orbitool.arrays import Bools, Floats
+from orbitool.arrays import Bools, Floats, Ints
 
 from ..common.theme import colour
+from .painting import FAR_PIXELS, HAIRLINE, Frame, draw_segments, draw_sharp, pen, polygon, unbroken_runs
 
-_FAR = 5e3  # pixels; Qt draws slowly, or wrongly, far outside the screen
-_SMOOTH_SEGMENTS = 3000
+# Above these limits a layer is drawn more simply. Higher limits look better, and make panning slower.
+_MOST_SEGMENTS = 3000
+_MOST_RISE_AND_FALL = 30  # of a curve in all, in widths of the plot
+_MOST_DOTS = 3000
 _MOST_LABELS = 400
 
-
-@dataclass(frozen=True)
-class Frame:
-    """Where the data lie on the screen. On a log scale, `bottom` and `top` are logarithms."""
-
-    left: float
-    right: float
-    bottom: float
-    top: float
-    width: float
-    height: float
-    is_log: bool
-    density: float  # columns that are drawn per pixel
-
-    def x(self, values: Any) -> Floats:
-        return np.clip((np.asarray(values, float) - self.left) * (self.width / (self.right - self.left)), -1e6, 1e6)
-
-    def y(self, values: Any) -> Floats:
-        values = np.log10(np.maximum(values, 1e-30)) if self.is_log else np.asarray(values, float)
-        return np.clip((self.top - values) * (self.height / (self.top - self.bottom)), -_FAR, _FAR)
-
-
-def pen(role: str, width: float = 1.0, alpha: float = 1.0, dashed: bool = False) -> QPen:
-    return QPen(
-        colour(role, alpha), width, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap
-    )
-
-
-def polygon(x: Floats, y: Floats) -> QPolygonF:
-    made: Any = QPolygonF()
-    made.fill(QPointF(), len(x))
-    if len(x):
-        memory = made.data()
-        memory.setsize(16 * len(x))
-        np.frombuffer(memory, float).reshape(-1, 2)[:] = np.c_[x, y]
-    return made
-
-
-def segments(painter: QPainter, ends: Floats) -> None:
-    """`ends` has a row of x1, y1, x2, y2 for each."""
-    if len(ends):
-        lines = PrimitiveArray(QLineF, 4)
-        lines.resize(len(ends))
-        lines.ndarray()[:] = ends
-        painter.drawLines(*lines.drawargs())
-
-
-def _runs(is_there: Bools) -> list[slice]:
-    edges = np.flatnonzero(np.diff(is_there, prepend=False, append=False)).tolist()
-    return [slice(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
+_FAINTEST_KEY = 0.3  # opacity; a fainter layer must still be seen in the legend
+_DOT_MARGIN = 20  # a dot whose centre is this far outside the plot may still reach into it
+_DOT_CELL = 2  # of very many dots, one is drawn in each square of this side
+_CELLS_PER_COLUMN = 1e4  # more than any screen has, so that each square gets a number of its own
+_LABEL_SPACING = 24  # of points within so many pixels, only the tallest has room for a label
+_CENTRED = (0.5,)  # the share of a label's width that lies left of its point
+_CENTRED_OR_BESIDE = (0.5, 0.1, 0.9)
 
 
 @dataclass(eq=False)
 class Layer:
+    """The base of all layers. `x` and `y` are in the units of the axes."""
+
     x: Any
     y: Any
-    colour: Any = "ink"  # a role of the theme
+    colour: Any = "ink"  # the name of a colour of the theme
     _: KW_ONLY
-    name: str = ""  # in the legend
-    alpha: float = 1.0
-    scales: bool = True  # whether the axes make room for it
+    name: str = ""  # a layer with a name has a key in the legend
+    alpha: float = 1.0  # opacity
+    scales: bool = True  # whether the axes make room for this layer
     key_width: float = 14  # of its sign in the legend
 
     def __post_init__(self) -> None:
-        self.x, self.y = np.asarray(self.x), np.asarray(self.y)
+        self.x = np.asarray(self.x)
+        self.y = np.asarray(self.y)
+
+    def x_extent(self) -> Floats:
+        """Return the x values that the axis must include to show the whole layer."""
+        return self.x
 
     def within(self, left: float, right: float) -> Floats:
-        """Return the y values between two x."""
+        """Return the y values of the points between two x values."""
         return self.y[(self.x >= left) & (self.x <= right)]
+
+    def lowest_on_log_scale(self, positive: Floats) -> float:
+        """Return how far down a log scale must reach, given the positive y values that are in view."""
+        return float(positive.min())
 
     def paint(self, painter: QPainter, frame: Frame) -> None:
         raise NotImplementedError
 
     def paint_key(self, painter: QPainter, area: QRectF) -> None:
-        painter.fillRect(area.adjusted(1, 2, -1, -2), colour(self.colour, max(self.alpha, 0.3)))
+        """Draw the sign that stands for this layer in the legend."""
+        painter.fillRect(area.adjusted(1, 2, -1, -2), colour(self.colour, max(self.alpha, _FAINTEST_KEY)))
 
 
 @dataclass(eq=False, kw_only=True)
@@ -103,26 +78,30 @@ class CurveLayer(Layer):
     fill: float = 0.0  # the opacity of the area down to zero
 
     def paint(self, painter: QPainter, frame: Frame) -> None:
-        self._draw(painter, frame, frame.x(self.x), frame.y(self.y))
+        self._draw_pixels(painter, frame, frame.x(self.x), frame.y(self.y))
 
-    def _draw(self, painter: QPainter, frame: Frame, x: Floats, y: Floats) -> None:
+    def _draw_pixels(self, painter: QPainter, frame: Frame, x: Floats, y: Floats) -> None:
         if self.fill:
-            painter.setPen(Qt.PenStyle.NoPen)
-            painter.setBrush(colour(self.colour, self.fill))
-            zero = frame.y(0.0)
-            for run in _runs(np.isfinite(y)):
-                painter.drawPolygon(polygon(np.r_[x[run][0], x[run], x[run][-1]], np.r_[zero, y[run], zero]))
-        painter.setPen(pen(self.colour, self.width, self.alpha, self.dashed))
+            self._draw_fill(painter, frame, x, y)
+        painter.setPen(pen(self.colour, self.width, self.alpha, dashed=self.dashed))
         if self.dashed:
-            for run in _runs(np.isfinite(y)):
-                painter.drawPolyline(polygon(np.clip(x[run], -_FAR, _FAR), y[run]))
+            for run in unbroken_runs(np.isfinite(y)):
+                painter.drawPolyline(polygon(np.clip(x[run], -FAR_PIXELS, FAR_PIXELS), y[run]))
             return
         ends = np.c_[x[:-1], y[:-1], x[1:], y[1:]]
-        is_seen = (np.maximum(x[:-1], x[1:]) >= 0) & (np.minimum(x[:-1], x[1:]) <= frame.width)
-        ends = ends[is_seen & np.isfinite(ends).all(axis=1)]
-        if len(ends) > _SMOOTH_SEGMENTS or abs(ends[:, 3] - ends[:, 1]).sum() > 30 * frame.width:
-            painter.setPen(pen(self.colour, 0, self.alpha))  # a hairline is many times quicker
-        segments(painter, ends)
+        is_in_view = (np.maximum(x[:-1], x[1:]) >= 0) & (np.minimum(x[:-1], x[1:]) <= frame.width)
+        is_drawn = is_in_view & np.isfinite(ends).all(axis=1)
+        rise_and_fall = abs(np.diff(y)[is_drawn]).sum()
+        if is_drawn.sum() > _MOST_SEGMENTS or rise_and_fall > _MOST_RISE_AND_FALL * frame.width:
+            painter.setPen(pen(self.colour, HAIRLINE, self.alpha))
+        draw_segments(painter, ends[is_drawn])
+
+    def _draw_fill(self, painter: QPainter, frame: Frame, x: Floats, y: Floats) -> None:
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(colour(self.colour, self.fill))
+        zero = frame.y(0.0)
+        for run in unbroken_runs(np.isfinite(y)):
+            painter.drawPolygon(polygon(np.r_[x[run][0], x[run], x[run][-1]], np.r_[zero, y[run], zero]))
 
     def paint_key(self, painter: QPainter, area: QRectF) -> None:
         if self.fill:
@@ -130,167 +109,260 @@ class CurveLayer(Layer):
             painter.setBrush(colour(self.colour, self.fill))
             painter.drawRect(area.adjusted(2, 2, -2, -2))
             return
-        painter.setPen(pen(self.colour, 1.5 if self.dashed else 2.5, dashed=self.dashed))
+        painter.setPen(pen(self.colour, width=1.5 if self.dashed else 2.5, dashed=self.dashed))
         painter.drawLine(QLineF(area.left(), area.center().y(), area.right(), area.center().y()))
 
 
 @dataclass(eq=False, kw_only=True)
 class TraceLayer(CurveLayer):
-    """A curve with ascending x and millions of points. Each column of pixels shows its lowest and highest."""
+    """A curve such as a spectrum: x ascends, and there may be millions of points."""
 
-    def _span(self, left: float, right: float, beyond: int) -> slice:
+    def points_between(self, left: float, right: float, extra: int = 0) -> slice:
+        """Return the points between two x values, and `extra` more on each side."""
         first, stop = np.searchsorted(self.x, [left, right]).tolist()
-        return slice(max(first - beyond, 0), stop + beyond)
+        return slice(max(first - extra, 0), stop + extra)
+
+    def x_extent(self) -> Floats:
+        return self.x[[0, -1]]
 
     def within(self, left: float, right: float) -> Floats:
-        return self.y[self._span(left, right, 0)]
+        return self.y[self.points_between(left, right)]
+
+    def tallest_between(self, left: float, right: float) -> float:
+        """Return the highest y between two x values, or 0 if there is no point."""
+        return float(self.within(left, right).max(initial=0))
+
+    def lowest_on_log_scale(self, positive: Floats) -> float:
+        """The feet of peaks go down to almost zero, so the scale ends a little below the usual value."""
+        return float(np.median(positive) / 2)
 
     def paint(self, painter: QPainter, frame: Frame) -> None:
-        span = self._span(frame.left, frame.right, 1)
-        x, y = self.x[span], self.y[span]
+        in_view = self.points_between(frame.left, frame.right, extra=1)
+        x = self.x[in_view]
+        y = self.y[in_view]
         if len(x) < 2 * frame.width:
-            self._draw(painter, frame, frame.x(x), frame.y(y))
-            return
-        columns = max(int(frame.width * frame.density), 1)
-        edges = np.searchsorted(x, np.linspace(frame.left, frame.right, columns + 1))
-        filled = np.flatnonzero(np.diff(edges))
-        y, starts, at = y[: edges[-1]], edges[filled], (filled + 0.5) * (frame.width / columns)
-        low, high = frame.y(np.fmin.reduceat(y, starts)), frame.y(np.fmax.reduceat(y, starts))
-        joins = np.c_[at[:-1], frame.y(y[starts[1:] - 1]), at[1:], frame.y(y[starts[1:]])]
-        ends = np.r_[np.c_[at, low, at, high], joins]
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        painter.setPen(pen(self.colour, 0 if frame.density < 2.5 else 0.5, self.alpha))
-        segments(painter, ends[np.isfinite(ends).all(axis=1)])
+            self._draw_pixels(painter, frame, frame.x(x), frame.y(y))
+        else:
+            self._draw_by_columns(painter, frame, x, y)
+
+    def _draw_by_columns(self, painter: QPainter, frame: Frame, x: Floats, y: Floats) -> None:
+        """In each column of pixels, draw a line from the lowest to the highest point. So no peak is lost."""
+        n_columns = max(int(frame.width * frame.density), 1)
+        edges = np.searchsorted(x, np.linspace(frame.left, frame.right, n_columns + 1))
+        filled = np.flatnonzero(np.diff(edges))  # the columns that hold points
+        starts = edges[filled]
+        centres = (filled + 0.5) * (frame.width / n_columns)
+        y = y[: edges[-1]]
+        lowest = frame.y(np.fmin.reduceat(y, starts))
+        highest = frame.y(np.fmax.reduceat(y, starts))
+        # A join leads from the last point of one column to the first point of the next.
+        joins = np.c_[centres[:-1], frame.y(y[starts[1:] - 1]), centres[1:], frame.y(y[starts[1:]])]
+        ends = np.r_[np.c_[centres, lowest, centres, highest], joins]
+        draw_sharp(painter)
+        painter.setPen(pen(self.colour, frame.thin_width(when_fine=0.5), self.alpha))
+        draw_segments(painter, ends[np.isfinite(ends).all(axis=1)])
 
 
 @dataclass(eq=False, kw_only=True)
 class Dots(Layer):
-    """`colour` and `size` are one for all, or one for each."""
+    """Round dots. `colour` and `size` (the diameter) are each one value for all dots, or one for each dot."""
 
     size: Any = 6.0
     hollow: bool = False
 
+    def _worth_drawing(self, x: Floats, y: Floats, frame: Frame) -> Ints:
+        """Return the dots in view. Of very many, those that would hide each other are left out."""
+        is_in_view = (x > -_DOT_MARGIN) & (x < frame.width + _DOT_MARGIN)
+        is_in_view &= (y > -_DOT_MARGIN) & (y < frame.height + _DOT_MARGIN)
+        dots = np.flatnonzero(is_in_view)
+        if len(dots) <= _MOST_DOTS or np.ndim(self.size) > 0:
+            return dots
+        cells = x[dots] // _DOT_CELL * _CELLS_PER_COLUMN + y[dots] // _DOT_CELL
+        _, first_in_cell = np.unique(cells, return_index=True)
+        return dots[first_in_cell]
+
     def paint(self, painter: QPainter, frame: Frame) -> None:
-        x, y = frame.x(self.x), frame.y(self.y)
-        seen = np.flatnonzero((x > -20) & (x < frame.width + 20) & (y > -20) & (y < frame.height + 20))
-        if len(seen) > _SMOOTH_SEGMENTS and np.ndim(self.size) == 0:  # of dots on one spot, one is enough
-            seen = seen[np.unique(x[seen] // 2 * 1e4 + y[seen] // 2, return_index=True)[1]]
-        sizes, roles = np.broadcast_to(self.size, x.shape)[seen], np.broadcast_to(self.colour, x.shape)[seen]
-        order = np.argsort(-sizes, kind="stable")  # small dots lie on top
-        colours = {role: colour(role, self.alpha) for role in set(roles.tolist())}
+        x = frame.x(self.x)
+        y = frame.y(self.y)
+        sizes = np.broadcast_to(self.size, x.shape)
+        dots = self._worth_drawing(x, y, frame)
+        dots = dots[np.argsort(-sizes[dots], kind="stable")]  # small dots lie on top
+        radii = (sizes[dots] / 2).tolist()
+        roles = np.broadcast_to(self.colour, x.shape)[dots].tolist()
+        colours = {role: colour(role, self.alpha) for role in set(roles)}
         painter.setPen(Qt.PenStyle.NoPen)
         painter.setBrush(Qt.BrushStyle.NoBrush)
-        last = ""
-        for at_x, at_y, size, role in zip(
-            *(v[order].tolist() for v in (x[seen], y[seen], sizes / 2, roles)), strict=True
-        ):
-            if role != last:
-                painter.setPen(QPen(colours[role], 1.3)) if self.hollow else painter.setBrush(colours[role])
-                last = role
-            painter.drawEllipse(QPointF(at_x, at_y), size, size)
+        last_role = ""
+        for dot_x, dot_y, radius, role in zip(x[dots].tolist(), y[dots].tolist(), radii, roles, strict=True):
+            if role != last_role:
+                if self.hollow:
+                    painter.setPen(QPen(colours[role], 1.3))
+                else:
+                    painter.setBrush(colours[role])
+                last_role = role
+            painter.drawEllipse(QPointF(dot_x, dot_y), radius, radius)
 
     def paint_key(self, painter: QPainter, area: QRectF) -> None:
-        painter.setPen(pen(self.colour, 1.3))
-        painter.setBrush(colour(self.colour, not self.hollow))
+        painter.setPen(pen(self.colour, width=1.3))
+        painter.setBrush(colour(self.colour, alpha=0.0 if self.hollow else 1.0))
         painter.drawEllipse(area.center(), 3.2, 3.2)
 
 
 @dataclass(eq=False, kw_only=True)
 class Band(Layer):
-    """The area from `low` up to `y`."""
+    """The area from `low` up to `y`. x ascends."""
 
     low: Floats
 
     def paint(self, painter: QPainter, frame: Frame) -> None:
-        x, high, low = frame.x(self.x), frame.y(self.y), frame.y(self.low)
-        near = slice(max(int((x < 0).sum()) - 1, 0), int((x <= frame.width).sum()) + 1)
-        x, high, low = x[near], high[near], low[near]
-        if len(x) > frame.width * frame.density:  # a polygon of so many corners is slow to fill
-            seen = np.isfinite(high + low) & (x >= 0) & (x <= frame.width)
-            starts = np.flatnonzero(np.diff(x[seen] * frame.density // 1, prepend=-1))
-            at = x[seen][starts]
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-            painter.setPen(pen(self.colour, 0, self.alpha))
-            segments(painter, np.c_[at, np.fmax.reduceat(low[seen], starts), at, np.fmin.reduceat(high[seen], starts)])
+        x = frame.x(self.x)
+        in_view = slice(max(int((x < 0).sum()) - 1, 0), int((x <= frame.width).sum()) + 1)  # one more on each side
+        x = x[in_view]
+        high = frame.y(self.y)[in_view]
+        low = frame.y(self.low)[in_view]
+        if len(x) > frame.width * frame.density:  # a polygon with so many corners is slow to fill
+            self._draw_by_columns(painter, frame, x, low, high)
             return
         painter.setBrush(colour(self.colour, self.alpha))
-        for run in _runs(np.isfinite(high + low)):
-            painter.setPen(pen(self.colour, 5, self.alpha) if len(x[run]) == 1 else QPen(Qt.PenStyle.NoPen))
+        for run in unbroken_runs(np.isfinite(high + low)):
+            if len(x[run]) == 1:  # a single point has no area, so it becomes a bar
+                painter.setPen(pen(self.colour, width=5, alpha=self.alpha))
+            else:
+                painter.setPen(Qt.PenStyle.NoPen)
             painter.drawPolygon(polygon(np.r_[x[run], x[run][::-1]], np.r_[high[run], low[run][::-1]]))
+
+    def _draw_by_columns(self, painter: QPainter, frame: Frame, x: Floats, low: Floats, high: Floats) -> None:
+        is_drawn = np.isfinite(high + low) & (x >= 0) & (x <= frame.width)
+        columns = np.floor(x[is_drawn] * frame.density)
+        starts = np.flatnonzero(np.diff(columns, prepend=-1))
+        column_x = x[is_drawn][starts]
+        bottom = np.fmax.reduceat(low[is_drawn], starts)  # pixels count downwards
+        top = np.fmin.reduceat(high[is_drawn], starts)
+        draw_sharp(painter)
+        painter.setPen(pen(self.colour, HAIRLINE, self.alpha))
+        draw_segments(painter, np.c_[column_x, bottom, column_x, top])
+
+
+@dataclass(eq=False, kw_only=True)
+class SignedBand(Band):
+    """A band that may lie below zero, so the y axis makes room for its lower edge too."""
+
+    def within(self, left: float, right: float) -> Floats:
+        is_in_view = (self.x >= left) & (self.x <= right)
+        return np.r_[self.y[is_in_view], self.low[is_in_view]]
 
 
 @dataclass(eq=False, kw_only=True)
 class Spans(Layer):
-    """Stretches of the x axis, each from `x` to `y`, between two shares of the height."""
+    """Shaded stretches of the x axis. Here `x` holds their starts, and `y` holds their ends."""
 
-    shares: tuple[float, float] = (0.0, 1.0)
-    least: float = 1.0  # pixels
+    shares: tuple[float, float] = (0.0, 1.0)  # their bottom and top, as shares of the plot's height
+    least: float = 1.0  # a narrower stretch is drawn this many pixels wide
+
+    def x_extent(self) -> Floats:
+        return np.r_[self.x, self.y]
 
     def within(self, left: float, right: float) -> Floats:
         return np.empty(0)
 
     def paint_key(self, painter: QPainter, area: QRectF) -> None:
-        is_mark = len(self.x) and self.x[0] == self.y[0]
-        super().paint_key(painter, area.adjusted(5, 0, -5, 0) if is_mark else area)
+        has_no_width = len(self.x) > 0 and self.x[0] == self.y[0]
+        super().paint_key(painter, area.adjusted(5, 0, -5, 0) if has_no_width else area)
 
     def paint(self, painter: QPainter, frame: Frame) -> None:
-        left, right = frame.x(self.x), frame.x(self.y)
-        grow = np.maximum(self.least - (right - left), 0) / 2
-        edges = np.clip(np.c_[left - grow, right + grow], -2, frame.width + 2)
-        top, height = frame.height * (1 - self.shares[1]), frame.height * (self.shares[1] - self.shares[0])
+        left = frame.x(self.x)
+        right = frame.x(self.y)
+        widening = np.maximum(self.least - (right - left), 0) / 2
+        left = np.clip(left - widening, -2, frame.width + 2)
+        right = np.clip(right + widening, -2, frame.width + 2)
+        bottom_share, top_share = self.shares
+        top = frame.height * (1 - top_share)
+        height = frame.height * (top_share - bottom_share)
         brush = colour(self.colour, self.alpha)
-        for start, end in np.unique(edges[edges[:, 1] > edges[:, 0]].round(), axis=0).tolist():
+        edges = np.c_[left, right][right > left].round()
+        for start, end in np.unique(edges, axis=0).tolist():
             painter.fillRect(QRectF(start, top, max(end - start, 1), height), brush)
+
+
+class PlacedLabel(NamedTuple):
+    number: int  # of the point that it names
+    area: QRectF
+    anchor: QPointF  # just above that point
 
 
 @dataclass(eq=False, kw_only=True)
 class Labels(Layer):
-    """Text above points. The tallest go first; one that would collide moves up, or is left out."""
+    """Text above points, the tallest first. A label that would cover another moves up, or is left out."""
 
     texts: Sequence[str] | Any
-    first: int = -1  # this one is placed before all others, and stands out
-    levels: int = 1
-    avoid: TraceLayer | None = None  # the text keeps off this line too
+    first: int = -1  # this one is placed before all others, and has another colour
+    levels: int = 1  # on how many lines above its point a label may stand
+    avoid: TraceLayer | None = None  # the labels keep off this curve too, where they can
     scales: bool = False
 
-    def placed(self, painter: QPainter, frame: Frame) -> list[tuple[int, QRectF, QPointF]]:
-        x, y, metrics = frame.x(self.x), frame.y(self.y), painter.fontMetrics()
-        seen = np.flatnonzero((x >= 0) & (x <= frame.width) & (y <= frame.height + 1))
-        seen = seen[np.lexsort((y[seen], seen != self.first))]
-        if self.levels == 1:  # only the tallest of a few pixels has a chance
-            seen = seen[np.sort(np.unique(x[seen] // 24, return_index=True)[1])]
-        placed: list[tuple[int, QRectF, QPointF]] = []
-        for k in seen[:_MOST_LABELS].tolist():
-            width, height = metrics.horizontalAdvance(self.texts[k]) + 8, metrics.height()
-            top = max(y[k] - height - 6, 0)
-            shifts = (0.5, 0.1, 0.9) if self.avoid else (0.5,)
-            areas = [
-                QRectF(
-                    min(max(x[k] - width * shift, 0), frame.width - width), top - level * (height + 1), width, height
-                )
-                for level in range(self.levels)
-                for shift in shifts
-            ]
-            free = [a for a in areas if a.top() >= 0 and not any(a.intersects(other) for _, other, _ in placed)]
+    def placed(self, painter: QPainter, frame: Frame) -> list[PlacedLabel]:
+        """Return the labels that have room, in the order in which they got it."""
+        x = frame.x(self.x)
+        y = frame.y(self.y)
+        points = np.flatnonzero((x >= 0) & (x <= frame.width) & (y <= frame.height + 1))
+        points = points[np.lexsort((y[points], points != self.first))]
+        if self.levels == 1:
+            _, tallest_of_neighbours = np.unique(x[points] // _LABEL_SPACING, return_index=True)
+            points = points[np.sort(tallest_of_neighbours)]
+        metrics = painter.fontMetrics()
+        placed: list[PlacedLabel] = []
+        for point in points[:_MOST_LABELS].tolist():
+            areas = self._possible_areas(self.texts[point], x[point], y[point], metrics, frame)
+            free = [area for area in areas if not any(area.intersects(other.area) for other in placed)]
             if free:
-                area = next((area for area in free if self._is_clear(area, frame)), free[0])
-                placed.append((k, area, QPointF(x[k], y[k] - 5)))
+                best = next((area for area in free if self._is_above_curve(area, frame)), free[0])
+                placed.append(PlacedLabel(number=point, area=best, anchor=QPointF(x[point], y[point] - 5)))
         return placed
 
-    def _is_clear(self, area: QRectF, frame: Frame) -> bool:
+    def _possible_areas(self, text: str, x: float, y: float, metrics: QFontMetrics, frame: Frame) -> list[QRectF]:
+        """Return where the label of one point could stand, the best place first."""
+        width = metrics.horizontalAdvance(text) + 8
+        height = metrics.height()
+        areas = []
+        for level in range(self.levels):
+            top = max(y - height - 6, 0) - level * (height + 1)
+            if top < 0:
+                break
+            for share_on_left in _CENTRED_OR_BESIDE if self.avoid else _CENTRED:
+                left = min(max(x - width * share_on_left, 0), frame.width - width)
+                areas.append(QRectF(left, top, width, height))
+        return areas
+
+    def _is_above_curve(self, area: QRectF, frame: Frame) -> bool:
         if not self.avoid:
             return True
-        edges = frame.left + np.array([area.left(), area.right()]) / frame.width * (frame.right - frame.left)
-        return bool(frame.y(self.avoid.within(*edges).max(initial=0)) >= area.bottom())
+        tallest = self.avoid.tallest_between(frame.x_value(area.left()), frame.x_value(area.right()))
+        return bool(frame.y(tallest) >= area.bottom())
 
     def paint(self, painter: QPainter, frame: Frame) -> None:
         placed = self.placed(painter, frame)
-        painter.setPen(pen("grey", 0.8))
-        for _, area, point in placed:
-            if point.y() > area.bottom() + 3:
-                painter.drawLine(point, QPointF(point.x(), area.bottom()))
-        for k, area, _ in placed:
-            if not (self.avoid and self._is_clear(area, frame)):
-                painter.fillRect(area.adjusted(2, 1, -2, -1), colour("paper", 0.8))
-            painter.setPen(colour("blue" if k == self.first else self.colour))
-            painter.drawText(area, Qt.AlignmentFlag.AlignCenter, self.texts[k])
+        painter.setPen(pen("grey", width=0.8))
+        for label in placed:
+            if label.anchor.y() > label.area.bottom() + 3:  # it has moved up, so a line leads to its point
+                painter.drawLine(label.anchor, QPointF(label.anchor.x(), label.area.bottom()))
+        for label in placed:
+            if not (self.avoid and self._is_above_curve(label.area, frame)):
+                painter.fillRect(label.area.adjusted(2, 1, -2, -1), colour("paper", alpha=0.8))
+            painter.setPen(colour("blue" if label.number == self.first else self.colour))
+            painter.drawText(label.area, Qt.AlignmentFlag.AlignCenter, self.texts[label.number])
+
+
+def legend_dot(role: str, name: str, hollow: bool = False) -> Dots:
+    """Return a layer that draws nothing, but adds a dot to the legend."""
+    return Dots([], [], role, name=name, hollow=hollow)
+
+
+def legend_band(name: str) -> Spans:
+    """Return a layer that draws nothing, but says in the legend what the bands stand for."""
+    return Spans([], [], "grey", name=name, alpha=0.4)
+
+
+def lone_points(line: Floats) -> Bools:
+    """Tell which points of a curve lie between two gaps. They have no line, so they need a dot."""
+    is_present = np.isfinite(np.r_[np.nan, line, np.nan])
+    return is_present[1:-1] & ~is_present[:-2] & ~is_present[2:]

@@ -1,4 +1,4 @@
-"""The single plots of a table of formulas. Each names what is selected by `table["row"]`."""
+"""The single plots of a table of formulas, called panes. A selection is always given as values of `table["row"]`."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -16,40 +16,51 @@ from orbitool.study.views import plots
 from ..common.qt import Signal
 from ..common.theme import SERIES
 from ..widgets.values import height_text
-from .crowds import BarNames, Bars, Beyond, Cloud, Ramp, Sticks, Veil
-from .layers import Dots, Layer
+from .crowds import BarNames, Bars, Cloud, ColourScaleKey, Fade, OutOfViewCounts, Sticks
+from .layers import Dots, Layer, legend_dot
 from .plot import Plot
 from .scatter import lasso
 
 PALETTES = {"Viridis": "viridis", "Plasma": "plasma", "Cividis": "cividis", "Rainbow": "turbo", "Blue to red": "CET-D1"}
-VAN_KREVELEN, SPECTRUM, ERRORS = "Van Krevelen", "Reconstructed spectrum", "Mass error histogram"
-POINTS = {VAN_KREVELEN: ("o_c", "h_c"), **plots.SCATTERS}
-BARS = {
-    ERRORS: "ppm",
+VAN_KREVELEN = "Van Krevelen"
+SPECTRUM = "Reconstructed spectrum"
+ERROR_HISTOGRAM = "Mass error histogram"
+# The plots of points, each with the parameters on its x and y axes
+POINT_VIEWS = {VAN_KREVELEN: ("o_c", "h_c"), **plots.SCATTERS}
+# The plots of bars, each with the parameter that it counts
+BAR_VIEWS = {
+    ERROR_HISTOGRAM: "ppm",
     "Families": "family",
     "Heteroatom classes": "heteroatom_class",
     "DBE frequencies": "dbe",
     **{f"{element} frequencies": element for element in ELEMENTS},
 }
-_SHORT = {"rel_int": "Intensity (%)", "dev_n_c": "C by 13C, less C", "kmd": "KMD (CH2)", "mz_calibrated": "m/z"}
-_SHADES = 48
-_MOST_RINGS = 30
-_MOST_NAMED = 6
-_CARBONS = 20
+_SHORT_TITLES = {"rel_int": "Intensity (%)", "dev_n_c": "C by 13C, less C", "kmd": "KMD (CH2)", "mz_calibrated": "m/z"}
+
+_N_SHADES = 48  # more give a smoother scale, and slower drawing
+_PALETTE_PART = (0.08, 0.95)  # the ends of a palette would vanish on a light or a dark ground
+_MOST_RINGS = 30  # around selected points; more would hide the points
+_MOST_NAMED = 6  # formulas in one tooltip
+_CARBON_LIMIT = 20  # of the axis for the error in carbon atoms; that of a false formula may be hundreds
+_BAR_SHARE = 0.8  # of the distance between two bars
+# How near the mouse must be, in pixels
+_POINT_REACH = 8
+_REACH_BESIDE_STICK = 3
+_REACH_ABOVE_STICK = 6
 
 
 @cache
 def shades_of(palette: str) -> list[str]:
-    """Without its very ends, which vanish on a light or a dark ground."""
+    """Return the colours of a palette as "#rrggbb", from the lowest value to the highest."""
     scale = pg.colormap.get(PALETTES[palette])
-    return [scale.map(at, "qcolor").name() for at in np.linspace(0.08, 0.95, _SHADES)]
+    return [scale.map(share, "qcolor").name() for share in np.linspace(*_PALETTE_PART, _N_SHADES)]
 
 
-def title_of(name: str) -> str:
-    return _SHORT.get(name) or plots.title_of(name)
+def _title_of(parameter: str) -> str:
+    return _SHORT_TITLES.get(parameter) or plots.title_of(parameter)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Colouring:
     by: str = "rel_int"  # a parameter, or "family"
     palette: str = "Viridis"
@@ -57,179 +68,232 @@ class Colouring:
 
 
 class Pane(Plot):
-    chosen = Signal(object)
+    chosen = Signal(object)  # the rows that the user has selected
 
     def __init__(self, title: str, x_label: str, y_label: str, **options: Any) -> None:
         super().__init__(title, x_label, y_label, **options)
-        self._fitted: object = None
+        self._full_x_range: tuple[float, float] | None = None
         self.home = self.fit
         self.y_axis.setWidth(self.fontMetrics().height() + self.fontMetrics().horizontalAdvance("000000") + 6)
 
     def show_table(self, table: Assigned, colouring: Colouring, empty: str) -> None:
+        """Draw these formulas. `empty` is shown if there are none."""
         raise NotImplementedError
 
     def select(self, rows: Ints) -> None:
+        """Make these rows stand out."""
         raise NotImplementedError
 
     def fit(self) -> None:
         self.show_all()
-        self._fitted = self.x_range
+        self._full_x_range = self.x_range
 
     def fit_unless_zoomed(self) -> None:
-        if self._fitted in (None, self.x_range):
+        if self._full_x_range in (None, self.x_range):
             self.fit()
 
 
 class PointsPane(Pane):
-    """Formulas that coincide in the van Krevelen diagram are one point, with their median colour."""
+    """One parameter against another. Formulas on one spot of the van Krevelen diagram get their median colour."""
 
     def __init__(self, view: str) -> None:
-        self._axes, self._is_spectrum = POINTS[view], view == SPECTRUM
-        log = False if self._is_spectrum else None
-        super().__init__(view, *map(title_of, self._axes), free=not self._is_spectrum, log=log)
-        self.from_zero, self.x_axis.is_log = self._is_spectrum, self._axes[0] == "rel_int"
-        if self._axes[1] == "dev_n_c":  # a false formula's may be off by hundreds
-            self.y_limits = lambda: (-_CARBONS, _CARBONS)
+        self._x_name, self._y_name = POINT_VIEWS[view]
+        self._is_spectrum = view == SPECTRUM
+        log = False if self._is_spectrum else None  # only the spectrum offers a log scale
+        super().__init__(view, _title_of(self._x_name), _title_of(self._y_name), free=not self._is_spectrum, log=log)
+        self.from_zero = self._is_spectrum
+        self.x_axis.is_log = self._x_name == "rel_int"
+        if self._y_name == "dev_n_c":
+            self.y_limits = lambda: (-_CARBON_LIMIT, _CARBON_LIMIT)
         self.points: plots.Points | None = None
         self._x: Floats = np.empty(0)
         self._y: Floats = np.empty(0)
+        self._drawing_order: Ints = np.empty(0, int)
+        self._shades: list[str] = []
+        self._shade_of_point: Ints = np.empty(0, int)
         self.hover_text = self._describe
-        self.clicked.connect(lambda place: self._choose([k] if (k := self._at(place)) >= 0 else []))
+        self.clicked.connect(self._on_clicked)
         self.start_drag = lambda start: lasso(self, start, self._x, self._y, self._choose)
 
     def show_table(self, table: Assigned, colouring: Colouring, empty: str) -> None:
-        self._table, by_family = table, colouring.by == "family"
-        if self._is_spectrum:  # a blank is not normalised
-            self._axes = self._axes[0], "rel_int" if np.isfinite(table["rel_int"]).any() else "intensity"
-            self.y_axis.setLabel(title_of(self._axes[1]))
-        by = "intensity" if by_family else colouring.by
-        self.points = points = plots.scatter(
-            table, *self._axes, by, combine=self.title == VAN_KREVELEN and not by_family
-        )
-        self._x, self._y = np.log10(points.x) if self.x_axis.is_log else points.x, points.y
-        self._order = np.argsort(np.nan_to_num(points.colour, nan=-np.inf))
-        key: list[Layer] = []
-        if not self._is_spectrum and len(points.x):
-            key = self._by_family(table, points) if by_family else self._by_value(points, colouring)
-        beyond = [Beyond(self._x, self._y, "muted")] * bool(self.y_limits)
-        layers = [*key, self._marks(self._order), *beyond] if len(points.x) else []
-        self.draw(layers, empty=empty if not len(table) else f"No formula here has a value of {self.y_axis.labelText}.")
+        self._table = table
+        if self._is_spectrum:  # a blank has no relative intensities
+            self._y_name = "rel_int" if np.isfinite(table["rel_int"]).any() else "intensity"
+            self.y_axis.setLabel(_title_of(self._y_name))
+        is_by_family = colouring.by == "family"
+        parameter = "intensity" if is_by_family else colouring.by
+        combine = self.title == VAN_KREVELEN and not is_by_family
+        points = plots.scatter(table, self._x_name, self._y_name, parameter, combine=combine)
+        self.points = points
+        self._x = np.log10(points.x) if self.x_axis.is_log else points.x
+        self._y = points.y
+        self._drawing_order = np.argsort(np.nan_to_num(points.colour, nan=-np.inf))  # high values lie on top
+        layers: list[Layer] = []
+        if len(points.x):
+            if not self._is_spectrum:
+                layers += self._shade_by_family(points) if is_by_family else self._shade_by_value(points, colouring)
+            layers.append(self._layer_of(self._drawing_order))
+            if self.y_limits:
+                layers.append(OutOfViewCounts(self._x, self._y, "muted"))
+        if len(table):
+            empty = f"No formula here has a value of {self.y_axis.labelText}."
+        self.draw(layers, empty=empty)
 
-    def _by_value(self, points: plots.Points, colouring: Colouring) -> list[Layer]:
-        shares, shades = plots.colour_shares(points.colour, colouring.is_log), shades_of(colouring.palette)
-        self._shades, self._shade = (
-            [*shades, "grey"],
-            np.nan_to_num(shares * (_SHADES - 1), nan=_SHADES).round().astype(int),
-        )
-        known, key = points.colour[np.isfinite(shares)], list[Layer]()
+    def _shade_by_value(self, points: plots.Points, colouring: Colouring) -> list[Layer]:
+        """Give each point a shade of the palette, or grey if it has no value. Return the legend."""
+        shares = plots.colour_shares(points.colour, colouring.is_log)
+        palette = shades_of(colouring.palette)
+        self._shades = [*palette, "grey"]
+        self._shade_of_point = np.nan_to_num(shares * (_N_SHADES - 1), nan=_N_SHADES).round().astype(int)
+        known = points.colour[np.isfinite(shares)]
+        legend: list[Layer] = []
         if len(known):
-            low, high = height_text(known.min()), height_text(known.max())
-            high, title = (f"{high}%", "height") if colouring.by == "rel_int" else (high, title_of(colouring.by))
-            title += ", log" * colouring.is_log
-            key.append(Ramp.of(shades, low, high, title, self.fontMetrics().horizontalAdvance(low)))
-        return key + [Dots([], [], "grey", name="≤ 0 or none" if colouring.is_log else "none")] * (
-            len(known) < len(shares)
-        )
+            low = height_text(known.min())
+            high = height_text(known.max())
+            title = _title_of(colouring.by)
+            if colouring.by == "rel_int":
+                high += "%"
+                title = "height"
+            if colouring.is_log:
+                title += ", log"
+            legend.append(ColourScaleKey.of(palette, low, high, title, self.fontMetrics().horizontalAdvance(low)))
+        if len(known) < len(shares):
+            legend.append(legend_dot("grey", "≤ 0 or none" if colouring.is_log else "none"))
+        return legend
 
-    def _by_family(self, table: Assigned, points: plots.Points) -> list[Layer]:
-        counts = plots.frequencies(table, "family")
-        common = np.argsort(-counts.formulas, kind="stable")
-        shade = np.minimum(np.argsort(common), len(SERIES) - 1)[counts.bar]
-        self._shades, self._shade = list(SERIES), shade[np.isin(table["row"], points.row)]
-        names = [counts.labels[k] for k in common]
-        names = names if len(names) <= len(SERIES) else [*names[: len(SERIES) - 1], "other"]
-        return [Dots([], [], role, name=name) for name, role in zip(names, SERIES, strict=False)]
+    def _shade_by_family(self, points: plots.Points) -> list[Layer]:
+        """Give the commonest families a colour each, and the others one together. Return the legend."""
+        counts = plots.frequencies(self._table, "family")
+        commonest_first = np.argsort(-counts.formulas, kind="stable")
+        rank_of_family = np.argsort(commonest_first)
+        shade_of_row = np.minimum(rank_of_family, len(SERIES) - 1)[counts.bar]
+        self._shades = list(SERIES)
+        self._shade_of_point = shade_of_row[np.isin(self._table["row"], points.row)]
+        names = [counts.labels[family] for family in commonest_first]
+        if len(names) > len(SERIES):
+            names = [*names[: len(SERIES) - 1], "other"]
+        return [legend_dot(role, name) for name, role in zip(names, SERIES, strict=False)]
 
-    def _marks(self, which: Ints) -> Layer:
+    def _layer_of(self, points: Ints) -> Layer:
+        x = self._x[points]
+        y = self._y[points]
         if self._is_spectrum:
-            return Sticks(self._x[which], self._y[which], "blue")
-        return Cloud(self._x[which], self._y[which], shade=self._shade[which], shades=self._shades, alpha=0.9)
+            return Sticks(x, y, "blue")
+        return Cloud(x, y, shade=self._shade_of_point[points], shades=self._shades, alpha=0.9)
 
     def select(self, rows: Ints) -> None:
-        if not (self.points and self.layers and len(rows)):
-            self.draw_over([])
-            return
-        which = self._order[self.points.showing(rows)[self._order]]
-        rings = [Dots(self._x[which], self._y[which], "ink", size=11, hollow=True)] * (len(which) <= _MOST_RINGS)
-        self.draw_over([Veil(), self._marks(which)] * (len(rows) > 1) + rings)
+        marks: list[Layer] = []
+        if self.points and self.layers and len(rows):
+            is_selected = self.points.showing(rows)
+            selected = self._drawing_order[is_selected[self._drawing_order]]
+            if len(rows) > 1:
+                marks += [Fade(), self._layer_of(selected)]
+            if len(selected) <= _MOST_RINGS:
+                marks.append(Dots(self._x[selected], self._y[selected], "ink", size=11, hollow=True))
+        self.draw_over(marks)
 
-    def _at(self, place: QPointF) -> int:
-        if self._is_spectrum and len(self._x):  # anywhere along a stick
-            frame = self.frame
-            near = np.flatnonzero((abs(frame.x(self._x) - place.x()) < 3) & (frame.y(self._y) < place.y() + 6))
-            return int(near[self._y[near].argmin()]) if len(near) else -1
-        return self.nearest(place, self._x, self._y, 8)
+    def _point_at(self, place: QPointF) -> int:
+        """Return the point under the mouse, or -1. A stick can be hit anywhere, and the shortest one is taken."""
+        if not self._is_spectrum:
+            return self.nearest(place, self._x, self._y, _POINT_REACH)
+        frame = self.frame
+        is_beside = abs(frame.x(self._x) - place.x()) < _REACH_BESIDE_STICK
+        is_tall_enough = frame.y(self._y) < place.y() + _REACH_ABOVE_STICK
+        hit = np.flatnonzero(is_beside & is_tall_enough)
+        return int(hit[self._y[hit].argmin()]) if len(hit) else -1
+
+    def _on_clicked(self, place: QPointF) -> None:
+        point = self._point_at(place)
+        self._choose([point] if point >= 0 else [])
 
     def _choose(self, points: Any) -> None:
         if self.points and self.layers:
             self.chosen.emit(self.points.rows_of(points))
 
     def _describe(self, place: QPointF) -> str:
-        if not self.points or (point := self._at(place)) < 0:
+        point = self._point_at(place)
+        if not self.points or point < 0:
             return ""
-        table, points = self._table, self.points
-        places = np.flatnonzero(np.isin(table["row"], points.row[points.point == point]))
-        names = list(dict.fromkeys(table["formula"][places[np.argsort(-table["intensity"][places])]]))
-        lines = [", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)]
-        if len(places) == 1:
-            sample = table["sample"][places[0]]
-            lines.append(f"m/z {table['mz_calibrated'][places[0]]:.5f}" + f" in {sample}" * bool(sample))
-        values = zip(self._axes, (points.x[point], points.y[point]), strict=True)
-        return "\n".join([*lines, ", ".join(f"{title_of(k)} {v:.4g}" for k, v in values if k != "mz_calibrated")])
+        table = self._table
+        members = np.flatnonzero(np.isin(table["row"], self.points.row[self.points.point == point]))
+        tallest_first = members[np.argsort(-table["intensity"][members])]
+        formulas = list(dict.fromkeys(table["formula"][tallest_first]))
+        named = ", ".join(formulas[:_MOST_NAMED])
+        if len(formulas) > _MOST_NAMED:
+            named += f" and {len(formulas) - _MOST_NAMED} more"
+        lines = [named]
+        if len(members) == 1:
+            mz = table["mz_calibrated"][members[0]]
+            sample = table["sample"][members[0]]
+            lines.append(f"m/z {mz:.5f} in {sample}" if sample else f"m/z {mz:.5f}")
+        values = ((self._x_name, self.points.x[point]), (self._y_name, self.points.y[point]))
+        lines.append(", ".join(f"{_title_of(name)} {value:.4g}" for name, value in values if name != "mz_calibrated"))
+        return "\n".join(lines)
 
 
 class BarsPane(Pane):
+    """How many formulas have each value of a parameter."""
+
     def __init__(self, view: str) -> None:
-        self._by = BARS[view]
-        self._is_named = self._by in ("family", "heteroatom_class")
-        super().__init__(view, "" if self._is_named else title_of(self._by), "Formulas", log=False)
-        self.x_axis.is_whole, self.y_axis.is_whole = view != ERRORS, True
-        if self._is_named:  # above the bars, where more names fit than along the axis
+        self._parameter = BAR_VIEWS[view]
+        self._has_names = self._parameter in ("family", "heteroatom_class")
+        super().__init__(view, "" if self._has_names else _title_of(self._parameter), "Formulas", log=False)
+        self.x_axis.is_whole = view != ERROR_HISTOGRAM
+        self.y_axis.is_whole = True
+        if self._has_names:  # they stand above the bars, where more of them fit than along the axis
             self.hide_x_values()
             self.x_axis.setStyle(tickAlpha=0)
             self.headroom = 0.28
         self.counts: plots.Frequencies | None = None
         self._x: Floats = np.empty(0)
-        self._width = 1.0
+        self._spacing = 1.0  # of the bars, along x
+        self._names: list[Layer] = []
         self.hover_text = self._describe
         self.clicked.connect(lambda place: self._choose(self.x_at(place), self.x_at(place)))
         self.start_drag = lambda start: self.stretch(start, self._choose)
 
     def show_table(self, table: Assigned, colouring: Colouring, empty: str) -> None:
-        if self._by == "ppm":
-            self._x, self._width, counts = plots.binned(table, self._by)
+        if self._parameter == "ppm":
+            self._x, self._spacing, counts = plots.binned(table, self._parameter)
         else:
-            counts = plots.frequencies(table, self._by)
-            self._x = np.arange(len(counts.labels), dtype=float) if self._is_named else np.array(counts.labels, float)
-            self._width = float(np.diff(self._x).min(initial=1))
+            counts = plots.frequencies(table, self._parameter)
+            self._x = np.arange(len(counts.labels), dtype=float) if self._has_names else np.array(counts.labels, float)
+            self._spacing = float(np.diff(self._x).min(initial=1))
         self.counts = counts
         if not len(counts.row):
             self.draw([], empty=empty)
             return
-        room = Cloud(self._x[[0, -1]] + np.array([-0.5, 0.5]) * self._width, [np.nan] * 2)  # for the outer bars
-        self._names = [BarNames(self._x, counts.formulas, texts=counts.labels)] * self._is_named
-        self.draw([room, Bars(self._x, counts.formulas, "blue", width=0.8 * self._width), *self._names])
+        outer_edges = [self._x[0] - self._spacing / 2, self._x[-1] + self._spacing / 2]
+        room = Cloud(outer_edges, [np.nan, np.nan])  # draws nothing, but keeps the outer bars in view
+        self._names = [BarNames(self._x, counts.formulas, texts=counts.labels)] if self._has_names else []
+        self.draw([room, self._bars(counts.formulas), *self._names])
+
+    def _bars(self, heights: Ints) -> Bars:
+        return Bars(self._x, heights, "blue", width=_BAR_SHARE * self._spacing)
 
     def select(self, rows: Ints) -> None:
         if not (self.counts and self.layers and len(rows) > 1):
             self.draw_over([])
             return
-        chosen = np.bincount(self.counts.bar[np.isin(self.counts.row, rows)], minlength=len(self._x))
-        self.draw_over([Veil(), Bars(self._x, chosen, "blue", width=0.8 * self._width), *self._names])
+        selected = np.bincount(self.counts.bar[np.isin(self.counts.row, rows)], minlength=len(self._x))
+        self.draw_over([Fade(), self._bars(selected), *self._names])
 
     def _choose(self, low: float, high: float) -> None:
+        """Select the formulas of every bar that reaches between two x values."""
         if self.counts and self.layers:
-            is_within = (self._x + self._width / 2 > low) & (self._x - self._width / 2 <= high)
+            is_within = (self._x + self._spacing / 2 > low) & (self._x - self._spacing / 2 <= high)
             self.chosen.emit(self.counts.row[is_within[self.counts.bar]])
 
     def _describe(self, place: QPointF) -> str:
-        bars = np.flatnonzero(abs(self._x - self.x_at(place)) <= self._width / 2)
+        bars = np.flatnonzero(abs(self._x - self.x_at(place)) <= self._spacing / 2)
         if not (self.counts and len(bars)):
             return ""
-        counts, bar = self.counts, bars[0]
-        share = f"{counts.intensity_percent[bar]:.1f}% of the intensity"
-        return f"{self.x_axis.title} {counts.labels[bar]}\n{counted(counts.formulas[bar], 'formula')}, {share}".strip()
+        bar = bars[0]
+        name = f"{self.x_axis.title} {self.counts.labels[bar]}"
+        formulas = counted(self.counts.formulas[bar], "formula")
+        return f"{name}\n{formulas}, {self.counts.intensity_percent[bar]:.1f}% of the intensity".strip()
 
 
 def pane_of(view: str) -> Pane:
-    return PointsPane(view) if view in POINTS else BarsPane(view)
+    """Make the pane that has this title."""
+    return PointsPane(view) if view in POINT_VIEWS else BarsPane(view)
