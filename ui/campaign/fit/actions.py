@@ -1,6 +1,7 @@
-"""What can be done to the selected peaks, wherever they were selected."""
+"""What can be done to the selected peaks, on whichever page they were selected."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,103 +25,115 @@ from ..model import CampaignModel
 
 
 class PeakActions:
-    """`rows` gives the selected rows of the peak table that `view` gives."""
+    """The entries of the menus for peaks. `view` gives the fit that is shown, and `rows` gives its selected peaks."""
 
     def __init__(
         self, owner: QWidget, model: CampaignModel, view: Callable[[], FitView | None], rows: Callable[[], list[int]]
     ) -> None:
-        self._model, self._view, self._rows = model, view, rows
-
-        def make(title: str, slot: Callable[[FitView, list[int]], object]) -> QAction:
-            return action(
-                owner, title, lambda: (shown := view()) and (chosen := rows()) and slot(shown, chosen), local=True
-            )
-
+        self._owner = owner
+        self._model = model
+        self._view = view
+        self._rows = rows
         self.tags: list[QAction | None] = [
-            make("Tag as done", lambda view, rows: self.tag(view, rows, DONE)),
-            make("Tag as noise", lambda view, rows: self.tag(view, rows, "noise")),
-            make("Tag as failed", lambda view, rows: self.tag(view, rows, FAIL)),
-            make("Tag as lobe", lambda view, rows: self.tag(view, rows, "lobe")),
-            make(
-                "Another tag…",
-                lambda view, rows: self.tag(view, rows, ask_text(owner, "Tag", "A word to put on, or to take off:")),
-            ),
+            self._action("Tag as done", partial(self.tag, tag=DONE)),
+            self._action("Tag as noise", partial(self.tag, tag="noise")),
+            self._action("Tag as failed", partial(self.tag, tag=FAIL)),
+            self._action("Tag as lobe", partial(self.tag, tag="lobe")),
+            self._action("Another tag…", self._ask_tag),
         ]
-        self.add, self.unlist = make("Add to mass list", self._list), make("Remove from mass list", self._unlist)
         self.others: list[QAction | None] = [
-            self.add,
-            self.unlist,
-            make("Draw time series", self._draw),
+            self._action("Add to mass list", self._add_to_list),
+            self._action("Remove from mass list", self._remove_from_list),
+            self._action("Draw time series", self._draw_series),
             None,
-            make("Accept first candidate", self._accept),
-            make(
-                "Remove component",
-                lambda view, rows: self.refit(
-                    "removing components", group_edits.remove_components, view.peaks.mz[rows].tolist()
-                ),
-            ),
+            self._action("Accept first candidate", self._accept_candidates),
+            self._action("Remove component", self._remove_components),
         ]
         self.for_selection = [*self.others, None, *self.tags]
 
+    def _action(self, title: str, function: Callable[[FitView, list[int]], object]) -> QAction:
+        """Make an action that calls `function` with the fit and its selected peaks, if there are any."""
+
+        def on_triggered() -> None:
+            view = self._view()
+            rows = self._rows()
+            if view and rows:
+                function(view, rows)
+
+        return action(self._owner, title, on_triggered, local=True)
+
     def tag(self, view: FitView, rows: list[int], tag: str) -> None:
-        if tag:
-            self._model.edit(
-                f"tagging {counted(len(rows), 'peak')} “{tag}”",
-                group_edits.tag_edits(view.peaks, view.shape, rows, tag),
-            )
+        """Put a tag on these peaks, or take it off if they have it."""
+        edits = group_edits.tag_edits(view.peaks, view.shape, rows, tag)
+        self._model.edit(f"tagging {counted(len(rows), 'peak')} “{tag}”", edits)
 
-    def _list(self, view: FitView, rows: list[int]) -> None:
-        if new := [row for row in rows if not view.is_listed[row]]:
-            self._model.edit(
-                f"adding {counted(len(new), 'ion')}", [group_edits.listing_edit(view.peaks, view.shape, new)]
-            )
-        feedback.say(
-            f"Added {counted(len(new), 'ion')} to the mass list." if new else "That is in the mass list already."
-        )
+    def _ask_tag(self, view: FitView, rows: list[int]) -> None:
+        if tag := ask_text(self._owner, "Tag", "A word to put on the selected peaks, or to take off them:"):
+            self.tag(view, rows, tag)
 
-    def _unlist(self, view: FitView, rows: list[int]) -> None:
-        if mz := view.listed_mz(rows):
-            self._model.edit(f"removing {counted(len(mz), 'ion')}", [RemoveIons(mz=tuple(mz))])
-        feedback.say(f"Took {counted(len(mz), 'ion')} off the mass list.")
+    def _add_to_list(self, view: FitView, rows: list[int]) -> None:
+        new_rows = [row for row in rows if not view.is_listed[row]]
+        if not new_rows:
+            feedback.say("That is in the mass list already.")
+            return
+        ions = counted(len(new_rows), "ion")
+        self._model.edit(f"adding {ions}", [group_edits.listing_edit(view.peaks, view.shape, new_rows)])
+        feedback.say(f"Added {ions} to the mass list.")
 
-    def _draw(self, view: FitView, rows: list[int]) -> None:
-        if mz := view.listed_mz(rows):
-            self._model.plot_series(mz)
-        if len(mz) < len(rows):
-            feedback.say(f"Not in the mass list, so without a series: {counted(len(rows) - len(mz), 'peak')}.")
+    def _remove_from_list(self, view: FitView, rows: list[int]) -> None:
+        listed_mz = view.listed_mz(rows)
+        ions = counted(len(listed_mz), "ion")
+        if listed_mz:
+            self._model.edit(f"removing {ions}", [RemoveIons(mz=tuple(listed_mz))])
+        feedback.say(f"Took {ions} off the mass list.")
 
-    def _accept(self, view: FitView, rows: list[int]) -> None:
+    def _draw_series(self, view: FitView, rows: list[int]) -> None:
+        listed_mz = view.listed_mz(rows)
+        if listed_mz:
+            self._model.plot_series(listed_mz)
+        if len(listed_mz) < len(rows):
+            unlisted = counted(len(rows) - len(listed_mz), "peak")
+            feedback.say(f"There is no time series for {unlisted}, as only ions in the mass list have one.")
+
+    def _accept_candidates(self, view: FitView, rows: list[int]) -> None:
         edits = group_edits.best_formula_edits(view.peaks, rows)
-        self._model.edit(f"accepting {counted(len(edits), 'formula')}", edits)
-        feedback.say(f"Accepted {counted(len(edits), 'formula')}.")
+        formulas = counted(len(edits), "formula")
+        self._model.edit(f"accepting {formulas}", edits)
+        feedback.say(f"Accepted {formulas}.")
+
+    def _remove_components(self, view: FitView, rows: list[int]) -> None:
+        self.refit("removing components", group_edits.remove_components, view.peaks.mz[rows].tolist())
 
     def set_count(self, count: int) -> None:
-        if (view := self._view()) and (rows := self._rows()) and 1 <= count <= MOST_COMPONENTS:
-            self.refit(
-                f"the refit with {counted(count, 'component')}",
-                group_edits.set_count,
-                view.peaks.mz[rows].tolist(),
-                count,
-            )
+        """Fit the groups of the selected peaks again, with so many components."""
+        view = self._view()
+        rows = self._rows()
+        if view and rows and 1 <= count <= MOST_COMPONENTS:
+            name = f"the refit with {counted(count, 'component')}"
+            self.refit(name, group_edits.set_count, view.peaks.mz[rows].tolist(), count)
 
-    def refit(self, name: str, function: Callable[..., list[Edit]], *arguments: Any, then_at: float = 0.0) -> None:
-        """Have the viewer fit, and make an edit of what it finds. The component nearest `then_at` is selected."""
-        model, view, scope = self._model, self._view(), self._model.scope
-        model.refuse_if_read_only()
+    def refit(
+        self, name: str, function: Callable[..., list[Edit]], *arguments: Any, select_mz: float | None = None
+    ) -> None:
+        """Let a worker call `function`, and make the edits that it returns. `name` follows the word "Undo".
 
-        def done(edits: list[Edit]) -> None:
-            groups = [edit for edit in edits if isinstance(edit, SetGroup)]
-            positions = np.array([mz for group in groups for mz, _ in group.components])
-            if len(positions) and len(groups) == 1 and (at := then_at or next(iter(model.chosen_mz), 0.0)):
-                model.chosen_mz = (float(positions[abs(positions - at).argmin()]),)
-            model.edit(name, edits)
-            feedback.say(f"Fitted {counted(len(positions), 'component')}. The mass list and every window follow.")
-            if view and (lost := ions_lost(view.ions, view.peaks.mz, groups, view.shape)):
-                feedback.report(
-                    Problem(
-                        f"This refit also took {some(lost)} off the mass list, "
-                        "as this spectrum has no peak for it. Ctrl+Z undoes that."
-                    )
-                )
+        Then the new component that is nearest to `select_mz`, or else to the current peak, is selected.
+        """
+        self._model.refuse_if_read_only()
+        done = partial(self._apply_refit, name, self._view(), select_mz)
+        self._model.workers.viewer.submit(Job(function, (self._model.scope, *arguments), done=done, title="Fitting"))
 
-        model.workers.viewer.submit(Job(function, (scope, *arguments), done, title="Fitting"))
+    def _apply_refit(self, name: str, before: FitView | None, select_mz: float | None, edits: list[Edit]) -> None:
+        model = self._model
+        groups = [edit for edit in edits if isinstance(edit, SetGroup)]
+        positions = np.array([mz for group in groups for mz, _ in group.components])
+        if select_mz is None and model.chosen_mz:
+            select_mz = model.chosen_mz[0]
+        if select_mz and len(groups) == 1 and len(positions):
+            model.chosen_mz = (float(positions[abs(positions - select_mz).argmin()]),)
+        model.edit(name, edits)
+        feedback.say(f"Fitted {counted(len(positions), 'component')}. The mass list and every window will be updated.")
+        lost = ions_lost(before.ions, before.peaks.mz, groups, before.shape) if before else []
+        if lost:
+            text = f"This refit also took {some(lost)} off the mass list, as this spectrum has no peak for it."
+            feedback.report(Problem(f"{text} Ctrl+Z undoes that."))

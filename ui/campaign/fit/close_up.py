@@ -1,4 +1,4 @@
-"""The zoomed view of a fit: signal, components, their sum, and labels."""
+"""The zoomed view of a fit: the signal, the components, their sum, and labels."""
 
 import numpy as np
 from PyQt6.QtCore import QPointF
@@ -10,149 +10,205 @@ from ...plots.layers import CurveLayer, Dots, Labels, Layer, Spans, TraceLayer
 from ...plots.plot import INTENSITY, MZ, Plot
 from ...widgets.values import height_text
 
-_MOST_COMPONENTS = 120  # with more in view, each is too narrow to see
-_MARGIN = 2.5  # in widths, beside a group
+# How much is shown around the chosen group, in peak widths
+_MARGIN = 2.5  # on each side of it
+_LEAST_REACH = 4  # on each side of its centre
+_LEAST_REACH_WHEN_SMALL = 3
+_CLOSE_VIEW = 16  # with less than this around it, the group sets the height of the plot
+_LOG_RANGE = 1e4  # from the top of a log scale to its bottom
+
+# With more than this in view, details are left out. They could not be seen, and would only be slow.
+_MOST_COMPONENTS = 120
+_MOST_SIGNAL_DOTS = 200
+_MOST_SIGNAL_POINTS_IN_SUM = 4000
+_MOST_STACKED_LABELS = 30
+_LABEL_LEVELS = 5
+_SUM_POINTS = 240  # enough for a smooth line
 
 
 def describe(view: FitView, row: int) -> str:
+    """Return the tooltip of a peak."""
     peaks = view.peaks
-    name = f"{peaks.formula[row]}, {view.ppm[row]:+z.2f} ppm" if peaks.formula[row] else "No formula"
-    lines = [name, f"m/z {peaks.mz[row]:.5f}, height {height_text(peaks.height[row])}", peaks.tags[row]]
-    return "\n".join(filter(None, lines))
+    lines = [
+        f"{peaks.formula[row]}, {view.ppm[row]:+z.2f} ppm" if peaks.formula[row] else "No formula",
+        f"m/z {peaks.mz[row]:.5f}, height {height_text(peaks.height[row])}",
+    ]
+    if peaks.tags[row]:
+        lines.append(peaks.tags[row])
+    return "\n".join(lines)
 
 
 class CloseUp(Plot):
-    """With a `residual` plot below it, it is the full view; without, a small one with no legend."""
+    """With a `residual` plot below it, this is the large view. Without, it is a small one that has no legend."""
 
     def __init__(self, residual: Plot | None = None) -> None:
-        super().__init__("" if residual else "Fit", "" if residual else MZ, INTENSITY, log=False)
-        self.name, self.residual, self.headroom = "peak fit", residual, 0.22
-        self.view: FitView | None = None
-        self.row, self.at_mz = -1, 0.0
-        self._trace = TraceLayer([], [])
-        self._focus, self._shading = (0.0, 0.0), Spans([], [])
-        self.y_limits, self.home = self._limits, self._centre
-        self.hover_text = lambda place: (
-            describe(self.view, row) if self.view and (row := self.dot_at(place)) >= 0 else ""
-        )
-        self.moved.connect(self._redraw)
         if residual:
+            super().__init__("", "", INTENSITY, log=False)
             self.hide_x_values()
+        else:
+            super().__init__("Fit", MZ, INTENSITY, log=False)
+        self.name = "peak fit"
+        self.residual = residual
+        self.headroom = 0.22  # for the labels
+        self.view: FitView | None = None
+        self.row = -1  # of the chosen peak
+        self.at_mz = 0.0  # the chosen m/z, whether or not a peak is there; 0 if nothing is chosen
+        self._group_range = (0.0, 0.0)  # the m/z of the first and the last component of the chosen group
+        self._group_shading = Spans([], [])
+        self._trace = TraceLayer([], [])
+        self.y_limits = self._y_limits
+        self.home = self._centre
+        self.hover_text = self._describe
+        self.moved.connect(self._redraw)
+
+    def _in_legend(self, name: str) -> str:
+        """Return the name for a layer. The small view has no legend, so there it is empty."""
+        return name if self.residual else ""
 
     def set_data(self, view: FitView, trace: tuple[Floats, Floats]) -> None:
-        self.view, self.row = view, -1
-        self._trace = TraceLayer(*trace, "ink", width=1.2)
+        self.view = view
+        self.row = -1
+        self._trace = TraceLayer(*trace, "ink", name=self._in_legend("signal"), width=1.2)
 
     def choose(self, row: int, at_mz: float = 0.0, stay: bool = False) -> None:
-        """Show a peak, or the place where none is. With `stay`, the view moves only if it must."""
+        """Show a peak, or for the row -1 an m/z that has none. With `stay`, the view moves only if it must."""
         if not self.view:
             return
-        is_same = row >= 0 and row == self.row
-        self.row, self.at_mz = row, float(self.view.peaks.mz[row]) if row >= 0 else at_mz
+        is_same_peak = row >= 0 and row == self.row
+        self.row = row
+        self.at_mz = float(self.view.peaks.mz[row]) if row >= 0 else at_mz
         if not self.at_mz:
             self.draw([], empty="Click a peak to see its fit.")
             return
         group = self.view.group_at(self.at_mz)
-        self._shading = Spans(
-            [group.low_mz],
-            [group.high_mz],
-            "grey",
-            name="group" * bool(self.residual and row >= 0),
-            alpha=0.13 * (row >= 0),
-            scales=False,
-        )
+        if row >= 0:
+            name = self._in_legend("group")
+            self._group_shading = Spans([group.low_mz], [group.high_mz], "grey", name=name, alpha=0.13, scales=False)
+        else:
+            self._group_shading = Spans([], [])
         mz = np.r_[self.view.peaks.mz[group.rows], self.at_mz]
-        self._focus = (float(mz.min()), float(mz.max()))
-        if (stay or is_same) and self.layers and self.x_range[0] < self.at_mz < self.x_range[1]:
+        self._group_range = (float(mz.min()), float(mz.max()))
+        left, right = self.x_range
+        if (stay or is_same_peak) and self.layers and left < self.at_mz < right:
             self._redraw()
         else:
             self._centre()
 
-    def _centre(self) -> None:
-        if self.view and self.at_mz:
-            (low, high), width = self._focus, float(self.view.shape.fwhm(np.array(self.at_mz)))
-            reach = max((high - low) / 2 + _MARGIN * width, (4 if self.residual else 3) * width)
-            self.gain, before = 1.0, self.x_range
-            self.show_x((low + high) / 2 - reach, (low + high) / 2 + reach)
-            if self.x_range == before:
-                self._redraw()
-
-    def _limits(self) -> tuple[float, float]:
-        """A giant at the edge of the view is cut off, so that the chosen group can be seen."""
-        if not self.view:
-            return 0, 1
-        (left, right), (low, high) = self.x_range, self._focus
-        top = float(self._trace.within(left, right).max(initial=0))
-        width = float(self.view.shape.fwhm(np.array(self.at_mz or 1.0)))
-        if left < low and high < right and right - left < high - low + 16 * width:
-            own = float(self._trace.within(low - width / 2, high + width / 2).max(initial=0))
-            top = min(top, 2 * own) or top
-        return top / 1e4 * self.is_log, top or 1
-
-    def _rows(self) -> Ints:
-        return self.view.rows_between(*self.x_range) if self.view else np.empty(0, int)
-
-    def dot_at(self, place: QPointF, reach: float = 12) -> int:
+    def dot_at(self, place: QPointF) -> int:
+        """Return the row of the component whose top is under the mouse, or -1."""
         if not self.view:
             return -1
-        rows = self._rows()
-        found = self.nearest(place, self.view.peaks.mz[rows], self.view.signal_height[rows], reach)
+        rows = self.view.rows_between(*self.x_range)
+        found = self.nearest(place, self.view.peaks.mz[rows], self.view.signal_height[rows])
         return int(rows[found]) if found >= 0 else -1
 
-    def _redraw(self) -> None:
-        if not (view := self.view) or not self.at_mz:
+    def _describe(self, place: QPointF) -> str:
+        row = self.dot_at(place)
+        return describe(self.view, row) if self.view and row >= 0 else ""
+
+    # The ranges of the axes
+
+    def _centre(self) -> None:
+        if not self.view or not self.at_mz:
             return
-        (left, right), rows, key = self.x_range, self._rows(), bool(self.residual)
-        mz, height, is_ion = view.peaks.mz, view.signal_height, view.is_ion
-        self._trace.name = "signal" * key
-        layers: list[Layer] = [self._shading, self._trace]
-        residual: list[Layer] = []
+        low, high = self._group_range
+        width = float(self.view.shape.fwhm(np.array(self.at_mz)))
+        least_reach = _LEAST_REACH if self.residual else _LEAST_REACH_WHEN_SMALL
+        reach = max((high - low) / 2 + _MARGIN * width, least_reach * width)
+        centre = (low + high) / 2
+        before = self.x_range
+        self.gain = 1.0
+        self.show_x(centre - reach, centre + reach)
+        if self.x_range == before:  # otherwise the move has redrawn it
+            self._redraw()
+
+    def _y_limits(self) -> tuple[float, float]:
+        """A much taller peak beside the chosen group is cut off at twice the group's height."""
+        if not self.view:
+            return 0, 1
+        left, right = self.x_range
+        low, high = self._group_range
+        top = self._trace.tallest_between(left, right)
+        width = float(self.view.shape.fwhm(np.array(self.at_mz or 1.0)))
+        if left < low and high < right and right - left < high - low + _CLOSE_VIEW * width:
+            top_of_group = self._trace.tallest_between(low - width / 2, high + width / 2)
+            if top_of_group > 0:
+                top = min(top, 2 * top_of_group)
+        bottom = top / _LOG_RANGE if self.is_log else 0.0
+        return bottom, top or 1
+
+    # Drawing
+
+    def _redraw(self) -> None:
+        view = self.view
+        if not view or not self.at_mz:
+            return
+        left, right = self.x_range
+        rows = view.rows_between(left, right)
+        layers: list[Layer] = [self._group_shading]
+        residual_layers: list[Layer] = []
         if len(rows) <= _MOST_COMPONENTS and left > 0:
-            near = slice(*np.searchsorted(self._trace.x, [left, right]))
-            x, y = (
-                self._trace.x[max(near.start - 1, 0) : near.stop + 1],
-                self._trace.y[max(near.start - 1, 0) : near.stop + 1],
-            )
-            others = rows[rows != self.row]
-            parts = [
-                (others[~is_ion[others]], "grey", "lobe, noise"),
-                (others[is_ion[others]], "green", "other"),
-                (rows[rows == self.row], "blue", "selected"),
-            ]
-            for chosen, shade, name in parts:
-                if len(chosen):
-                    layers.insert(
-                        -1,
-                        CurveLayer(
-                            *view.components(mz[chosen], height[chosen]), shade, name=name * key, width=1, fill=0.2
-                        ),
-                    )
-            fine = np.unique(np.r_[np.linspace(left, right, 240), mz[rows], x if len(x) < 4000 else []])
-            layers.append(CurveLayer(fine, view.total(fine, rows), "orange", name="sum" * key, width=1.8, alpha=0.9))
-            if len(x) < 200:
-                layers.append(Dots(x, y, "ink", size=3.2))
-            residual = [
+            in_view = self._trace.points_between(left, right, extra=1)
+            mz = self._trace.x[in_view]
+            signal = self._trace.y[in_view]
+            layers += self._component_curves(view, rows)
+            layers.append(self._trace)
+            layers.append(self._sum_curve(view, rows, mz))
+            if len(mz) < _MOST_SIGNAL_DOTS:
+                layers.append(Dots(mz, signal, "ink", size=3.2))
+            layers.append(self._component_dots(view, rows))
+            residual_layers = [
                 CurveLayer([left, right], [0, 0], "grey", width=1),
-                TraceLayer(x, y - view.total(x, rows), "pink", width=1.3),
+                TraceLayer(mz, signal - view.total(mz, rows), "pink", width=1.3),
             ]
-            shades = np.where(rows == self.row, "blue", np.where(is_ion[rows], "green", "grey"))
-            layers.append(Dots(mz[rows], height[rows], shades, size=9 if key else 6))
-        listed = view.ions.mz[slice(*np.searchsorted(view.ions.mz, [left, right]))]
-        if key and len(listed):
-            layers.append(Spans(listed, listed, "red", name="in mass list", shares=(0, 0.035), least=3))
-        named = rows[is_ion[rows] | (rows == self.row)]
-        first = int(next(iter(np.flatnonzero(named == self.row)), -1))
-        layers.append(
-            Labels(
-                mz[named],
-                height[named],
-                texts=view.names[named],
-                first=first,
-                avoid=self._trace if len(named) < 30 else None,
-                levels=5 if len(named) < 30 else 1,
-            )
-        )
+        else:
+            layers.append(self._trace)
+        first, stop = np.searchsorted(view.ions.mz, [left, right])
+        listed_mz = view.ions.mz[first:stop]
+        if self.residual and len(listed_mz):
+            layers.append(Spans(listed_mz, listed_mz, "red", name="in mass list", shares=(0, 0.035), least=3))
+        layers.append(self._labels(view, rows))
         self.draw(layers)
         if self.residual:
-            self.residual.draw(residual, empty="Zoom in to see the residual.")
+            self.residual.draw(residual_layers, empty="Zoom in to see the residual.")
             self.residual.show_x(left, right)
+
+    def _component_curves(self, view: FitView, rows: Ints) -> list[Layer]:
+        def curves(chosen: Ints, shade: str, name: str) -> list[Layer]:
+            if not len(chosen):
+                return []
+            mz, intensity = view.components(view.peaks.mz[chosen], view.signal_height[chosen])
+            return [CurveLayer(mz, intensity, shade, name=self._in_legend(name), width=1, fill=0.2)]
+
+        others = rows[rows != self.row]
+        return (
+            curves(others[~view.is_ion[others]], "grey", "lobe, noise")
+            + curves(others[view.is_ion[others]], "green", "other")
+            + curves(rows[rows == self.row], "blue", "selected")
+        )
+
+    def _sum_curve(self, view: FitView, rows: Ints, signal_mz: Floats) -> CurveLayer:
+        """Return the sum of the components. It passes through their tops, so that narrow ones are not missed."""
+        left, right = self.x_range
+        mz = np.r_[np.linspace(left, right, _SUM_POINTS), view.peaks.mz[rows]]
+        if len(signal_mz) < _MOST_SIGNAL_POINTS_IN_SUM:
+            mz = np.r_[mz, signal_mz]
+        mz = np.unique(mz)
+        return CurveLayer(mz, view.total(mz, rows), "orange", name=self._in_legend("sum"), width=1.8, alpha=0.9)
+
+    def _component_dots(self, view: FitView, rows: Ints) -> Dots:
+        shades = np.select([rows == self.row, view.is_ion[rows]], ["blue", "green"], "grey")
+        return Dots(view.peaks.mz[rows], view.signal_height[rows], shades, size=9 if self.residual else 6)
+
+    def _labels(self, view: FitView, rows: Ints) -> Labels:
+        named = rows[view.is_ion[rows] | (rows == self.row)]
+        chosen = np.flatnonzero(named == self.row)
+        are_few = len(named) < _MOST_STACKED_LABELS
+        return Labels(
+            view.peaks.mz[named],
+            view.signal_height[named],
+            texts=view.names[named],
+            first=int(chosen[0]) if len(chosen) else -1,
+            avoid=self._trace if are_few else None,
+            levels=_LABEL_LEVELS if are_few else 1,
+        )

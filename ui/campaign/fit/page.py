@@ -1,22 +1,25 @@
-"""Step 5: checking and mending the fit, peak by peak."""
+"""Step 5: checking and correcting the fit, peak by peak."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from PyQt6.QtCore import QPointF
+from PyQt6.QtCore import QPointF, QSignalBlocker
+from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QBoxLayout, QLineEdit, QSpinBox
 
 from orbitool.campaign.editing import group_edits
 from orbitool.campaign.editing.review import DONE
 from orbitool.campaign.views.chemistry import follow_series
-from orbitool.campaign.views.fit import KINDS, FitView, first_to_show, next_nominal
+from orbitool.campaign.views.fit import FitView, first_to_show, next_nominal
 from orbitool.notices import counted
 from orbitool.spectra.fitting.free_fit import MOST_COMPONENTS
 
 from ...common.feedback import feedback, guarded
 from ...common.keys import action
+from ...plots.canvas import Drag
 from ...plots.layers import CurveLayer, Dots, Labels, Spans, TraceLayer
-from ...plots.plot import MZ, Drag, Plot
+from ...plots.plot import MZ, Plot
 from ...widgets.basics import (
     Line,
     action_help,
@@ -38,9 +41,13 @@ from ..page import NOT_RUN, CampaignPage
 from .actions import PeakActions
 from .close_up import CloseUp, describe
 from .inspector import Inspector
-from .peak_table import REVIEW, PeakTableWidget
+from .peak_table import ALL_PEAKS, NO_PEAK_PASSES, REVIEW, PeakTableWidget
 from .settings import fit_settings
-from .source import FitSource, rows_of
+from .source import FitSource, ShownPeak, rows_of, selection_mz
+
+_PEAKS_TAB = 0
+_OVERVIEW_REACH = 5  # a click in the overview takes the tallest peak within so many pixels
+_COUNT_HELP = "Refit the selected peak's group (shaded) with this many components (1 to 9, + and -)."
 
 
 class FitPage(CampaignPage):
@@ -48,85 +55,96 @@ class FitPage(CampaignPage):
         super().__init__(model)
         self.view: FitView | None = None
         self.rows: list[int] = []  # the selected peaks, the current one first
-        self._place, self._group = -1, "CH2"  # in the table, where the current peak was last seen
-        self._followed: tuple[float, ...] | None = None
+        self._last_position = -1  # in the table, where the current peak was last seen
+        self._series_group = "CH2"  # what "Follow a series" suggests
+        self._shown_selection: tuple[float, ...] | None = None  # the model's selection, as this page last showed it
         self.source = FitSource(model, self._show, self.clear)
-        self.count = QSpinBox()
         self._make_plots()
-        self.peaks = PeakTableWidget(lambda: self.overview.x_range)
-        self.table, self.inspector = self.peaks.table, Inspector(model, self.zoom.setFocus)
-        self.table.picked.connect(lambda: self.choose(self.table.selected, self.table.current))
+        self.peaks = PeakTableWidget(in_view=lambda: self.overview.x_range)
         self.peaks.search.returnPressed.connect(guarded(self._go_to_match))
+        self.table = self.peaks.table
+        self.table.picked.connect(lambda: self.choose(self.table.selected, self.table.current))
+        self.inspector = Inspector(model, assigned=self.zoom.setFocus)
         self.inspector.isotopes.clicked.connect(self._go_to_isotopologue)
-        self.edits = PeakActions(self, model, lambda: self.view, lambda: self.rows)
-        self.name, self.facts = label(role="heading"), Line(role="muted")
+        self.edits = PeakActions(self, model, view=lambda: self.view, rows=lambda: self.rows)
+        self.name = label(role="heading")
+        self.facts = Line(role="muted")
         self.settings = fit_settings(self)
-        fit = panel(column(row(self.name, (self.facts, 1), spacing=10), (self.zoom, 9), (self.residual, 4), spacing=2))
-        below = split("fit below", (self.inspector.isotopes, 1), (self.inspector.series, 1))
-        plots = split("fit plots", (self.overview, 11), (fit, 35), (below, 15), down=True)
-        self.tabs = tabs(
-            ("Peaks", split("fit side", (self.peaks, 13), (self.inspector, 7), down=True)), ("Settings", self.settings)
-        )
-        self.setLayout(row(split("fit", (panel(column(self._tools(), (plots, 1))), 62), (self.tabs, 38))))
+        self._make_keys()
+        self._lay_out()
         self.focus_on(self.zoom)
 
     def _make_plots(self) -> None:
-        self.overview, self.residual = Plot("", "", "Intensity", log=True), Plot("", MZ, "Residual")
-        self.zoom = CloseUp(self.residual)
-        self.overview.name, self.overview.headroom, self.residual.from_zero = "spectrum", 0.25, False
+        self.overview = Plot("", "", "Intensity", log=True)
+        self.overview.name = "spectrum"
+        self.overview.headroom = 0.25  # for the labels
+        self.overview.hover_text = self._describe_in_overview
         self.overview.clicked.connect(lambda place: self.choose([self._tallest_at(place)]))
-        self.overview.hover_text = lambda place: (
-            describe(self.view, at) if self.view and (at := self._tallest_at(place)) >= 0 else ""
-        )
-        self.overview.moved.connect(lambda: self.peaks.refilter() if self.peaks.follows.isChecked() else None)
-        self.residual.moved.connect(lambda: self.zoom.show_x(*self.residual.x_range))
-        self.residual.home = self.zoom.home
-        self.zoom.moved.connect(self._mark_overview)
-        self.zoom.clicked.connect(self._click)
-        self.zoom.double_clicked.connect(guarded(self._add_at))
+        self.overview.moved.connect(self._on_overview_moved)
+        self.residual = Plot("", MZ, "Residual")
+        self.residual.from_zero = False
+        self.zoom = CloseUp(self.residual)
         self.zoom.start_drag = self._drag_component
+        self.zoom.moved.connect(self._mark_overview)
+        self.zoom.clicked.connect(self._on_zoom_clicked)
+        self.zoom.double_clicked.connect(guarded(self._add_component))
+        self.residual.home = self.zoom.home
+        self.residual.moved.connect(lambda: self.zoom.show_x(*self.residual.x_range))
 
-    def _tools(self) -> QBoxLayout:
-        local = partial(action, self, local=True)
-        steps = [local("Previous peak", lambda: self.step(-1)), local("Next peak", lambda: self.step(1))]
-        local("Previous nominal mass", lambda: self._step_nominal(-1))
-        local("Next nominal mass", lambda: self._step_nominal(1))
-        local("One component more", lambda: self.edits.set_count(self.count.value() + 1))
-        local("One component fewer", lambda: self.edits.set_count(self.count.value() - 1))
-        for count in range(1, 10):
-            local(counted(count, "component"), partial(self.edits.set_count, count), str(count))
-        local(
-            "Type a formula",
-            lambda: self._type_in(self.inspector.entry),
-        )
-        local(
-            "Search",
-            lambda: self._type_in(self.peaks.search),
-        )
-        review, done = local("Next to review", self.review), local("Done, and next", self._done)
-        more = [*self.edits.others, None, local("Follow a series…", self._follow)]
-        self.table.menu_actions = self.zoom.menu_actions = [*more, None, *self.edits.tags]
+    def _action(self, title: str, slot: Callable[[], object], keys: str = "") -> QAction:
+        """Make an action whose keys work on this page only. Most keys are listed, by title, in common/keys.py."""
+        return action(self, title, slot, keys, local=True)
+
+    def _make_keys(self) -> None:
+        """Make the actions that have no button and no entry in a menu."""
+        self._action("Previous nominal mass", lambda: self._step_nominal(-1))
+        self._action("Next nominal mass", lambda: self._step_nominal(1))
+        self._action("One component more", lambda: self.edits.set_count(self.count.value() + 1))
+        self._action("One component fewer", lambda: self.edits.set_count(self.count.value() - 1))
+        for digit in "123456789":
+            self._action(counted(int(digit), "component"), partial(self.edits.set_count, int(digit)), keys=digit)
+        self._action("Type a formula", lambda: self._type_in(self.inspector.entry))
+        self._action("Search", lambda: self._type_in(self.peaks.search))
+
+    def _make_tools(self) -> QBoxLayout:
+        back = self._action("Previous peak", lambda: self.step(-1))
+        forward = self._action("Next peak", lambda: self.step(1))
+        review = self._action("Next to review", self.review)
+        done = self._action("Done, and next", self._tag_done_and_step)
+        peak_menu = [*self.edits.others, None, self._action("Follow a series…", self._follow_series)]
+        self.table.menu_actions = [*peak_menu, None, *self.edits.tags]
+        self.zoom.menu_actions = self.table.menu_actions
+        self.count = QSpinBox()
         self.count.setRange(1, MOST_COMPONENTS)
         self.count.setKeyboardTracking(False)
-        self.count.setToolTip(
-            tip("Refit the selected peak's group (shaded) with this many components (1 to 9, + and -).")
-        )
+        self.count.setToolTip(tip(_COUNT_HELP))
         self.count.valueChanged.connect(guarded(self.edits.set_count))
-        self.review_button = button(
-            "Review", review.trigger, "Go through the doubtful fits, worst first (R).", "primary"
-        )
+        review_help = "Go through the doubtful fits, worst first (R)."
+        self.review_button = button("Review", review.trigger, review_help, role="primary")
         return row(
-            icon_button("left", steps[0]),
-            icon_button("right", steps[1]),
+            icon_button("left", back),
+            icon_button("right", forward),
             label(" Components"),
             self.count,
-            menu_button("Tag", self.edits.tags, "A second time takes the tag off."),
-            menu_button("Peak", more),
+            menu_button("Tag", self.edits.tags, "Choose a tag a second time to take it off."),
+            menu_button("Peak", peak_menu),
             None,
             button("Done", done.trigger, action_help(done)),
             self.review_button,
             spacing=4,
         )
+
+    def _lay_out(self) -> None:
+        heading = row(self.name, (self.facts, 1), spacing=10)
+        fit = panel(column(heading, (self.zoom, 9), (self.residual, 4), spacing=2))
+        below = split("fit below", (self.inspector.isotopes, 1), (self.inspector.series, 1))
+        plots = split("fit plots", (self.overview, 11), (fit, 35), (below, 15), down=True)
+        main = panel(column(self._make_tools(), (plots, 1)))
+        side = split("fit side", (self.peaks, 13), (self.inspector, 7), down=True)
+        self.tabs = tabs(("Peaks", side), ("Settings", self.settings))
+        self.setLayout(row(split("fit", (main, 62), (self.tabs, 38))))
+
+    # Showing the fit and the selection
 
     def refresh(self) -> None:
         super().refresh()
@@ -135,88 +153,111 @@ class FitPage(CampaignPage):
             return
         self.source.refresh()
         if self.view and not self.source.is_pending:
-            self._follow_model(stay=self._followed == self.model.chosen_mz)
+            self._show_selection(stay=self._shown_selection == self.model.chosen_mz)
 
     def clear(self, why: str) -> None:
-        self.view = self.peaks.view = self.zoom.view = None
-        self.rows, self.table.empty = [], ""
+        self.view = None
+        self.peaks.view = None
+        self.zoom.view = None
+        self.rows = []
+        self.table.empty = ""
         self.name.clear()
         self.facts.setText("")
         super().clear(why)
 
     def _show(self, view: FitView) -> None:
-        is_first, self.view, trace, model = self.view is None, view, self.source.trace, self.model
-        self.zoom.set_data(view, trace)
-        self.table.empty = "No peak passes the filters."
+        is_first = self.view is None
+        self.view = view
+        self.zoom.set_data(view, self.source.trace)
+        self.table.empty = NO_PEAK_PASSES
         self.peaks.show_peaks(view)
         ions = np.flatnonzero(view.is_ion)
         names = Labels(view.peaks.mz[ions], view.signal_height[ions], "muted", texts=view.names[ions])
-        self.overview.draw([TraceLayer(*trace, "muted", width=1), names])
+        self.overview.draw([TraceLayer(*self.source.trace, "muted", width=1), names])
         self.review_button.setText(f"Review {len(view.queue):,}" if len(view.queue) else "All reviewed")
         if is_first:
             self.overview.show_all()
-        if not model.chosen_mz and len(ions):
-            model.chosen_mz = (float(view.peaks.mz[first_to_show(view)]),)
-        self._follow_model(stay=not is_first)
+        if not self.model.chosen_mz and len(ions):
+            self.model.chosen_mz = (float(view.peaks.mz[first_to_show(view)]),)
+        self._show_selection(stay=not is_first)
 
     def choose(self, rows: list[int], current: int = -1, stay: bool = False) -> None:
+        """Select these peaks. With `stay`, the close-up moves only if it must."""
         if self.view and rows and rows[0] >= 0:
-            self.model.chosen_mz = tuple(self.view.peaks.mz[sorted(rows, key=lambda peak: peak != current)].tolist())
-            self._follow_model(stay)
+            self.model.chosen_mz = selection_mz(self.view, rows, current)
+            self._show_selection(stay=stay)
 
-    def _follow_model(self, stay: bool) -> None:
-        if not (view := self.view):
+    def _go_to(self, mz: float) -> None:
+        self.model.chosen_mz = (mz,)
+        self._show_selection(stay=False)
+
+    def _show_selection(self, stay: bool) -> None:
+        view = self.view
+        if not view:
             return
-        self._followed = chosen = self.model.chosen_mz
-        self.rows, at_mz = rows_of(view, chosen), next(iter(chosen), 0.0)
+        chosen_mz = self.model.chosen_mz
+        self._shown_selection = chosen_mz
+        self.rows = rows_of(view, chosen_mz)
         peak = self.rows[0] if self.rows else -1
+        at_mz = chosen_mz[0] if chosen_mz else 0.0
         if set(self.rows) != set(self.table.selected):
             self.table.select(self.rows, peak)
-        self._place = int(next(iter(np.flatnonzero(self.table.rows == peak)), self._place))
-        self.zoom.choose(peak, at_mz, stay)
+        positions = np.flatnonzero(self.table.rows == peak)
+        if len(positions):
+            self._last_position = int(positions[0])
+        self.zoom.choose(peak, at_mz, stay=stay)
         self._mark_overview()
-        self.inspector.show_peak(view, self.source.trace, peak, at_mz)
-        self.count.blockSignals(True)
-        self.count.setValue(len(view.group_at(view.peaks.mz[peak]).rows) if peak >= 0 else 1)
-        self.count.blockSignals(False)
         self.count.setEnabled(peak >= 0)
-        if peak < 0:
+        if peak >= 0:
+            self.inspector.show_peak(ShownPeak(view=view, trace=self.source.trace, row=peak))
+            self._show_count(len(view.group_at(view.peaks.mz[peak]).rows))
+            self.name.setText(view.peaks.formula[peak] or f"m/z {view.peaks.mz[peak]:.5f}")
+            self.facts.setText(_facts_of(view, self.rows))
+        else:
+            self.inspector.show_no_peak(at_mz)
+            self._show_count(1)
             self.name.setText(f"m/z {at_mz:.5f}" if at_mz else "")
             self.facts.setText("This spectrum has no peak here. Double-click to fit one.")
-            return
-        self.name.setText(view.peaks.formula[peak] or f"m/z {view.peaks.mz[peak]:.5f}")
-        facts = [f"and {len(self.rows) - 1:,} more selected"] * (len(self.rows) > 1)
-        if view.reasons[peak]:
-            facts.append(f"To review: {view.reasons[peak]}")
-        else:
-            facts += [f"{view.ppm[peak]:+z.2f} ppm"] * bool(view.peaks.formula[peak])
-            facts += [f"height {height_text(view.peaks.height[peak])}", view.peaks.tags[peak]]
-        self.facts.setText(" · ".join(filter(None, [*facts, "not in the mass list" * (not view.is_listed[peak])])))
+
+    def _show_count(self, n_components: int) -> None:
+        with QSignalBlocker(self.count):  # its signal would start a refit
+            self.count.setValue(n_components)
 
     def _mark_overview(self) -> None:
-        if view := self.view:
+        if self.view:
             low, high = self.zoom.x_range
-            marks = Dots(view.peaks.mz[self.rows], view.signal_height[self.rows], "blue", size=6)
-            self.overview.draw_over([Spans([low], [high], "blue", alpha=0.45, least=3), marks])
+            selected = Dots(self.view.peaks.mz[self.rows], self.view.signal_height[self.rows], "blue", size=6)
+            self.overview.draw_over([Spans([low], [high], "blue", alpha=0.45, least=3), selected])
+
+    # Going from peak to peak
 
     def step(self, step: int) -> None:
-        """Follow the table's order. If the peak has left the table, go on from where it was."""
-        if not self.view or not len(shown := self.table.rows):
+        """Go to the next (1) or the previous (-1) peak in the table."""
+        listed = self.table.rows
+        if not self.view or not len(listed):
             return
-        if not self.rows or self.rows[0] not in shown:
-            mz = self.view.peaks.mz[shown]
-            is_by_mz = self.peaks.kind.currentText() != REVIEW and (np.diff(mz) >= 0).all()
-            place = (int(np.searchsorted(mz, self.zoom.at_mz)) if is_by_mz else self._place) - (step < 0)
+        if self.rows and self.rows[0] in listed:
+            position = int(np.flatnonzero(listed == self.rows[0])[0]) + step
         else:
-            place = int(np.flatnonzero(shown == self.rows[0])[0]) + step
-        self.choose([int(shown[np.clip(place, 0, len(shown) - 1)])])
+            position = self._position_after_unlisted(self.view)
+            if step < 0:
+                position -= 1
+        self.choose([int(listed[np.clip(position, 0, len(listed) - 1)])])
+
+    def _position_after_unlisted(self, view: FitView) -> int:
+        """Return where the table goes on, when the current peak is not in it, or is no longer."""
+        mz = view.peaks.mz[self.table.rows]
+        is_sorted_by_mz = self.peaks.kind.currentText() != REVIEW and (np.diff(mz) >= 0).all()
+        return int(np.searchsorted(mz, self.zoom.at_mz)) if is_sorted_by_mz else self._last_position
 
     def _step_nominal(self, step: int) -> None:
-        if view := self.view:
-            self.choose([next_nominal(view.peaks.mz, view.peaks.height, self.table.rows, self.zoom.at_mz, step)])
+        if self.view:
+            peaks = self.view.peaks
+            self.choose([next_nominal(peaks.mz, peaks.height, self.table.rows, self.zoom.at_mz, step)])
 
     def review(self) -> None:
-        self.tabs.setCurrentIndex(0)
+        """List the doubtful fits and go to the worst. If they are listed already, go to the next."""
+        self.tabs.setCurrentIndex(_PEAKS_TAB)
         if self.peaks.kind.currentText() == REVIEW:
             self.step(1)
         else:
@@ -225,78 +266,124 @@ class FitPage(CampaignPage):
         if self.view and not len(self.view.queue):
             feedback.say("No fit in this spectrum is left to review.")
 
-    def _done(self) -> None:
-        if (view := self.view) and self.rows:
-            rows = [peak for peak in self.rows if DONE not in view.peaks.tags[peak].split()]
-            self.edits.tag(view, rows, DONE * bool(rows))
+    def _tag_done_and_step(self) -> None:
+        if self.view:
+            not_done = [peak for peak in self.rows if DONE not in self.view.peaks.tags[peak].split()]
+            if not_done:
+                self.edits.tag(self.view, not_done, DONE)
         self.step(1)
 
-    def _follow(self) -> None:
+    def _follow_series(self) -> None:
+        view = self.view
+        if not view or not self.rows:
+            return
         question = "Select the peaks that differ from this one by multiples of the group:"
-        if (view := self.view) and self.rows and (group := ask_text(self, "Follow a series", question, self._group)):
-            ions = np.flatnonzero(view.is_ion | (np.arange(len(view.peaks)) == self.rows[0]))
-            start = int(np.searchsorted(ions, self.rows[0]))
-            members = ions[follow_series(view.peaks.mz[ions], start, group, view.preset.rules.tolerance_ppm)]
-            self._group = group
-            self.peaks.show_series(view.peaks.mz[members], group)
-            self.choose(members.tolist(), self.rows[0], stay=True)
-            feedback.say(
-                f"The series of {group} has {counted(len(members), 'peak')}. Choose {KINDS[0]} to list all again."
-            )
+        group = ask_text(self, "Follow a series", question, self._series_group)
+        if not group:
+            return
+        current = self.rows[0]
+        searched = np.union1d(np.flatnonzero(view.is_ion), [current])  # the current peak may be noise or a lobe
+        start = int(np.searchsorted(searched, current))
+        members = searched[follow_series(view.peaks.mz[searched], start, group, view.preset.rules.tolerance_ppm)]
+        self._series_group = group
+        self.peaks.show_series(view.peaks.mz[members], group)
+        self.choose(members.tolist(), current, stay=True)
+        feedback.say(
+            f"The series of {group} has {counted(len(members), 'peak')}. Choose {ALL_PEAKS} to list all again."
+        )
 
     def _type_in(self, line: QLineEdit) -> None:
-        self.tabs.setCurrentIndex(0)
+        self.tabs.setCurrentIndex(_PEAKS_TAB)
         line.setFocus()
         line.selectAll()
 
     def _go_to_match(self) -> None:
-        """With no match, go to where the formula or the m/z would be."""
-        text = self.peaks.search.text().strip()
+        """Go to the first peak that the search finds. If it finds none, go to where the formula or m/z would be."""
         if len(self.table.rows) or not self.view:
             self.choose(self.table.rows[:1].tolist())
         else:
-            self.model.chosen_mz = (read_mz(text, self.view.preset.polarity),)
+            mz = read_mz(self.peaks.search.text().strip(), self.view.preset.polarity)
             self.peaks.search.clear()
-            self._follow_model(stay=False)
+            self._go_to(mz)
         self.zoom.setFocus()
+
+    # The mouse
 
     def _go_to_isotopologue(self, place: QPointF) -> None:
         plot = self.inspector.isotopes
-        if 0 <= (panel_number := round(plot.x_at(place))) < len(plot.mz):
-            self.model.chosen_mz = (plot.mz[panel_number],)
-            self._follow_model(stay=False)
+        panel_number = round(plot.x_at(place))
+        if 0 <= panel_number < len(plot.mz):
+            self._go_to(plot.mz[panel_number])
 
     def _tallest_at(self, place: QPointF) -> int:
-        if not (view := self.view):
+        """Return the tallest peak near the mouse in the overview, or -1."""
+        if not self.view:
             return -1
-        rows = np.arange(*np.searchsorted(view.peaks.mz, [self.overview.x_at(place + QPointF(k, 0)) for k in (-5, 5)]))
-        return int(rows[view.peaks.height[rows].argmax()]) if len(rows) else -1
+        reach = QPointF(_OVERVIEW_REACH, 0)
+        edges = [self.overview.x_at(place - reach), self.overview.x_at(place + reach)]
+        first, stop = np.searchsorted(self.view.peaks.mz, edges)
+        if first == stop:
+            return -1
+        return int(first + self.view.peaks.height[first:stop].argmax())
 
-    def _click(self, place: QPointF) -> None:
-        if view := self.view:
-            dot, mz = self.zoom.dot_at(place), self.zoom.x_at(place)
-            self.choose([dot] if dot >= 0 else rows_of(view, [mz]), stay=True)
+    def _describe_in_overview(self, place: QPointF) -> str:
+        peak = self._tallest_at(place)
+        return describe(self.view, peak) if self.view and peak >= 0 else ""
 
-    def _add_at(self, place: QPointF) -> None:
+    def _on_overview_moved(self) -> None:
+        if self.peaks.follows.isChecked():
+            self.peaks.refilter()
+
+    def _on_zoom_clicked(self, place: QPointF) -> None:
+        if self.view:
+            dot = self.zoom.dot_at(place)
+            rows = [dot] if dot >= 0 else rows_of(self.view, [self.zoom.x_at(place)])
+            self.choose(rows, stay=True)
+
+    def _add_component(self, place: QPointF) -> None:
         if self.view:
             mz = self.zoom.x_at(place)
-            self.edits.refit("adding a component", group_edits.add_component, mz, then_at=mz)
+            self.edits.refit("adding a component", group_edits.add_component, mz, select_mz=mz)
+
+    def _move_component(self, old_mz: float, new_mz: float) -> None:
+        self.edits.refit("moving a component", group_edits.move_component, old_mz, new_mz, select_mz=new_mz)
 
     def _drag_component(self, start: QPointF) -> Drag | None:
-        if not (view := self.view) or (peak := self.zoom.dot_at(start)) < 0:
+        """Return a drag that moves the component under the mouse, if there is one."""
+        view = self.view
+        peak = self.zoom.dot_at(start)
+        if not view or peak < 0:
             return None
-        old, height = float(view.peaks.mz[peak]), view.signal_height[[peak]]
+        old_mz = float(view.peaks.mz[peak])
 
         def drag(place: QPointF, is_last: bool) -> None:
-            mz = old + self.zoom.x_at(place) - self.zoom.x_at(start)
-            self.zoom.draw_over(
-                []
-                if is_last or mz <= 1
-                else [CurveLayer(*view.components(np.array([mz]), height), "blue", dashed=True)]
-            )
+            mz = old_mz + self.zoom.x_at(place) - self.zoom.x_at(start)
             if is_last:
-                guarded(
-                    lambda: self.edits.refit("moving a component", group_edits.move_component, old, mz, then_at=mz)
-                )()
+                self.zoom.draw_over([])
+                guarded(self._move_component)(old_mz, mz)
+            elif mz > 1:
+                outline = view.components(np.array([mz]), view.signal_height[[peak]])
+                self.zoom.draw_over([CurveLayer(*outline, "blue", dashed=True)])
+            else:
+                self.zoom.draw_over([])
 
         return drag
+
+
+def _facts_of(view: FitView, rows: list[int]) -> str:
+    """Return the line above the close-up, about the first of the selected peaks."""
+    peak = rows[0]
+    facts = []
+    if len(rows) > 1:
+        facts.append(f"and {len(rows) - 1:,} more selected")
+    if view.reasons[peak]:
+        facts.append(f"To review: {view.reasons[peak]}")
+    else:
+        if view.peaks.formula[peak]:
+            facts.append(f"{view.ppm[peak]:+z.2f} ppm")
+        facts.append(f"height {height_text(view.peaks.height[peak])}")
+        if view.peaks.tags[peak]:
+            facts.append(view.peaks.tags[peak])
+    if not view.is_listed[peak]:
+        facts.append("not in the mass list")
+    return " · ".join(facts)

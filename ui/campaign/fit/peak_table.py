@@ -1,13 +1,13 @@
-"""The table of fitted peaks with its filters."""
+"""The table of fitted peaks, with its filters."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from PyQt6.QtWidgets import QGridLayout, QLineEdit, QWidget
+from PyQt6.QtWidgets import QGridLayout, QWidget
 
-from orbitool.arrays import Floats
+from orbitool.arrays import Floats, Ints
 from orbitool.campaign.editing.review import DONE, FAIL
 from orbitool.campaign.views.chemistry import mass_defect
 from orbitool.campaign.views.fit import KINDS, FitView, PeakFilter
@@ -15,128 +15,146 @@ from orbitool.chemistry.formula.formula import Formula
 from orbitool.errors import InputError
 
 from ...common.feedback import feedback
+from ...common.remedies import in_window
 from ...widgets.basics import Choice, Line, button, check, column, field, label, mark_wrong, panel, row
 from ...widgets.table import Column, TableWidget
 from ...widgets.values import height_text, read_number, read_range
 from .source import rows_of
 
+ALL_PEAKS = KINDS[0]
 REVIEW = KINDS[1]
+NO_PEAK_PASSES = "No peak passes the filters."
+_SERIES_INDEX = len(KINDS)  # in the list of kinds, a series that the user follows comes after the usual ones
 
 
-def _heights(text: str) -> tuple[float, float]:
+def _read_heights(text: str) -> tuple[float, float]:
+    """Read a range, or a single number as the lowest height."""
     try:
         return read_number(text), np.inf
     except InputError:
         return read_range(text)
 
 
-def _group(text: str) -> str:
-    Formula.parse(text)
+def _read_group(text: str) -> str:
+    Formula.parse(text)  # raises InputError if it is no formula
     return text
 
 
+# How each further filter is read, by its name in PeakFilter
+_READERS: dict[str, Callable[[str], Any]] = {
+    "height": _read_heights,
+    "defect": read_range,
+    "group": _read_group,
+    "tag": str,
+}
+
+
 class PeakTableWidget(QWidget):
-    """`in_view` gives the m/z range of the plot that the table may follow."""
+    """`in_view` gives the m/z range of the overview, to which the user can limit the table."""
 
     def __init__(self, in_view: Callable[[], tuple[float, float]]) -> None:
         super().__init__()
         self.view: FitView | None = None
         self._in_view = in_view
-        self._series: list[float] = []
-        self.table, self.count = TableWidget("peaks", "No peak passes the filters."), Line(role="muted")
+        self._series_mz: list[float] = []
+        self.table = TableWidget("peaks", NO_PEAK_PASSES)
+        self.count = Line(role="muted")
         self.kind = Choice(KINDS, self.refilter, "Which peaks are listed. The arrow keys step through these.")
         self.search = field("Formula, m/z or tag", "Enter goes to the first match (Ctrl+F).")
         self.search.setClearButtonEnabled(True)
         self.search.textChanged.connect(self.refilter)
+        self._further_filters = self._make_further_filters()
+        self._further_filters.hide()
+        self.more = button("Filters", self._fold_or_unfold, "Further filters. They apply only while they are shown.")
+        self.more.setCheckable(True)
+        tools = row(self.kind, (self.search, 1), self.more, spacing=4)
+        self.setLayout(column(tools, self._further_filters, (self.table, 1), self.count, spacing=4))
+
+    def _make_further_filters(self) -> QWidget:
         self.follows = check("Only what the overview shows", self.refilter)
-        self.fields: dict[str, tuple[QLineEdit, Callable[[str], Any]]] = {
-            "height": (field("e.g. 1e4 to 1e6", "The lowest height, or a range."), _heights),
-            "defect": (field("e.g. -0.1 to 0.2", "A range of mass defect."), read_range),
-            "group": (field("e.g. NO3", "The formula must hold at least these atoms."), _group),
-            "tag": (field("e.g. done", "The peak must have one of these tags."), str),
+        self.fields = {
+            "height": field("e.g. 1e4 to 1e6", "The lowest height, or a range."),
+            "defect": field("e.g. -0.1 to 0.2", "A range of mass defect."),
+            "group": field("e.g. NO3", "The formula must hold at least these atoms."),
+            "tag": field("e.g. done", "The peak must have one of these tags."),
         }
         grid = QGridLayout()
         grid.setContentsMargins(0, 0, 0, 0)
-        for k, (name, (line, _)) in enumerate(self.fields.items()):
-            grid.addWidget(label(name.title()), k // 2, k % 2 * 2)
-            grid.addWidget(line, k // 2, k % 2 * 2 + 1)
+        for number, (name, line) in enumerate(self.fields.items()):
+            grid_row, side = divmod(number, 2)  # two in a row, each after its title
+            grid.addWidget(label(name.title()), grid_row, 2 * side)
+            grid.addWidget(line, grid_row, 2 * side + 1)
             line.editingFinished.connect(self.refilter)
-        grid.addWidget(self.follows, 2, 0, 1, 4)
-        self._more = panel(grid)
-        self._more.hide()
-        self.more = button("Filters", self._unfold, "Further filters. They hold while they are shown.")
-        self.more.setCheckable(True)
-        self.setLayout(
-            column(
-                row(self.kind, (self.search, 1), self.more, spacing=4),
-                self._more,
-                (self.table, 1),
-                self.count,
-                spacing=4,
-            )
-        )
+        grid.addWidget(self.follows, grid.rowCount(), 0, 1, grid.columnCount())
+        return panel(grid)
 
-    def _unfold(self) -> None:
-        self._more.setVisible(self.more.isChecked())
+    def _fold_or_unfold(self) -> None:
+        self._further_filters.setVisible(self.more.isChecked())
         self.refilter()
 
-    def _filter(self) -> PeakFilter:
-        chosen = PeakFilter(KINDS[min(self.kind.currentIndex(), len(KINDS) - 1)], self.search.text())
+    def _read_filter(self) -> PeakFilter:
+        kind = KINDS[min(self.kind.currentIndex(), len(KINDS) - 1)]
+        chosen = PeakFilter(kind=kind, text=self.search.text())
         if not self.more.isChecked():
             return chosen
-        for name, (line, read) in self.fields.items():
+        for name, line in self.fields.items():
             try:
-                chosen = replace(chosen, **{name: read(line.text())}) if line.text().strip() else chosen
-                mark_wrong(line, False)
+                if line.text().strip():
+                    chosen = replace(chosen, **{name: _READERS[name](line.text())})
+                mark_wrong(line, is_wrong=False)
             except InputError as error:
-                mark_wrong(line, True)
-                feedback.say(f"This filter is not used. {error}")
-        return replace(chosen, mz=self._in_view() if self.follows.isChecked() else None)
+                mark_wrong(line, is_wrong=True)
+                feedback.say(f"This filter is not used. {in_window(error)}")
+        if self.follows.isChecked():
+            chosen = replace(chosen, mz=self._in_view())
+        return chosen
 
-    def _shown(self, view: FitView) -> np.ndarray:
-        passes = self._filter().passes(view)
-        if self.kind.currentIndex() == len(KINDS):
-            passes &= np.isin(np.arange(len(passes)), rows_of(view, self._series))
+    def _filter_and_count(self, view: FitView) -> Ints:
+        """Return the rows that pass the filters, and say below the table how many they are."""
+        passes = self._read_filter().passes(view)
+        if self.kind.currentIndex() == _SERIES_INDEX:
+            passes &= np.isin(np.arange(len(passes)), rows_of(view, self._series_mz))
         is_review = self.kind.currentText() == REVIEW
         rows = view.queue[passes[view.queue]] if is_review else np.flatnonzero(passes)
-        self.count.setText(f"{len(rows):,} of {len(view.peaks):,} peaks{', worst first' * is_review}")
+        count = f"{len(rows):,} of {len(view.peaks):,} peaks"
+        self.count.setText(f"{count}, worst first" if is_review else count)
         return rows
 
     def refilter(self) -> None:
         if self.view:
-            self.table.show_rows(self._shown(self.view))
+            self.table.show_rows(self._filter_and_count(self.view))
 
     def clear_filters(self, kind: str) -> None:
+        """List all peaks of one kind, unsorted."""
         self.kind.setCurrentText(kind)
         self.more.setChecked(False)
         self.search.clear()
         self.table.header.setSortIndicator(-1, self.table.header.sortIndicatorOrder())
-        self._unfold()
+        self._fold_or_unfold()
 
     def show_series(self, mz: Floats, group: str) -> None:
-        """List only these peaks, under a further choice of kind."""
-        self._series = mz.tolist()
-        self.kind.removeItem(len(KINDS))
-        self.kind.addItem(name := f"Series of {group}")
-        self.clear_filters(name)
+        """List only these peaks. They become a further entry in the list of kinds."""
+        self._series_mz = mz.tolist()
+        kind = f"Series of {group}"
+        self.kind.removeItem(_SERIES_INDEX)
+        self.kind.addItem(kind)
+        self.clear_filters(kind)
 
     def show_peaks(self, view: FitView) -> None:
-        self.view, peaks = view, view.peaks
+        self.view = view
+        peaks = view.peaks
         columns = [
             Column("m/z", peaks.mz, ".5f"),
             Column("Height", peaks.height, height_text),
             Column("Formula", peaks.formula),
-            Column("ppm", view.ppm, "+z.1f", "Measured minus theoretical m/z"),
+            Column("ppm", view.ppm, "+z.1f", help="Measured minus theoretical m/z"),
             Column("Tags", peaks.tags),
+            Column("Area", view.shape.area(peaks.mz, peaks.height), "g", is_hidden=True),
+            Column("Mass defect", mass_defect(peaks.mz), "g", is_hidden=True),
+            Column("DBE", view.composition.dbe, "g", is_hidden=True),
+            Column("Candidates", peaks.candidates, is_hidden=True),
+            Column("To review", view.reasons, is_hidden=True),
+            Column("In mass list", np.where(view.is_listed, "yes", "no"), is_hidden=True),
         ]
-        unseen = {
-            "Area": (view.shape.area(peaks.mz, peaks.height), "g"),
-            "Mass defect": (mass_defect(peaks.mz), "g"),
-            "DBE": (view.composition.dbe, "g"),
-            "Candidates": (peaks.candidates, ""),
-            "To review": (view.reasons, ""),
-            "In mass list": (np.where(view.is_listed, "yes", "no"), ""),
-        }
-        columns += [Column(title, values, form, is_hidden=True) for title, (values, form) in unseen.items()]
         tints = np.select([~view.is_ion, view.verdict == DONE, view.verdict == FAIL], ["grey", "green", "red"], "")
-        self.table.fill(columns, tints, self._shown(view))
+        self.table.fill(columns, tints, shown=self._filter_and_count(view))

@@ -1,10 +1,9 @@
 """The settings of the free fit and of formula assignment."""
 
-from orbitool.readers.tables.lists import read_calibrants
-
 from ...widgets.basics import button
 from ...widgets.form import Form, Setting
-from ..page import CampaignPage, one_per_row
+from ..page import CampaignPage
+from ..parts.ion_setting import ion_setting
 
 
 def fit_settings(page: CampaignPage) -> Form:
@@ -20,11 +19,11 @@ def fit_settings(page: CampaignPage) -> Form:
         Setting("formulas.charge", "Charges"),
         Setting("formulas.typical_o_to_c", "Typical O/C"),
         Setting("formulas.typical_h_to_c", "Typical H/C"),
-        Setting("formulas.known_ions", "Known ions", "", ("Ion",), lambda path: one_per_row(read_calibrants(path))),
+        ion_setting("formulas.known_ions", "Known ions"),
         Setting("formulas.nitrogen_rule", "Nitrogen rule (no radicals)"),
         Setting("formulas.check_isotopes", "Check isotope ratios"),
         Setting("formulas.oxidised_heteroatoms", "Expect N and S oxidised"),
         button("Back to the preset's rules", lambda: page.model.change("resetting the rules", {"formulas": {}})),
     )
-    form.setMaximumWidth(2000)
+    form.setMaximumWidth(2000)  # a form has a fixed width, but this one fills its tab
     return form

@@ -18,7 +18,7 @@ class ChemistryPage(CampaignPage):
     def __init__(self, model: CampaignModel) -> None:
         super().__init__(model)
         self.view: FitView | None = None
-        self._chosen_mz: tuple[float, ...] = ()
+        self._chosen_mz: tuple[float, ...] = ()  # the model's selection, as the plots last showed it
         self.source = FitSource(model, self._show, self.clear)
         self.plots = ChemicalPlots("campaign chemistry", CHEMISTRY, model.workers.viewer, is_study=False)
         self.plots.chosen.connect(self._choose)
@@ -38,13 +38,17 @@ class ChemistryPage(CampaignPage):
         self.plots.clear(why)
 
     def _show(self, view: FitView) -> None:
-        self.view, peaks, results = view, view.peaks, self.model.results
-        neutrals = np.where(view.is_ion & ~view.composition.is_isotopologue, view.composition.neutral, "")
-        is_organic = view.composition.count("C") > 0  # reagent ions would dwarf the rest
-        table = Assigned.of_ions(peaks.mz, peaks.height, np.where(is_organic, neutrals, "").tolist())
+        self.view = view
+        peaks = view.peaks
+        composition = view.composition
+        is_organic = composition.count("C") > 0  # the reagent ions would be far taller than all the rest
+        is_drawn = view.is_ion & is_organic & ~composition.is_isotopologue
+        table = Assigned.of_ions(peaks.mz, peaks.height, np.where(is_drawn, composition.neutral, "").tolist())
         table = table.extended({"ion": peaks.formula[table["row"]]}, table.samples)
-        subject = f"{self.model.path.name}, {spectrum_name(results, self.model.windows)}" if results else ""
-        self.plots.show_table(table, subject, "No ion of this spectrum has an organic formula.")
+        subject = ""
+        if self.model.results:
+            subject = f"{self.model.path.name}, {spectrum_name(self.model.results, self.model.windows)}"
+        self.plots.show_table(table, subject, empty="No ion of this spectrum has an organic formula.")
         self._follow_selection()
 
     def _follow_selection(self) -> None:
@@ -54,4 +58,5 @@ class ChemistryPage(CampaignPage):
 
     def _choose(self, rows: Ints) -> None:
         if self.view:
-            self._chosen_mz = self.model.chosen_mz = tuple(self.view.peaks.mz[rows].tolist())
+            self._chosen_mz = tuple(self.view.peaks.mz[rows].tolist())
+            self.model.chosen_mz = self._chosen_mz

@@ -1,108 +1,150 @@
 """Time series as lines, with their uncertainty and their gaps."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from PyQt6.QtCore import QPointF
 
-from orbitool.arrays import Floats
+from orbitool.arrays import Bools, Floats
 from orbitool.campaign.views.series import SeriesView, flag_words
 from orbitool.notices import some
 from orbitool.spectra.fitting.listed_fit import Flag
 
 from ...common.theme import SERIES
-from ...plots.layers import Band, CurveLayer, Dots, Layer, Spans
+from ...plots.layers import Band, CurveLayer, Dots, Layer, Spans, legend_band, legend_dot, lone_points
 from ...plots.plot import Plot
 from ...widgets.values import height_text, time_text
 from .time_zoom import TimeZoom
 
-_MOST_MARKERS = 1200
-VALUES = {"Height": "Height (a.u.)", "Mass deviation": "Mass deviation (ppm)"}
+HEIGHT = "Height"
+VALUES = {HEIGHT: "Height (a.u.)", "Mass deviation": "Mass deviation (ppm)"}  # what can be drawn, and its axis title
+BAND_ALPHA = 0.22
+DEVIATION_BAND = "±1 standard deviation"
+_MOST_DOTS = 1200  # in the whole plot; more would hide the lines
+_MOST_DASHED_POINTS = 500  # Qt is slow to draw a longer line with dashes
+_REACH = 24  # how near to a point the mouse must be, in pixels
+
+
+class SeriesPoint(NamedTuple):
+    window: int
+    ion: int
+
+
+def series_colour(number: int) -> str:
+    """Return the colour of the first, second or later series. When all are used, they start again."""
+    return SERIES[number % len(SERIES)]
+
+
+def series_point_at(plot: Plot, place: QPointF, time: Floats, values: Floats) -> SeriesPoint | None:
+    """Return the point under the mouse. `values` has a row for each time, and a column for each ion."""
+    n_ions = values.shape[1]
+    found = plot.nearest(place, np.repeat(time, n_ions), values.ravel(), _REACH)
+    if found < 0:
+        return None
+    return SeriesPoint(window=found // n_ions, ion=found % n_ions)
 
 
 class SeriesPlot(Plot):
     """`opened` is called with the window and the m/z of a point that is clicked."""
 
     def __init__(self, title: str, x_label: str, opened: Callable[[int, float], object]) -> None:
-        super().__init__(title, x_label, VALUES["Height"], dates=True, log=False)
+        super().__init__(title, x_label, VALUES[HEIGHT], dates=True, log=False)
         self.name = "time series"
         self.view: SeriesView | None = None
-        self._values: Floats = np.empty((0, 0))
+        self._opened = opened
+        self._values: Floats = np.empty((0, 0))  # a row for each window, and a column for each ion
         self._zoom = TimeZoom(self)
         self.hover_text = self._describe
-        self.clicked.connect(
-            lambda place: (at := self._point_at(place)) and self.view and opened(at[0], self.view.mz[at[1]])
-        )
+        self.clicked.connect(self._on_clicked)
 
     def show_series(
-        self, view: SeriesView | None, empty: str, value: str = "Height", bands: bool = True, legend: bool = True
+        self, view: SeriesView | None, empty: str, value: str = HEIGHT, bands: bool = True, legend: bool = True
     ) -> None:
+        """Draw one of the `VALUES` for each ion. `bands` show the uncertainty of heights."""
         self.view = view
         if view is None or not view.names:
             self.draw_over([])
             self.draw([], empty=empty)
             return
-        heights, is_height = view.heights, value == "Height"
-        self._values, self.from_zero = heights.height if is_height else heights.ppm, is_height
+        is_height = value == HEIGHT
+        self._values = view.heights.height if is_height else view.heights.ppm
+        self.from_zero = is_height
         if self.y_axis.labelText != VALUES[value]:
             self.y_axis.setLabel(VALUES[value])
-        below: list[Layer] = []
+        has_bands = bands and is_height
+        has_dots = self._values.size <= _MOST_DOTS
+        is_weak = (view.heights.flags & Flag.BELOW_DISCRIMINATOR) > 0
+        below = _unresolved_key(view, names_ions=legend)
         above: list[Layer] = []
-        any_weak = False
-        for k, name in enumerate(view.names):
-            shade, values = SERIES[k % len(SERIES)], self._values[:, k]
+        for ion, name in enumerate(view.names):
+            shade = series_colour(ion)
+            values = self._values[:, ion]
             time, line = view.line(np.where(values > 0, values, np.nan) if self.is_log else values)
-            if bands and is_height:
-                spread = view.line(heights.uncertainty[:, k])[1]
-                below.append(Band(time, line + spread, shade, low=np.maximum(line - spread, 0), alpha=0.22))
-            above.append(
-                CurveLayer(
-                    time,
-                    line,
-                    shade,
-                    name=name * legend,
-                    width=1.6,
-                    dashed=k // len(SERIES) % 2 == 1 and len(time) < 500,
-                )
-            )
-            if self._values.size <= _MOST_MARKERS:
-                weak = (heights.flags[:, k] & Flag.BELOW_DISCRIMINATOR) > 0
-                any_weak |= bool(weak.any())
-                above += [Dots(view.time[w], values[w], shade, size=4.5, hollow=w is weak) for w in (~weak, weak)]
-            else:  # a point between two gaps has no line
-                there = np.isfinite(np.r_[np.nan, line, np.nan])
-                alone = there[1:-1] & ~there[:-2] & ~there[2:]
-                above.append(Dots(time[alone], line[alone], shade, size=3))
-        if legend and below:
-            above.append(Spans([], [], "grey", name="±1 standard deviation", alpha=0.4))
-        if legend and any_weak:
-            above.append(Dots([], [], "muted", name="below the discriminator", hollow=True))
-        if unresolved := np.flatnonzero((heights.flags & Flag.UNRESOLVED).any(axis=0)).tolist():
-            who = f"{some([view.names[k] for k in unresolved])}: " * legend
-            below.insert(0, Dots([], [], "red", name=f"{who}not resolved from a neighbour"))
-        self.draw([*below, *above])
+            if has_bands:
+                _, spread = view.line(view.heights.uncertainty[:, ion])
+                below.append(Band(time, line + spread, shade, low=np.maximum(line - spread, 0), alpha=BAND_ALPHA))
+            # Each second round of the colours is dashed.
+            is_dashed = ion // len(SERIES) % 2 == 1 and len(time) < _MOST_DASHED_POINTS
+            above.append(CurveLayer(time, line, shade, name=name if legend else "", width=1.6, dashed=is_dashed))
+            if has_dots:
+                above += _dots(view.time, values, is_weak[:, ion], shade)
+            else:
+                is_alone = lone_points(line)
+                above.append(Dots(time[is_alone], line[is_alone], shade, size=3))
+        if legend and has_bands:
+            above.append(legend_band(DEVIATION_BAND))
+        if legend and has_dots and is_weak.any():
+            above.append(legend_dot("muted", "below the discriminator", hollow=True))
+        self.draw(below + above)
         self._zoom.follow(view.time[0], view.time[-1])
 
     def mark_windows(self, windows: tuple[int, ...] | None) -> None:
+        """Draw an upright line at each of these windows."""
         time = self.view.time if self.view and self.layers else np.empty(0)
-        at = time[[window for window in windows or () if window < len(time)]]
-        self.draw_over([Spans(at, at, "orange", alpha=0.5, least=3)])
+        marked = time[[window for window in windows or () if window < len(time)]]
+        self.draw_over([Spans(marked, marked, "orange", alpha=0.5, least=3)])
 
-    def _point_at(self, place: QPointF) -> tuple[int, int] | None:
+    def _point_at(self, place: QPointF) -> SeriesPoint | None:
         if not self.view or not self.layers:
             return None
-        found = self.nearest(place, np.repeat(self.view.time, len(self.view.names)), self._values.ravel(), 24)
-        return divmod(found, len(self.view.names)) if found >= 0 else None
+        return series_point_at(self, place, self.view.time, self._values)
+
+    def _on_clicked(self, place: QPointF) -> None:
+        point = self._point_at(place)
+        if point and self.view:
+            self._opened(point.window, self.view.mz[point.ion])
 
     def _describe(self, place: QPointF) -> str:
-        if not (at := self._point_at(place)) or not (view := self.view):
+        point = self._point_at(place)
+        if not point or not self.view:
             return ""
-        point = view.heights[at]
+        fitted = self.view.heights[point.window, point.ion]
         lines = [
-            view.names[at[1]],
-            time_text(view.time[at[0]]),
-            f"{height_text(float(point.height))} ± {height_text(float(point.uncertainty))}",
-            f"{point.ppm:+z.2f} ppm" if np.isfinite(point.ppm) else "",
-            flag_words(int(point.flags)),
+            self.view.names[point.ion],
+            time_text(self.view.time[point.window]),
+            f"{height_text(float(fitted.height))} ± {height_text(float(fitted.uncertainty))}",
         ]
-        return "\n".join(filter(None, lines))
+        if np.isfinite(fitted.ppm):
+            lines.append(f"{fitted.ppm:+z.2f} ppm")
+        if flags := flag_words(int(fitted.flags)):
+            lines.append(flags)
+        return "\n".join(lines)
+
+
+def _dots(time: Floats, values: Floats, is_weak: Bools, shade: str) -> list[Layer]:
+    return [
+        Dots(time[~is_weak], values[~is_weak], shade, size=4.5),
+        Dots(time[is_weak], values[is_weak], shade, size=4.5, hollow=True),
+    ]
+
+
+def _unresolved_key(view: SeriesView, names_ions: bool) -> list[Layer]:
+    """Return a warning for the legend if an ion is not resolved in some window, and else nothing."""
+    unresolved = np.flatnonzero((view.heights.flags & Flag.UNRESOLVED).any(axis=0))
+    if not len(unresolved):
+        return []
+    text = "not resolved from a neighbour"
+    if names_ions:
+        text = f"{some([view.names[ion] for ion in unresolved])}: {text}"
+    return [legend_dot("red", text)]

@@ -6,16 +6,20 @@ from ...plots.plot import Plot
 class TimeZoom:
     def __init__(self, plot: Plot) -> None:
         self._plot = plot
-        self._span: tuple[float, float] | None = None
+        self._span: tuple[float, float] | None = None  # the first and the last time of the data
 
     def follow(self, first: float, last: float) -> None:
-        """Call this after drawing. A view of everything grows with the data; a view of a part stays."""
-        plot, before, self._span = self._plot, self._span, (first, last)
-        if before == self._span:
+        """Call this after drawing. A view of all the data grows with them. A view of a part stays where it is."""
+        old_span = self._span
+        self._span = (first, last)
+        if old_span == self._span:
             return
-        (low, high), gain = plot.x_range, plot.gain
-        plot.show_all()
-        if before and low < last and first < high:
-            if low > before[0] or high < before[1]:
-                plot.show_x(low, high)
-            plot.magnify(gain)
+        low, high = self._plot.x_range
+        gain = self._plot.gain
+        self._plot.show_all()
+        has_data_in_old_view = low < last and first < high
+        if old_span and has_data_in_old_view:
+            old_first, old_last = old_span
+            if low > old_first or high < old_last:
+                self._plot.show_x(low, high)
+            self._plot.magnify(gain)

@@ -1,5 +1,6 @@
-"""The processed time series, on which periods are marked."""
+"""The tab with the processed time series. Zeros, calibrations and bad periods are marked on it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,27 @@ from orbitool.quantities.marks import Quality, quality_words, remarked
 from orbitool.quantities.view import ResultView, series_view
 
 from ...common.feedback import feedback, guarded
-from ...common.theme import SERIES
-from ...plots.layers import CurveLayer, Layer, Spans
-from ...plots.plot import Drag, Plot
-from ...widgets.basics import Choice, Line, check, column, label, row, split
+from ...plots.axes import name_axis
+from ...plots.canvas import Drag
+from ...plots.layers import CurveLayer, Layer, Spans, legend_band
+from ...plots.plot import Plot
+from ...widgets.basics import Choice, Line, column, label, row, split
 from ...widgets.table import Column, TableWidget
 from ...widgets.values import height_text, time_text, wall_time
 from ..model import CampaignModel
 from ..parts.ion_list import IonList
+from ..parts.series_plot import DEVIATION_BAND, series_colour, series_point_at
 from ..parts.time_zoom import TimeZoom
-from .tab import MIDDLE, MOST_DRAWN, ResultTab, lines, name_axis
+from .tab import MOST_DRAWN, TIME_AXIS, ResultTab, log_switch, series_layers
 
-_SHADES = {"zero": "sky", "calibration": "olive", "bad": "red"}
-_TOOLS: dict[str, MarkKind | None] = {
+_MARK_COLOURS = {"zero": "sky", "calibration": "olive", "bad": "red"}
+_MARKING_TOOLS: dict[str, MarkKind | None] = {
     "mark a zero": "zero",
     "mark a calibration": "calibration",
     "mark as bad": "bad",
     "clear marks": None,
 }
+_TOOL_HELP = "A drag marks whole windows: those whose points it passes."
 
 
 class SeriesTab(ResultTab):
@@ -37,113 +41,145 @@ class SeriesTab(ResultTab):
 
     def __init__(self, model: CampaignModel, ions: IonList) -> None:
         super().__init__(model, ions)
-        self.plot, self.table = Plot("", MIDDLE, "Signal", dates=True, log=False), TableWidget("results of the ions")
-        self.plot.name, self._zoom, self._mz = "results", TimeZoom(self.plot), 0.0
-        self.plot.hover_text, self.plot.start_drag = self._describe, self._start_drag
-        self.tool = Choice(["pan", *_TOOLS], help_text="A drag takes the whole windows whose points it passes.")
-        self.log, self.note = check("Log scale", lambda: self.plot.set_log(self.log.isChecked())), Line(role="muted")
-        self._is_log = False
-        self.plot.moved.connect(lambda: self.draw() if self._is_log != self.plot.is_log else None)
+        self._picked_mz = 0.0  # the ion that the user last picked in the table
+        self.plot = Plot("", TIME_AXIS, "Signal", dates=True, log=False)
+        self.plot.name = "results"
+        self.plot.hover_text = self._describe
+        self.plot.start_drag = self._start_drag
+        self._zoom = TimeZoom(self.plot)
+        self.table = TableWidget("results of the ions")
         self.table.picked.connect(self._on_picked)
+        self.tool = Choice(["pan", *_MARKING_TOOLS], help_text=_TOOL_HELP)
+        self.log = log_switch(self.plot, self.draw)
+        self.note = Line(role="muted")
         tools = row(label("Drag to"), self.tool, self.log, (self.note, 1), spacing=10)
-        self.setLayout(column(tools, (split("result series", (self.plot, 10), (self.table, 3), down=True), 1)))
+        body = split("result series", (self.plot, 10), (self.table, 3), down=True)
+        self.setLayout(column(tools, (body, 1)))
 
     def export_choice(self) -> dict[str, Any]:
         return {"kind": "timeseries"}
 
     def show_value(self, value: str) -> None:
-        at_mz, note = self.list.tallest(MOST_DRAWN)
+        tallest_mz, note = self.list.tallest(MOST_DRAWN)
         self.note.setText(note)
-        self.ask(series_view, value, at_mz)
+        self.ask(series_view, value, tallest_mz)
 
     def _on_picked(self) -> None:
         if self.view and self.table.current >= 0:
-            self._mz = self.view.mz[self.table.current]
+            self._picked_mz = self.view.mz[self.table.current]
             self._draw_plot(self.view)
 
-    def _current(self, view: ResultView) -> int:
-        """The ion whose background and limit are drawn."""
-        return int(next(iter(np.flatnonzero(view.mz == self._mz)), 0))
+    def _current_ion(self, view: ResultView) -> int:
+        """Return the ion whose background and detection limit are drawn: the picked one, or else the first."""
+        picked = np.flatnonzero(view.mz == self._picked_mz)
+        return int(picked[0]) if len(picked) else 0
 
     def draw(self) -> None:
-        self._is_log = self.plot.is_log
-        self.log.setChecked(self._is_log)
-        if not (view := self.view):
-            return
-        values, air = view.values[view.is_air], view.is_air
-        known = np.isfinite(values.value + values.detection_limit).sum(axis=0)
-        below = (values.flags & Quality.BELOW_DETECTION_LIMIT.value > 0).sum(axis=0) / np.where(known, known, np.nan)
-        median = f"The median over the {int(air.sum()):,} unmarked windows"
+        if self.view:
+            self._fill_table(self.view)
+            self._draw_plot(self.view)
+
+    def _fill_table(self, view: ResultView) -> None:
+        median = f"The median over the {int(view.is_air.sum()):,} unmarked windows"
         columns = [
             Column("Ion", view.names),
-            Column("Median", view.typical("value"), height_text, median),
-            Column("Uncertainty", view.typical("uncertainty"), height_text, f"One standard deviation. {median}"),
+            Column("Median", view.typical("value"), height_text, help=median),
+            Column("Uncertainty", view.typical("uncertainty"), height_text, help=f"One standard deviation. {median}"),
         ]
-        of_zeros = [
-            Column("Background", view.typical("background"), height_text, f"From the zeros. {median}"),
-            Column("Detection limit", view.typical("detection_limit"), height_text, f"From the zeros. {median}"),
-            Column("Below it", below, ".0%", "The share of those windows that lie below the limit"),
-        ]
-        self.table.fill(columns + of_zeros * bool(known.any()))
-        self.table.select([self._current(view)])
-        if not self.note.text() and not known.any() and self.value != "height":
+        unmarked = view.values[view.is_air]
+        n_with_limit = (np.isfinite(unmarked.value) & np.isfinite(unmarked.detection_limit)).sum(axis=0)
+        if n_with_limit.any():
+            n_below = ((unmarked.flags & Quality.BELOW_DETECTION_LIMIT.value) > 0).sum(axis=0)
+            share_below = n_below / np.where(n_with_limit > 0, n_with_limit, np.nan)
+            from_zeros = f"From the zeros. {median}"
+            columns += [
+                Column("Background", view.typical("background"), height_text, help=from_zeros),
+                Column("Detection limit", view.typical("detection_limit"), height_text, help=from_zeros),
+                Column("Below it", share_below, ".0%", help="The share of those windows that lie below the limit"),
+            ]
+        elif not self.note.text() and self.value != "height":
             self.note.setText("Mark zeros to get a background and a limit.")
-        self._draw_plot(view)
+        self.table.fill(columns)
+        self.table.select([self._current_ion(view)])
 
     def _draw_plot(self, view: ResultView) -> None:
-        values, plot = view.values, self.plot
-        layers: list[Layer] = []
-        for k, name in enumerate(view.names):
-            layers += lines(plot, view, values.value[:, k], values.uncertainty[:, k], SERIES[k % len(SERIES)], name)
-        if np.isfinite(values.uncertainty).any():
-            layers.append(Spans([], [], "grey", name="±1 standard deviation", alpha=0.4))
-        if view.names and np.isfinite((own := values[:, (k := self._current(view))]).background).any():
-            shade, is_net = SERIES[k % len(SERIES)], self.model.recipe.results.subtract_background
-            limit = own.detection_limit + (0 if is_net else own.background)
-            background = f"background of {view.names[k]}{', taken off' * is_net}"
-            layers.append(CurveLayer(*view.line(own.background), shade, name=background, width=1.2, dashed=True))
-            layers.append(CurveLayer(*view.line(limit), "muted", name="its detection limit", width=1.2, dashed=True))
+        name_axis(self.plot.y_axis, self.axis_title)
+        title = "Imported from Orbitool 2" if view.imported_from else ""
+        if not view.names:
+            self.plot.draw([], title=title, empty="Select ions on the left.")
+            return
+        # This cannot be seen, but makes the axis span every window.
+        layers: list[Layer] = [Spans(view.start[:1], view.end[-1:], alpha=0)]
+        for ion, name in enumerate(view.names):
+            values = view.values.value[:, ion]
+            spread = view.values.uncertainty[:, ion]
+            layers += series_layers(view, values, spread, shade=series_colour(ion), name=name, is_log=self.plot.is_log)
+        if np.isfinite(view.values.uncertainty).any():
+            layers.append(legend_band(DEVIATION_BAND))
+        layers += self._background_layers(view)
+        layers += self._mark_layers()
+        self.plot.draw(layers, title=title)
+        self._zoom.follow(view.start[0], view.end[-1])
+
+    def _background_layers(self, view: ResultView) -> list[Layer]:
+        """Return the background and the detection limit of the current ion, if there are zeros to give them."""
+        ion = self._current_ion(view)
+        values = view.values[:, ion]
+        if not np.isfinite(values.background).any():
+            return []
+        name = f"background of {view.names[ion]}"
+        limit = values.detection_limit
+        if self.model.recipe.results.subtract_background:
+            name += ", taken off"
+        else:
+            limit = limit + values.background
+        return [
+            CurveLayer(*view.line(values.background), series_colour(ion), name=name, width=1.2, dashed=True),
+            CurveLayer(*view.line(limit), "muted", name="its detection limit", width=1.2, dashed=True),
+        ]
+
+    def _mark_layers(self) -> list[Layer]:
         marks = self.model.recipe.results.marks
-        for kind, shade in _SHADES.items():
-            edges = np.array([[Clock().seconds(edge) for edge in mark[:2]] for mark in marks if mark[2] == kind])
-            if len(edges):
-                layers.append(Spans(edges[:, 0], edges[:, 1], shade, name=kind, alpha=0.25, least=2, scales=False))
-        name_axis(plot.y_axis, self.axis_title)
-        extent = Spans(view.start[:1], view.end[-1:], alpha=0)  # so that the axis spans every window
-        title = "Imported from Orbitool 2" * bool(view.imported_from)
-        plot.draw([extent, *layers] if view.names else [], title, "Select ions on the left.")
-        if view.names:
-            self._zoom.follow(view.start[0], view.end[-1])
+        seconds = Clock().seconds
+        layers: list[Layer] = []
+        for name, shade in _MARK_COLOURS.items():
+            starts = [seconds(start) for start, _, kind in marks if kind == name]
+            ends = [seconds(end) for _, end, kind in marks if kind == name]
+            if starts:
+                layers.append(Spans(starts, ends, shade, name=name, alpha=0.25, least=2, scales=False))
+        return layers
 
     def _describe(self, place: QPointF) -> str:
-        if not (view := self.view):
+        view = self.view
+        point = series_point_at(self.plot, place, view.middle, view.values.value) if view else None
+        if not view or not point:
             return ""
-        found = self.plot.nearest(place, np.repeat(view.middle, len(view.names)), view.values.value.ravel(), 24)
-        if found < 0:
-            return ""
-        window, ion = divmod(found, len(view.names))
-        point = view.values[window, ion]
-        parts = {
-            "± ": point.uncertainty,
-            "\nbackground ": point.background,
-            "\ndetection limit ": point.detection_limit,
-        }
-        numbers = " ".join(f"{title}{height_text(float(each))}" for title, each in parts.items() if each == each)
-        times = f"{time_text(view.start[window])} to {time_text(view.end[window])[-8:]}"
-        said = [view.names[ion], times, f"{height_text(float(point.value))} {numbers}", quality_words(int(point.flags))]
-        return "\n".join(filter(None, said))
+        values = view.values[point.window, point.ion]
+        value = height_text(float(values.value))
+        if not np.isnan(values.uncertainty):
+            value += f" ± {height_text(float(values.uncertainty))}"
+        times = f"{time_text(view.start[point.window])} to {wall_time(view.end[point.window]):%H:%M:%S}"
+        lines = [view.names[point.ion], times, value]
+        if not np.isnan(values.background):
+            lines.append(f"background {height_text(float(values.background))}")
+        if not np.isnan(values.detection_limit):
+            lines.append(f"detection limit {height_text(float(values.detection_limit))}")
+        if flags := quality_words(int(values.flags)):
+            lines.append(flags)
+        return "\n".join(lines)
 
     def _start_drag(self, start: QPointF) -> Drag | None:
-        tool, view = self.tool.currentText(), self.view
-        if tool not in _TOOLS or not view:
+        tool = self.tool.currentText()
+        if tool not in _MARKING_TOOLS or not self.view:
             return None
+        return self.plot.stretch(start, guarded(partial(self._mark, self.view, _MARKING_TOOLS[tool])))
 
-        def mark(low: float, high: float) -> None:
-            if not (span := view.covering(low, high)):
-                feedback.say("No window lies there.")
-                return
-            kind = _TOOLS[tool]
-            marks = remarked(self.model.recipe.results.marks, wall_time(span[0]), wall_time(span[1]), kind)
-            self.model.change(f"marking a {kind} period" if kind else "clearing marks", {"results.marks": marks})
-
-        return self.plot.stretch(start, guarded(mark))
+    def _mark(self, view: ResultView, kind: MarkKind | None, low_s: float, high_s: float) -> None:
+        """Mark the windows between two times. With no `kind`, take their marks off."""
+        span = view.covering(low_s, high_s)
+        if not span:
+            feedback.say("No window lies there.")
+            return
+        start_s, end_s = span
+        marks = remarked(self.model.recipe.results.marks, wall_time(start_s), wall_time(end_s), kind)
+        self.model.change(f"marking a {kind} period" if kind else "clearing marks", {"results.marks": marks})
