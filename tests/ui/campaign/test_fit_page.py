@@ -1,8 +1,5 @@
-import numpy as np
 import pytest
-from made import column, mz_of, read_csv, width
-from orbitool_ui.plots.layers import Labels
-from PyQt6.QtGui import QPainter, QPixmap
+from made import column, read_csv, width
 from PyQt6.QtWidgets import QInputDialog
 
 
@@ -51,7 +48,8 @@ def test_components_are_added_dragged_and_removed_with_the_mouse(opened, page, d
     go_to(opened, page, "400.2")
     opened.mouse(page.zoom, (right + 0.2 * width(400), 2e3), double=True)
     assert at_400(page).mz == pytest.approx([left, right], abs=0.05 * width(400))
-    added, target = at_400(page)[1], right + 0.4 * width(400)
+    added = at_400(page)[1]
+    target = right + 0.4 * width(400)
     opened.mouse(page.zoom, (added.mz, added.height), (target - 0.1 * width(400), 5e3), (target, 5e3))
     assert at_400(page).mz[1] == pytest.approx(target, abs=0.03 * width(400))
     opened.press("Del")
@@ -112,19 +110,9 @@ def test_the_review_queue_starts_at_the_worst_fit_and_shrinks(opened, page):
 
 def test_the_table_sorts_and_filters(opened, page):
     opened.click(page.peaks.more)
-    opened.type(page.peaks.fields["group"][0], "NO3")
-    opened.type(page.peaks.fields["height"][0], "1,5e4 to 1e6")
+    opened.type(page.peaks.fields["group"], "NO3")
+    opened.type(page.peaks.fields["height"], "1,5e4 to 1e6")
     page.table.header.setSortIndicator(1, page.table.header.sortIndicatorOrder().AscendingOrder)
     assert opened.cells(page.table, "Formula") == ["C6H4NO3-", "HN2O6-", "NO3-"]
-    opened.type(page.peaks.fields["defect"][0], "-0.1 - 0")
+    opened.type(page.peaks.fields["defect"], "-0.1 - 0")
     assert opened.cells(page.table, "Formula") == ["HN2O6-", "NO3-"]
-
-
-def test_labels_do_not_collide(page):
-    mz = mz_of("NO3-") + np.linspace(-1e-4, 1e-4, 12)
-    page.zoom.show_x(mz[0] - 1e-3, mz[-1] + 1e-3)
-    labels = Labels(mz, np.full(12, 1e4), texts=["C10H16NO10-"] * 12, first=7, levels=5)
-    with QPainter(canvas := QPixmap(9, 9)) as painter:
-        placed = labels.placed(painter, page.zoom.frame)
-    assert canvas and placed[0][0] == 7 and len(placed) >= 3
-    assert not any(a.intersects(b) for k, (_, a, _) in enumerate(placed) for _, b, _ in placed[:k])

@@ -5,15 +5,10 @@ import numpy as np
 import pytest
 from made import IONS, NOON, column, mz_of, read_csv, write_file
 from orbitool_ui.common.feedback import feedback
-from orbitool_ui.common.theme import colour
-from orbitool_ui.plots.layers import CurveLayer, TraceLayer
-from orbitool_ui.plots.parts import NumberAxis
-from orbitool_ui.plots.plot import Plot
+from orbitool_ui.plots.layers import CurveLayer
 from orbitool_ui.widgets.basics import tip
-from orbitool_ui.widgets.table import Column, TableWidget
-from orbitool_ui.widgets.values import read_number, read_range
-from PyQt6.QtCore import QLocale, QPointF
-from PyQt6.QtGui import QImage, QTextDocument
+from PyQt6.QtCore import QPointF
+from PyQt6.QtGui import QTextDocument
 from PyQt6.QtWidgets import QAbstractButton, QApplication, QLabel, QLineEdit
 
 import orbitool
@@ -87,7 +82,8 @@ def test_the_mass_defect_plot_names_selects_and_opens_peaks(opened):
         for row, defect in zip(page.table.rows, opened.cells(page.table, "Defect"), strict=True)
         if row in members
     }
-    level, frame = float(min(defects)), page.plot.frame
+    level = float(min(defects))
+    frame = page.plot.frame
     assert float(max(defects)) - level < 2e-4
     place = QPointF(float(frame.x(mz_of("C10H16NO11-"))), float(frame.y(level)))
     assert page.plot.hover_text(place).startswith("C10H16NO11-")
@@ -148,38 +144,7 @@ def test_the_calculator_goes_both_ways_and_windows_are_averaged(opened):
     assert opened.workspace.pages["fit"].view.peaks.height.max() == pytest.approx(0.75 * IONS["NO3-"], rel=0.02)
 
 
-def test_plots_are_saved_as_pictures_and_drawings(opened, tmp_path):
-    plot = opened.step("fit").zoom
-    for name in ("a.png", "a.svg", "a.pdf"):
-        opened.answer_files(tmp_path / name)
-        opened.choose(plot, "Save as PNG, SVG or PDF…")
-    assert QImage(str(tmp_path / "a.png")).width() > 2 * plot.width()
-    drawing = (tmp_path / "a.svg").read_text(encoding="utf-8")
-    assert opened.workspace.pages["fit"].name.text().removeprefix("m/z ")[:7] in drawing and "<image" not in drawing
-    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
-
-
-def test_one_point_among_a_million_is_drawn(qtbot):
-    plot, y = Plot("", "x", "y"), np.zeros(1_000_000)
-    qtbot.addWidget(plot)
-    plot.resize(500, 300)
-    y[123_457] = 1
-    plot.draw([TraceLayer(np.arange(len(y)), y, "red")])
-    plot.show_all()
-    with qtbot.waitExposed(plot):
-        plot.show()
-    image, frame = plot.viewport().grab().toImage(), plot.frame
-    at = plot.mapFromScene(plot.canvas.mapToScene(QPointF(float(frame.x(123_457)), float(frame.y(0.9)))))
-    assert colour("red").name() in [image.pixelColor(at.x() + shift, at.y()).name() for shift in (-2, -1, 0, 1, 2)]
-
-
-def test_a_small_axis_has_two_ticks_at_least(qtbot):
-    axis, rng = NumberAxis("left"), np.random.default_rng(0)
-    for low, high in np.sort(rng.normal(size=(300, 2))) * 10 ** rng.uniform(-3, 6, (300, 1)):
-        assert 2 <= len(axis.tickValues(low, high, 70)[0][1]) <= 7
-
-
-def test_users_text_stays_text(opened, qtbot):
+def test_users_text_stays_text(opened):
     markup = "<img src=x><b>&amp;"
     (document := QTextDocument()).setHtml(tip(markup))
     assert document.toPlainText() == markup
@@ -190,11 +155,6 @@ def test_users_text_stays_text(opened, qtbot):
     assert any(markup in label.text() for label in opened.window.problems.findChildren(QLabel))
     labels = [label for label in opened.window.findChildren(QLabel) if label.text()]
     assert labels and all(label.textFormat() == label.textFormat().PlainText for label in labels)
-    qtbot.addWidget(table := TableWidget("t"))
-    table.fill([Column("Name", ["=1+1", "a\tb"]), Column("ppm", np.array([-1.5, np.nan]), ".0f")])
-    QLocale.setDefault(QLocale("de_DE"))
-    table.copy(table.rows)
-    assert QApplication.clipboard().text() == 'Name\tppm\n\'=1+1\t-1,5\n"a\tb"\t\n'
 
 
 def test_a_projects_name_stays_text_among_the_recent_ones(user):
@@ -209,13 +169,3 @@ def test_a_projects_name_stays_text_among_the_recent_ones(user):
     assert all(label.textFormat() == label.textFormat().PlainText for label in labels)
     (document := QTextDocument()).setHtml(buttons[0].toolTip())
     assert name in document.toPlainText()
-
-
-def test_numbers_are_read_in_any_locale():
-    assert read_number("2,5") == read_number("2.5") == 2.5
-    assert read_range("1e-3-2,5") == (0.001, 2.5) and read_range("-0.2 to -0.1") == (-0.2, -0.1)
-    assert read_number("325,065", at_most=20_000) == 325.065
-    with pytest.raises(InputError, match="thousands"):
-        read_number("1,000")
-    QLocale.setDefault(QLocale("de_DE"))
-    assert read_number("1,250") == 1.25

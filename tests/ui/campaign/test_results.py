@@ -15,7 +15,8 @@ import orbitool
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.export.campaign.catalogue import EXPORTS
 
-NOON_S, STEP_S = Clock().seconds(NOON), 900
+NOON_S = Clock().seconds(NOON)
+STEP_S = 900
 REAGENTS = IONS["NO3-"] + IONS["HN2O6-"]
 ACID = np.array([4e3, 4e3, 2e4, 4e4, 3e4, 6e4, 8e3, 8e3])  # a zero of two windows at each end
 MALONIC = 0.5 * ACID + 1e4
@@ -65,7 +66,8 @@ def import_list(user, page, setting, path, text):
 
 
 def test_dragged_zeros_and_a_factor_give_concentrations_with_no_run(user, page, tmp_path):
-    tab, inputs = page.tab, page.settings.inputs
+    tab = page.tab
+    inputs = page.settings.inputs
     assert tab.view.values.value[:, 0] == near(ACID / REAGENTS)
     mark(user, tab, "mark a zero", 0, 0)
     assert "may be too low" in page.warning.text()
