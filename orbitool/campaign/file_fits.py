@@ -25,6 +25,7 @@ class BatchFacts(TypedDict, total=False):
     scans_used: list[int]  # for each piece
     drift_ppm: list[float]  # for each piece: its mass axis minus the file's mean axis
     is_unsteady: list[bool]  # for each piece: a shift does not make it like the others
+    thresholds: dict[str, list[list[float]]]  # by injection time, for the slots whose scans did not tell their own
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,13 @@
 """Merge stored averages into one calibrated spectrum."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from orbitool.calibration.curve import Curve
 from orbitool.readers.instruments.scans import ScanKind
 from orbitool.runtime.workers import checkpoint
 from orbitool.spectra.averaging.mean import EDGE_MARGIN, Sum
-from orbitool.spectra.spectrum import Grid, Spectrum
+from orbitool.spectra.spectrum import Grid, ScanThresholds, Spectrum
 from orbitool.store.folder import Folder
 from orbitool.store.spectra import StoredSpectra
 
@@ -21,6 +21,7 @@ class StoredAverage:
     seconds: float  # its weight
     grid: Grid
     curve: Curve  # the error of its mass axis
+    scan_thresholds: ScanThresholds | None = None  # if its own scans did not tell them
 
 
 class Merger:
@@ -53,6 +54,8 @@ class Merger:
         for piece in pieces:
             checkpoint()
             spectrum = self.stored(piece.key)[piece.slot]
+            if piece.scan_thresholds:
+                spectrum = replace(spectrum, scan_thresholds=piece.scan_thresholds)
             if between:
                 low_mz, high_mz = between
                 spectrum = spectrum.between(max(low_mz, 1) / EDGE_MARGIN, high_mz * EDGE_MARGIN)

@@ -15,10 +15,11 @@ from orbitool.campaign.steps.choose_preset import CHOOSE_PRESET, choose_preset
 from orbitool.campaign.steps.fit_peaks import FIT_PEAKS, fit_peaks
 from orbitool.campaign.steps.fit_time_series import FIT_TIME_SERIES, fit_time_series, series_known_in_advance
 from orbitool.campaign.steps.mean_spectrum import MEAN_SPECTRUM, mean_spectrum
+from orbitool.campaign.steps.measure_response import MEASURE_RESPONSE, measure_response
 from orbitool.campaign.steps.tallest_peaks import TALLEST_PEAKS, find_tallest_peaks
 
 # The steps whose results are kept from run to run. The mass list is quickly made, so it needs no version.
-STEPS = (AVERAGE, TALLEST_PEAKS, CHOOSE_PRESET, CALIBRATE, MEAN_SPECTRUM, FIT_PEAKS, FIT_TIME_SERIES)
+STEPS = (AVERAGE, TALLEST_PEAKS, CHOOSE_PRESET, CALIBRATE, MEAN_SPECTRUM, FIT_PEAKS, FIT_TIME_SERIES, MEASURE_RESPONSE)
 
 
 def process(run: Run, files: Sequence[InputFile], files_key: str, recipe: Recipe, edits: Sequence[Edit]) -> RunRecord:
@@ -42,6 +43,9 @@ def process(run: Run, files: Sequence[InputFile], files_key: str, recipe: Recipe
     ions = run.step(build_mass_list, peaks, method, averages.files, recipe, edits, reused)
     series = run.step(fit_time_series, spectra, peaks.shape, ions.edited)
 
+    # The isotopologues show how much of a weak ion the instrument loses. Results are corrected with that.
+    response = run.step(measure_response, spectra, spectrum_key, peaks, ions.unedited, reused)
+
     return RunRecord(
         recipe=recipe,
         edits=tuple(edits),
@@ -61,6 +65,7 @@ def process(run: Run, files: Sequence[InputFile], files_key: str, recipe: Recipe
         found_ions=ions.found,
         unedited_ions=ions.unedited,
         mass_list=ions.edited,
+        response=response,
         notices=run.notices,
         files_key=files_key,
         average_keys=averages.keys,

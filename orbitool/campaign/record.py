@@ -14,6 +14,7 @@ from orbitool.notices import Notice
 from orbitool.readers.instruments.scans import ScanKind
 from orbitool.records import Columns, Texts
 from orbitool.spectra.fitting.shape import PeakShape
+from orbitool.spectra.response import Response
 from orbitool.store.folder import Folder, key_of
 from orbitool.store.tables import from_arrays, to_arrays
 
@@ -44,6 +45,11 @@ class ListOrigin(NamedTuple):
     files: list[str]  # their identities
 
 
+class MeasuredResponse(NamedTuple):
+    key: str  # of everything that it was made from
+    curve: Response
+
+
 @dataclass(frozen=True, eq=False)
 class RunRecord:
     # What the run was given
@@ -67,6 +73,7 @@ class RunRecord:
     found_ions: MassList  # built from the data
     unedited_ions: MassList  # the list that the recipe asks for
     mass_list: MassList  # that list with the edits: the columns of the time series
+    response: MeasuredResponse | None  # None in format 1
     notices: list[Notice]
 
     # Where the result of each step is stored
@@ -106,6 +113,7 @@ class RunRecord:
             "shape": astuple(self.shape),
             "chance": self.chance_rate,
             "basis": {"settings": self.list_origin.settings_key, "files": self.list_origin.files},
+            "response": [self.response.key, self.response.curve.as_json()] if self.response else None,
             "notices": [notice.as_json() for notice in self.notices],
             "catalogue": self.files_key,
             "batches": self.average_keys,
@@ -132,6 +140,7 @@ class RunRecord:
     def load(folder: Folder, key: str) -> "RunRecord":
         facts: dict[str, Any]
         tables, facts = folder.read(key)
+        response = facts.get("response")
         return RunRecord(
             recipe=Recipe.model_validate(facts["recipe"]),
             edits=edits_from_json(facts["edits"]),
@@ -151,6 +160,7 @@ class RunRecord:
             found_ions=from_arrays(MassList, "found", tables),
             unedited_ions=from_arrays(MassList, "unedited", tables),
             mass_list=from_arrays(MassList, "ions", tables),
+            response=MeasuredResponse(response[0], Response.from_json(response[1])) if response else None,
             notices=[Notice.from_json(notice) for notice in facts["notices"]],
             files_key=facts["catalogue"],
             average_keys=facts["batches"],

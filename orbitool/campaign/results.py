@@ -16,6 +16,8 @@ from orbitool.campaign.record import RunRecord
 from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
 from orbitool.campaign.steps.assign_formulas import assign_formulas
 from orbitool.campaign.steps.fit_peaks import load_fitted_peaks
+from orbitool.campaign.steps.fit_time_series import series_of
+from orbitool.campaign.steps.measure_response import with_response
 from orbitool.campaign.window_spectra import WindowSpectra
 from orbitool.chemistry.presets import load_preset
 from orbitool.errors import InputError
@@ -27,7 +29,6 @@ from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.spectrum import Spectrum
 from orbitool.store.folder import Folder
 from orbitool.store.spectra import StoredSpectra
-from orbitool.store.tables import from_arrays
 
 _ROUNDING_S = 1e-3  # of a window's start
 
@@ -167,13 +168,21 @@ class Results:
 
     def series_blocks(self, from_window: int = 0, ions: Ints | None = None) -> Iterator[tuple[slice, Heights]]:
         """Yield the time series a few windows at a time, so that memory does not grow with the campaign."""
+        columns = np.arange(len(self.mass_list)) if ions is None else ions
+        needed = self._hidden_isotopologues.needed_for(columns)
+        hidden = self._hidden_isotopologues.among(needed)
+        response = self.record.response  # a run of format 1 has none, and its values stay as they were
         first = 0
         for part in self.record.series_parts:
             stop = first + part.n_windows
             if stop > from_window:
                 arrays, _ = self.folder.read(part.key)
-                heights = from_arrays(Heights, "series", arrays)
-                yield slice(first, stop), self._hidden_isotopologues.marked(heights, ions)
+                heights, threshold = series_of(arrays)
+                heights = heights[:, needed]
+                if response:
+                    heights = with_response(heights, threshold, response.curve)
+                heights = hidden.applied(heights, subtract=response is not None)
+                yield slice(first, stop), heights[:, np.searchsorted(needed, columns)]
             first = stop
 
     def series(self, ions: Sequence[int] | None = None) -> Heights:

@@ -9,7 +9,7 @@ import numpy as np
 from orbitool.arrays import Bools, Floats, Ints
 from orbitool.calibration.curve import Curve
 from orbitool.calibration.drift import Drift
-from orbitool.campaign.file_fits import FileFit
+from orbitool.campaign.file_fits import BatchFacts, FileFit
 from orbitool.campaign.inputs.windows import Pieces, Windows
 from orbitool.campaign.merging import Merger, StoredAverage, finest_grid, total_seconds
 from orbitool.campaign.runner import Workload
@@ -18,7 +18,7 @@ from orbitool.campaign.steps.remove_noise import hump_positions
 from orbitool.readers.instruments.scans import ScanKind
 from orbitool.runtime.workers import Workers
 from orbitool.spectra.fitting.shape import PeakShape
-from orbitool.spectra.spectrum import Grid, Spectrum
+from orbitool.spectra.spectrum import Grid, ScanThresholds, Spectrum
 from orbitool.store.folder import Folder, key_of
 
 # A block of windows is one task, and one stored part of the time series.
@@ -68,13 +68,16 @@ class WindowSpectra:
         return np.split(order, np.searchsorted(self.pieces.window[order], np.arange(1, len(self.windows))))
 
     @cached_property
+    def _batches(self) -> list[BatchFacts]:
+        return [batch for fit in self.fits for batch in fit.batches]
+
+    @cached_property
     def drift(self) -> Drift:
         """The drift of each piece within its file. A file with only one piece has none."""
-        batches = [batch for fit in self.fits for batch in fit.batches]
         ppm = np.zeros(len(self.pieces))
         is_unsteady = np.zeros(len(self.pieces), bool)
         for row, (batch, slot) in enumerate(zip(self.pieces.batch.tolist(), self.pieces.slot.tolist(), strict=True)):
-            facts = batches[batch]
+            facts = self._batches[batch]
             if "drift_ppm" in facts:
                 ppm[row] = facts["drift_ppm"][slot]
                 is_unsteady[row] = facts["is_unsteady"][slot]
@@ -101,6 +104,7 @@ class WindowSpectra:
         averages = []
         for row in rows.tolist():
             fit = self.fits[pieces.file[row]]
+            thresholds = self._batches[pieces.batch[row]].get("thresholds", {}).get(str(pieces.slot[row]))
             averages.append(
                 StoredAverage(
                     key=self.batch_keys[pieces.batch[row]],
@@ -108,6 +112,7 @@ class WindowSpectra:
                     seconds=float(pieces.seconds[row]),
                     grid=fit.grid,
                     curve=fit.curve.shifted(float(self.corrected_ppm[row])) if calibrated else Curve.flat(),
+                    scan_thresholds=ScanThresholds.from_plain(thresholds) if thresholds else None,
                 )
             )
         return averages

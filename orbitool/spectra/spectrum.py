@@ -14,6 +14,7 @@ ORBITRAP = 0.5
 ICR = 1.0
 
 _FIRST_STRIDE = 16  # entries that a search skips at first; this changes only its speed
+_THRESHOLD_STEP = 0.1  # thresholds within this share count as one; a scan's noise is 0.25 of its threshold
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,40 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
+class ScanThresholds:
+    """The instrument's threshold in the scans of an average: some heights, and the share of the scans that had each."""
+
+    height: Floats  # ascending, in units of intensity
+    share: Floats  # these add up to 1
+
+    @staticmethod
+    def of(heights: Floats, weights: Floats) -> "ScanThresholds":
+        """Heights that are nearly equal become one, at their mean. All must be above zero."""
+        _, group = np.unique(np.floor(np.log(heights) / _THRESHOLD_STEP), return_inverse=True)
+        weight = np.bincount(group, weights)
+        return ScanThresholds(np.bincount(group, weights * heights) / weight, weight / weight.sum())
+
+    @staticmethod
+    def steady(height: float) -> "ScanThresholds":
+        return ScanThresholds(np.array([height]), np.ones(1))
+
+    @property
+    def mean(self) -> float:
+        return float(self.height @ self.share)
+
+    def scaled(self, factor: float) -> "ScanThresholds":
+        return ScanThresholds(self.height * factor, self.share)
+
+    def as_plain(self) -> list[list[float]]:
+        """Return this as JSON can hold it."""
+        return [self.height.tolist(), self.share.tolist()]
+
+    @staticmethod
+    def from_plain(plain: list[list[float]]) -> "ScanThresholds":
+        return ScanThresholds(np.array(plain[0]), np.array(plain[1]))
+
+
+@dataclass(frozen=True, eq=False)
 class Spectrum:
     """The mean of `n_scans` scans. Only bins with signal are held; all others are zero."""
 
@@ -44,9 +79,10 @@ class Spectrum:
     intensity: Floats  # per bin, in the instrument's units
     hits: Ints  # per bin, the number of scans that stored signal there
     n_scans: int  # 0 where another program did the averaging, so that `hits` say nothing
-    threshold: float  # the least height that the instrument stores in one scan; 0 if unknown
+    threshold: float  # the least height that the instrument stores in one scan, as a mean over the scans; 0 if unknown
     # (a, b): changes from scan to scan give a mean height h the variance a h² + b h.
     scatter: tuple[float, float] = (0.0, 0.0)
+    scan_thresholds: ScanThresholds | None = None  # None if they were not measured scan by scan
 
     @cached_property
     def mz(self) -> Floats:

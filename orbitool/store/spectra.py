@@ -11,7 +11,7 @@ import numpy as np
 
 from orbitool.arrays import Ints
 from orbitool.runtime.compiled import kernel
-from orbitool.spectra.spectrum import Grid, Spectrum
+from orbitool.spectra.spectrum import Grid, ScanThresholds, Spectrum
 from orbitool.store.folder import Folder
 
 _INTENSITY_BITS = 0xFFFFFF00
@@ -54,7 +54,12 @@ def write_spectra(folder: Folder, key: str, spectra: Sequence[Spectrum], about: 
     # A row for each spectrum: where its runs, its points and its large counts end.
     lengths = [[len(each.run_first_bin), len(each.point), len(each.many_hits)] for each in packed]
     arrays["ends"] = np.cumsum(lengths, axis=0)
-    folder.write(key, arrays, {"spectra": [list(_numbers_of(each)) for each in spectra], "about": about})
+    facts = {
+        "spectra": [list(_numbers_of(each)) for each in spectra],
+        "thresholds": [each.scan_thresholds.as_plain() if each.scan_thresholds else None for each in spectra],
+        "about": about,
+    }
+    folder.write(key, arrays, facts)
 
 
 def _numbers_of(spectrum: Spectrum) -> _StoredNumbers:
@@ -75,6 +80,7 @@ class StoredSpectra:
     def __init__(self, folder: Folder, key: str) -> None:
         self._arrays, meta = folder.read(key)
         self._numbers = [_StoredNumbers(*numbers) for numbers in meta["spectra"]]
+        self._thresholds = meta.get("thresholds") or [None] * len(self._numbers)  # format 1 has none
         self.about: Any = meta["about"]
 
     def grid(self, slot: int) -> Grid:
@@ -83,6 +89,7 @@ class StoredSpectra:
 
     def __getitem__(self, slot: int) -> Spectrum:
         numbers = self._numbers[slot]
+        thresholds = self._thresholds[slot]
         arrays = self._arrays
         first_run, first_point, first_count = arrays["ends"][slot - 1] if slot else (0, 0, 0)
         stop_run, stop_point, stop_count = arrays["ends"][slot]
@@ -101,6 +108,7 @@ class StoredSpectra:
             n_scans=numbers.n_scans,
             threshold=numbers.threshold,
             scatter=(numbers.flicker, numbers.counting),
+            scan_thresholds=ScanThresholds.from_plain(thresholds) if thresholds else None,
         )
 
 

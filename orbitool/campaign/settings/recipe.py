@@ -175,7 +175,9 @@ class MassListSettings(Settings):
 
 class ResultSettings(Settings):
     correct_threshold: bool = Field(
-        default=False, description="Correct the heights of weak ions, which read low near the instrument's threshold."
+        default=True,
+        description="Correct the signal for the instrument's threshold, for its loss of weak ions, and for "
+        "isotopologues that hide under an ion.",
     )
     normalise: Literal["reagent", "tic", "none"] = Field(
         default="reagent", description="Divide by the sum of the reagent ions, by the total ion current, or by nothing."

@@ -35,8 +35,9 @@ from orbitool.spectra.spectrum import Spectrum
 from orbitool.store.folder import Folder, key_of
 from orbitool.store.spectra import write_spectra
 
-# For a change here, raise `VERSION` in spectra/averaging/mean.py. Users then need their instrument files again.
-AVERAGE = StepVersion("average", version=1, uses=(mean,))
+# Stored averages are made again only if `VERSION` in spectra/averaging/mean.py is raised, which needs the instrument
+# files. Raise only the version here if the stored averages are still good.
+AVERAGE = StepVersion("average", version=2, uses=(mean,))
 
 _MOST_OVER_TIC = 1e4  # the total ion current may leave out a lock mass that holds nearly all the signal
 
@@ -48,6 +49,7 @@ class Averages:
     windows: Windows
     pieces: Pieces
     keys: list[str]  # where each batch is stored
+    injection_ms: list[list[Floats]]  # of each scan, by batch and by piece; NaN where unknown
 
     @property
     def file_names(self) -> list[str]:
@@ -86,6 +88,7 @@ def average(run: Run, files: Sequence[InputFile], recipe: Recipe) -> tuple[Avera
         windows=plan.windows,
         pieces=replace(plan.pieces, file=np.searchsorted(used, plan.pieces.file)),
         keys=[task.key for task in tasks],
+        injection_ms=[_injection_times(task) for task in tasks],
     )
     return averages, selection.notices
 
@@ -122,6 +125,13 @@ def _average_missing(run: Run, tasks: Sequence[_BatchTask]) -> dict[Path, InputE
         elif outcome is not None:
             failed[task.file.path] = outcome
     return failed
+
+
+def _injection_times(task: _BatchTask) -> list[Floats]:
+    index = task.file.index
+    if index is None:
+        return []
+    return [index.injection_ms[np.searchsorted(index.number, numbers)] for numbers in task.scans]
 
 
 def _not_stored(path: Path) -> InputError:
@@ -193,7 +203,7 @@ def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int]]:
 
 def _without_scan_counts(spectrum: Spectrum) -> Spectrum:
     """For a spectrum that another program has averaged."""
-    return replace(spectrum, hits=np.zeros_like(spectrum.hits), n_scans=0, threshold=0.0)
+    return replace(spectrum, hits=np.zeros_like(spectrum.hits), n_scans=0, threshold=0.0, scan_thresholds=None)
 
 
 def _with_scatter(spectrum: Spectrum, flicker: float, counting: float) -> Spectrum:

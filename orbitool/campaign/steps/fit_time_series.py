@@ -1,7 +1,8 @@
 """Step: fit every window at the positions of the mass list. The fit itself is in spectra/fitting/listed_fit.py."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,9 @@ from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.noise.levels import Noise
 from orbitool.spectra.noise.side_lobes import LOBE_REACH
 from orbitool.store.folder import key_of
-from orbitool.store.tables import from_arrays, to_arrays
+from orbitool.store.tables import to_arrays
 
-FIT_TIME_SERIES = StepVersion("fit_time_series", version=1, uses=(REMOVE_NOISE, listed_fit, free_fit, components))
+FIT_TIME_SERIES = StepVersion("fit_time_series", version=2, uses=(REMOVE_NOISE, listed_fit, free_fit, components))
 
 _APART_WIDTHS = 3.1 * GROUP_GAP  # ions further apart share no fit, not even through the unlisted neighbours of each
 _AROUND_WIDTHS = 1.1 * LOBE_REACH  # a refit needs the spectrum this far around its ions, to see whose lobes reach them
@@ -93,14 +94,8 @@ def measurable(ions: MassList, method: SpectrumMethod) -> Bools:
 
 
 def not_measured(n_windows: int, n_ions: int) -> Heights:
-    size = (n_windows, n_ions)
-    return Heights(
-        height=np.full(size, np.nan, np.float32),
-        uncertainty=np.full(size, np.nan, np.float32),
-        ppm=np.full(size, np.nan, np.float32),
-        flags=np.zeros(size, np.uint8),
-        correction=np.ones(size, np.float32),
-    )
+    height, uncertainty, ppm = np.full((3, n_windows, n_ions), np.nan, np.float32)
+    return Heights.uncorrected(height, uncertainty, ppm)
 
 
 def fit_block(task: SeriesTask, add_windows_to: Sum | None = None) -> None:
@@ -129,9 +124,43 @@ def fit_block(task: SeriesTask, add_windows_to: Sum | None = None) -> None:
         for name, values in series.columns().items():
             values[row, columns] = getattr(heights, name)
 
-    series.flags[np.array(block.uncalibrated, bool)] |= np.uint8(Flag.UNCALIBRATED)
-    arrays = to_arrays(series=series) | {"mz": task.mz, "measurable": task.is_measurable}
-    block.folder.write(task.key, arrays, {"noise": [noise.as_plain() if noise else None for noise in noises]})
+    series.flags[np.array(block.uncalibrated, bool)] |= np.uint16(Flag.UNCALIBRATED)
+    _save(task, series, noises)
+
+
+def _save(task: SeriesTask, series: Heights, noises: Sequence[Noise | None]) -> None:
+    arrays = to_arrays(series=series)
+    del arrays["series/detection_limit"]  # it is the same for all ions of a window, so it is stored once
+    arrays["detection_limit"] = [
+        noise.threshold.detection_limit(noise.least_hits) if noise else np.nan for noise in noises
+    ]
+    arrays["threshold"] = [noise.threshold.usual if noise else 0.0 for noise in noises]
+    arrays["mz"] = task.mz
+    arrays["measurable"] = task.is_measurable
+    task.block.folder.write(task.key, arrays, {"noise": [noise.as_plain() if noise else None for noise in noises]})
+
+
+def series_of(arrays: Mapping[str, Any]) -> tuple[Heights, Floats]:
+    """Return the heights in a stored part of the time series, and the threshold of each window, or 0 if unknown."""
+    height = arrays["series/height"]
+    if "threshold" in arrays:
+        threshold = arrays["threshold"]
+        detection_limit = arrays["detection_limit"]
+        corrected_uncertainty = arrays["series/corrected_uncertainty"]
+    else:  # format 1
+        threshold = np.zeros(len(height))
+        detection_limit = np.full(len(height), np.nan)
+        corrected_uncertainty = arrays["series/uncertainty"].astype(float) * arrays["series/correction"]
+    heights = Heights(
+        height=height,
+        uncertainty=arrays["series/uncertainty"],
+        ppm=arrays["series/ppm"],
+        flags=arrays["series/flags"].astype(np.uint16, copy=False),
+        correction=arrays["series/correction"],
+        corrected_uncertainty=corrected_uncertainty,
+        detection_limit=np.broadcast_to(detection_limit.astype(np.float32)[:, None], height.shape),
+    )
+    return heights, threshold
 
 
 def _spectrum_around(
@@ -161,7 +190,7 @@ def _copy_untouched(task: SeriesTask, earlier_key: str, series: Heights) -> tupl
     touched_clusters = cluster[np.searchsorted(all_mz, np.setxor1d(new_mz, old_mz))]
     is_touched = np.isin(cluster[np.searchsorted(all_mz, new_mz)], touched_clusters)
 
-    earlier = from_arrays(Heights, "series", arrays)
+    earlier, _ = series_of(arrays)
     source = earlier_columns[np.searchsorted(old_mz, new_mz[~is_touched])]
     for name, values in series.columns().items():
         values[:, columns[~is_touched]] = getattr(earlier, name)[:, source]

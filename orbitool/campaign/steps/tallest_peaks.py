@@ -20,6 +20,7 @@ from orbitool.notices import Notice
 from orbitool.readers.instruments.scans import ScanKind
 from orbitool.runtime.versions import StepVersion
 from orbitool.spectra import maxima
+from orbitool.spectra.averaging.mean import thresholds_by_injection
 from orbitool.spectra.fitting import free_fit
 from orbitool.spectra.maxima import MeasuredPeaks
 from orbitool.spectra.noise import levels
@@ -27,7 +28,7 @@ from orbitool.spectra.spectrum import Grid
 from orbitool.store.folder import Folder
 from orbitool.store.tables import from_arrays, to_arrays
 
-TALLEST_PEAKS = StepVersion("tallest_peaks", version=1, uses=(drift, maxima, levels))
+TALLEST_PEAKS = StepVersion("tallest_peaks", version=2, uses=(drift, maxima, levels))
 
 MOST_PEAKS = 2000  # enough to refine a calibration on; weaker peaks have poor positions
 
@@ -40,20 +41,26 @@ class TallestPeaks(NamedTuple):
     batches: list[BatchFacts]
 
 
+class _Batch(NamedTuple):
+    key: str
+    seconds: Floats  # of each piece
+    injection_ms: list[Floats]  # of each piece's scans
+
+
 @dataclass(frozen=True, eq=False)
 class _FileTask:
     folder: Folder
     key: str
     kind: ScanKind
-    batches: list[tuple[str, Floats]]  # the key of each batch, and the seconds of its pieces
+    batches: list[_Batch]
 
 
 def find_tallest_peaks(run: Run, averages: Averages) -> tuple[list[str], list[Notice]]:
     """Return where the peaks of each file are stored."""
-    tasks = [
-        _FileTask(run.folder, run.key("survey", TALLEST_PEAKS, batches), averages.scan_kind, batches)
-        for batches in _batches_by_file(averages)
-    ]
+    tasks = []
+    for batches in _batches_by_file(averages):
+        key = run.key("survey", TALLEST_PEAKS, [(batch.key, batch.seconds) for batch in batches])
+        tasks.append(_FileTask(run.folder, key, averages.scan_kind, batches))
     missing = [task for task in tasks if not run.is_stored(task.key)]
     list(run.map("calibration", _measure_file, missing, Workload(files=len(missing))))
     return [task.key for task in tasks], []
@@ -64,30 +71,38 @@ def load_tallest_peaks(folder: Folder, key: str) -> TallestPeaks:
     return TallestPeaks(from_arrays(MeasuredPeaks, "tops", arrays), Grid(*facts["grid"]), facts["batches"])
 
 
-def _batches_by_file(averages: Averages) -> list[list[tuple[str, Floats]]]:
+def _batches_by_file(averages: Averages) -> list[list[_Batch]]:
     pieces = averages.pieces
     first_pieces = np.flatnonzero(pieces.slot == 0)
     seconds_by_batch = np.split(pieces.seconds, first_pieces[1:])
     by_file = defaultdict(list)
-    for key, first, seconds in zip(averages.keys, first_pieces, seconds_by_batch, strict=True):
-        by_file[int(pieces.file[first])].append((key, seconds))
+    for batch, first in enumerate(first_pieces):
+        file = int(pieces.file[first])
+        by_file[file].append(_Batch(averages.keys[batch], seconds_by_batch[batch], averages.injection_ms[batch]))
     return list(by_file.values())
 
 
 def _measure_file(task: _FileTask) -> None:
     merger = Merger(task.folder, task.kind)
-    batch_sizes = [len(seconds) for _, seconds in task.batches]
+    batch_sizes = [len(batch.seconds) for batch in task.batches]
     can_drift = sum(batch_sizes) > 1
     pieces = []
     landmarks = []
     batches: list[BatchFacts] = []
-    for key, seconds in task.batches:
-        stored = merger.stored(key)
-        batches.append(stored.about)
-        for slot, weight in enumerate(seconds):
-            pieces.append(StoredAverage(key, slot, weight, stored.grid(slot), Curve.flat()))
+    for batch in task.batches:
+        stored = merger.stored(batch.key)
+        facts: BatchFacts = {**stored.about, "thresholds": {}}
+        batches.append(facts)
+        for slot, seconds in enumerate(batch.seconds):
+            spectrum = stored[slot]
+            thresholds = None
+            if spectrum.scan_thresholds is None:
+                thresholds = thresholds_by_injection(spectrum.threshold, batch.injection_ms[slot])
+            if thresholds:
+                facts["thresholds"][str(slot)] = thresholds.as_plain()
+            pieces.append(StoredAverage(batch.key, slot, seconds, spectrum.grid, Curve.flat(), thresholds))
             if can_drift:
-                landmarks.append(drift.landmarks(stored[slot]))
+                landmarks.append(drift.landmarks(spectrum))
 
     if can_drift:
         measured = drift.measure_drift(landmarks, np.array([piece.seconds for piece in pieces]))

@@ -33,6 +33,8 @@ _FLAG_WORDS = {
     Flag.ON_LOBES: "on the side lobes of a strong peak",
     Flag.OFF_POSITION: "off its listed position",
     Flag.UNCALIBRATED: "no calibration of its own, or none that suits it",
+    Flag.READS_LOW: "reads low",
+    Flag.LOWER_BOUND: "only a lower bound",
 }
 
 

@@ -80,7 +80,7 @@ def _trace_block(traces: list[Trace], block: WindowBlock) -> tuple[Heights, Floa
                 values[row, column] = getattr(cell, name)
             areas[row, column] = area
         if block.uncalibrated[row]:
-            table.flags[row] |= np.uint8(Flag.UNCALIBRATED)
+            table.flags[row] |= np.uint16(Flag.UNCALIBRATED)
     return table, areas
 
 
@@ -99,9 +99,7 @@ def _sum_of_peaks(trace: Trace, peaks: Peaks, denoised: Denoised, shape: PeakSha
     flicker, counting = denoised.spectrum.scatter  # a and b
     noise_variance = (denoised.sd(ions.mz, ions.height) ** 2).sum()
     uncertainty = np.sqrt(noise_variance + (flicker * total + counting) * total)
-    cell = Heights(
-        height=total, uncertainty=uncertainty, ppm=np.array(np.nan), flags=np.array(0), correction=np.array(1.0)
-    )
+    cell = Heights.uncorrected(np.array(total), np.array(uncertainty), ppm=np.array(np.nan))
     return cell, shape.area(ions.mz, ions.height).sum()
 
 

@@ -130,8 +130,8 @@ class _ExportJob:
         if is_set_up and self.facts.get("value") == "height" and self.kind not in ("imported", "report"):
             self.notices.append(
                 Notice(
-                    "These are raw heights.",
-                    "Choose another value to apply the background, the calibration factor and other corrections.",
+                    "These are raw heights, in which weak ions read low.",
+                    "The value signal corrects that. Other values also apply the background and the factor.",
                     code="export.raw_heights",
                     severity=Severity.NOTE,
                     settings=("export.value",),

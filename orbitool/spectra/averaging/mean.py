@@ -1,6 +1,6 @@
 """Average scans, and merge averages, by interpolating them onto one grid (Cai et al. 2021, section 2.1)."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -8,23 +8,18 @@ from orbitool.arrays import Floats, Ints
 from orbitool.spectra.averaging.grids import MAX_BINS, common_grid, made_even, native_grid
 from orbitool.spectra.averaging.resampling import FEWEST_POINTS, resampled, rescaled, scan_bins, stretch_tops
 from orbitool.spectra.averaging.summing import Adder, GridPoints
-from orbitool.spectra.spectrum import ORBITRAP, Grid, Spectrum
+from orbitool.spectra.spectrum import ORBITRAP, Grid, ScanThresholds, Spectrum
 
 # Raise this when a change in any module of this folder gives other results. The next run then computes this again.
 # Take care: all users must then read their RAW files again, which is slow, and some have deleted those files.
 VERSION = 2
 
 EDGE_MARGIN = 1.001  # a grid reaches this factor beyond the scan range, so that a peak at the very edge stays whole
-_THRESHOLD_SCANS = 5  # the instrument's threshold is steady, so it is measured on this many scans only
 _LOWEST_ONE_IN = 50  # the threshold is the height that only one in this many of a scan's peaks stays below
+THRESHOLD_SCANS = 5  # if most scans have fewer peaks than that, one threshold is taken from this many first scans
 _QUICK_LOOK_POINTS = 1000  # the first points of a scan mostly show that it is not empty, which saves counting all
 _GRID_WITHOUT_SIGNAL = Grid(ORBITRAP, 1e-4)  # an empty spectrum needs a grid too; a coarse one takes no memory
 _NO_HITS = np.empty(0, np.int32)
-
-
-class _WeightedThreshold(NamedTuple):
-    height: float
-    weight: float
 
 
 class Sum:
@@ -43,7 +38,9 @@ class Sum:
         self._n_scans = 0
         self._has_uncounted_scans = False  # an average was added that does not say how many scans it holds
         self._scatter = np.zeros(2)
-        self._thresholds: list[_WeightedThreshold] = []
+        self._thresholds: list[float] = []
+        self._threshold_weights: list[float] = []
+        self._n_sparse_scans = 0  # those with too few peaks to tell their threshold
 
     def add_scan(self, mz: Floats, intensity: Floats, native: Grid) -> None:
         """Add one scan, whose points are as far apart as the bins of `native`."""
@@ -51,8 +48,7 @@ class Sum:
         position = scan_bins(np.ascontiguousarray(mz), -1 / self.grid.step, is_orbitrap)
         spacing = native.step / self.grid.step
         self._resample(position, np.ascontiguousarray(intensity), _NO_HITS, spacing, weight=1.0)
-        if len(self._thresholds) < _THRESHOLD_SCANS:
-            self._measure_threshold(position, intensity, spacing)
+        self._measure_threshold(position, intensity, spacing)
         self._weight += 1
         self._n_scans += 1
 
@@ -61,8 +57,10 @@ class Sum:
         tops = stretch_tops(position, intensity, spacing)
         if len(tops):
             rank = len(tops) // _LOWEST_ONE_IN
-            height = float(np.partition(tops, rank)[rank])
-            self._thresholds.append(_WeightedThreshold(height, weight=1.0))
+            self._thresholds.append(float(np.partition(tops, rank)[rank]))
+            self._threshold_weights.append(1.0)
+            if len(tops) < _LOWEST_ONE_IN:
+                self._n_sparse_scans += 1
 
     def add_spectrum(self, spectrum: Spectrum, weight: float, curve: tuple[Floats, Floats] | None = None) -> None:
         """Add an average. `curve` holds some ascending m/z, and the error of the spectrum's axis there in ppm.
@@ -83,7 +81,10 @@ class Sum:
         self._scatter += weight**2 * np.array(spectrum.scatter)
         if spectrum.n_scans == 0 and len(spectrum.bins) > 0:
             self._has_uncounted_scans = True
-        self._thresholds.append(_WeightedThreshold(spectrum.threshold, weight))
+        if spectrum.threshold:
+            thresholds = spectrum.scan_thresholds or ScanThresholds.steady(spectrum.threshold)
+            self._thresholds += thresholds.height.tolist()
+            self._threshold_weights += (weight * thresholds.share).tolist()
 
     def absorb(self, other: "Sum") -> Self:
         """Add all that went into another sum of the same grid and range."""
@@ -93,6 +94,7 @@ class Sum:
         self._scatter += other._scatter
         self._has_uncounted_scans |= other._has_uncounted_scans
         self._thresholds += other._thresholds
+        self._threshold_weights += other._threshold_weights
         return self
 
     def shrunk(self) -> Self:
@@ -108,19 +110,27 @@ class Sum:
         """Return the mean of all that was added, and start again from nothing."""
         factor = 1 / (self._weight or 1)
         points = self._adder.take(factor, most_hits=max(self._n_scans, 1))
-        threshold_sum = sum(each.height * each.weight for each in self._thresholds)
-        threshold_weight = sum(each.weight for each in self._thresholds)
+        threshold, scan_thresholds = self._mean_and_all_thresholds()
         spectrum = Spectrum(
             grid=self.grid,
             bins=points.bins,
             intensity=points.intensity,
             hits=points.hits,
             n_scans=0 if self._has_uncounted_scans else self._n_scans,
-            threshold=threshold_sum / (threshold_weight or 1),
+            threshold=threshold,
             scatter=tuple((self._scatter * factor**2).tolist()),
+            scan_thresholds=scan_thresholds,
         )
         self._reset()
         return spectrum
+
+    def _mean_and_all_thresholds(self) -> tuple[float, ScanThresholds | None]:
+        if not self._thresholds:
+            return 0.0, None
+        if self._n_sparse_scans > len(self._thresholds) / 2:
+            return float(np.mean(self._thresholds[:THRESHOLD_SCANS])), None
+        thresholds = ScanThresholds.of(np.array(self._thresholds), np.array(self._threshold_weights))
+        return thresholds.mean, thresholds
 
 
 class ScanAverager:
@@ -160,6 +170,17 @@ class ScanAverager:
         self._native = None
         self._empty_scans = 0
         return total.take()
+
+
+def thresholds_by_injection(threshold: float, injection_ms: Floats) -> ScanThresholds | None:
+    """Return each scan's threshold for an average that knows only that of its first scans. None if it cannot be told.
+
+    The instrument divides every intensity by the injection time, and with it the noise and the threshold.
+    """
+    if not threshold or not (injection_ms > 0).all():
+        return None
+    relative = 1 / injection_ms
+    return ScanThresholds.of(threshold * relative / relative[:THRESHOLD_SCANS].mean(), np.ones(len(relative)))
 
 
 def _is_empty(intensity: Floats) -> bool:

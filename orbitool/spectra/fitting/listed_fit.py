@@ -13,9 +13,10 @@ from orbitool.spectra.fitting.groups import GROUP_GAP
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.maxima import Maxima
 from orbitool.spectra.noise.side_lobes import envelope
+from orbitool.spectra.noise.threshold import NOTABLE_LOSS, Corrected
 
 # Raise this when a change gives other results. The next run then computes this again.
-VERSION = 1
+VERSION = 2
 
 _OWN_MAXIMUM = 0.5  # a maximum within this many widths of a listed ion is that ion's
 _RESAMPLING = 0.0007  # averaging and merging keep a height to about this share
@@ -34,6 +35,9 @@ class Flag(IntFlag):
     ON_LOBES = 8  # a strong peak's side lobes may make a fifth of the height or more
     OFF_POSITION = 16  # the peak lies so far from its listed position that it may be another ion
     UNCALIBRATED = 32  # a file of this window has no calibration of its own, or one that does not suit this window
+    # The numbers between are in quantities/marks.py.
+    READS_LOW = 16384  # the instrument's threshold or its response has taken a notable share of the height
+    LOWER_BOUND = 32768  # and it cannot be told how much
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +48,22 @@ class Heights(Columns):
     uncertainty: Floats  # one standard deviation
     ppm: Floats  # found minus listed position; NaN unless the ion is strong and stands clear
     flags: Ints  # see `Flag`
-    correction: Floats  # the factor by which the instrument's threshold makes the height read low; 1 if it does not
+    correction: Floats  # the best estimate of the true height, over `height`
+    corrected_uncertainty: Floats  # one standard deviation of that estimate
+    detection_limit: Floats  # the lowest true height that the instrument's threshold lets us measure; NaN if unknown
+
+    @staticmethod
+    def uncorrected(height: Floats, uncertainty: Floats, ppm: Floats) -> "Heights":
+        """Return heights that have no flags, and of which nothing else is known."""
+        return Heights(
+            height=height,
+            uncertainty=uncertainty,
+            ppm=ppm,
+            flags=np.zeros(height.shape, np.uint16),
+            correction=np.ones(height.shape, height.dtype),
+            corrected_uncertainty=uncertainty.copy(),
+            detection_limit=np.full(height.shape, np.nan, height.dtype),
+        )
 
 
 def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = GROUP_GAP) -> tuple[Heights, Peaks]:
@@ -71,13 +90,16 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     unlisted = components[~is_ion & (components.height > 0)]
     hits = seed_hits[is_listed]
     has_no_position = np.isnan(ions.mz_gain) | (ions.height <= 0)
-    correction = noise.threshold.correction(spectrum.n_scans, hits, mz, ions.height)
+    corrected = noise.threshold.correct(noise.least_hits, hits, mz, ions.height)
+    uncertainty, corrected_uncertainty = _uncertainties(denoised, ions, hits, corrected)
     heights = Heights(
         height=denoised.corrected(mz, ions.height),
-        uncertainty=_uncertainty(denoised, ions, hits),
+        uncertainty=uncertainty,
         ppm=np.where(has_no_position, np.nan, 1e6 * (ions.mz / mz - 1)),
-        flags=_flags(denoised, shape, mz, hits, ions, unlisted, signal),
-        correction=np.where(hits < noise.least_hits, 1.0, correction),
+        flags=_flags(denoised, shape, mz, hits, ions, unlisted, signal) | _low_flags(corrected),
+        correction=corrected.factor,
+        corrected_uncertainty=corrected_uncertainty,
+        detection_limit=np.full(len(mz), noise.threshold.detection_limit(noise.least_hits)),
     )
     return heights, as_peaks(denoised, unlisted)
 
@@ -89,21 +111,32 @@ def _rough_heights(maxima: Maxima, mz: Floats) -> Floats:
     return np.interp(mz, maxima.mz, maxima.height)
 
 
-def _uncertainty(denoised: Denoised, ions: Components, hits: Ints) -> Floats:
-    """Return the standard deviation of each height h, in units of intensity. Three variances add up:
+def _uncertainties(denoised: Denoised, ions: Components, hits: Ints, corrected: Corrected) -> tuple[Floats, Floats]:
+    """Return the standard deviation of each height h, and of its corrected height, in units of intensity.
+
+    For h, three variances add up:
 
     - from the noise on the points, or the residual if that is larger: (height_gain * sd)²
-    - from the chance of which scans stored the ion: blip² * hits * (1 - hits / n_scans)
     - from changes between scans, and from resampling: (a + _RESAMPLING²) h² + b h, with `Spectrum.scatter` = (a, b)
+    - from the chance of which scans stored the ion: blip² * hits * (1 - hits / n_scans)
+
+    The correction multiplies the first two. It undoes the third, and adds a variance of its own.
     """
+    noise = denoised.noise
     n_scans = denoised.spectrum.n_scans
-    sd = np.maximum(denoised.noise.sd(n_scans, hits, ions.height), ions.residual)
-    variance = (ions.height_gain * sd) ** 2
-    if n_scans:
-        variance += denoised.noise.blip**2 * np.maximum(hits, 1) * (1 - hits / n_scans)
+    if noise.threshold.scans:
+        point_sd = noise.threshold.noise_sd(hits, ions.mz) * np.sqrt(np.maximum(hits, 1)) / n_scans
+    else:
+        point_sd = noise.sd(n_scans, hits, ions.height)
+    of_fit = (ions.height_gain * np.maximum(point_sd, ions.residual)) ** 2
     flicker, counting = denoised.spectrum.scatter
-    variance += ((flicker + _RESAMPLING**2) * ions.height + counting) * ions.height
-    return np.sqrt(variance)
+    of_scatter = ((flicker + _RESAMPLING**2) * ions.height + counting) * ions.height
+    of_chance = np.zeros(len(hits))
+    if n_scans:
+        of_chance = noise.blip**2 * np.maximum(hits, 1) * (1 - hits / n_scans)
+    left_of_chance = np.where(corrected.factor > 1, 0.0, of_chance)
+    of_corrected = corrected.factor**2 * (of_fit + of_scatter) + corrected.variance + left_of_chance
+    return np.sqrt(of_fit + of_scatter + of_chance), np.sqrt(of_corrected)
 
 
 def _flags(
@@ -122,9 +155,16 @@ def _flags(
         Flag.ON_LOBES: (ions.height > 0) & (ions.height < _CLEAR_OF_LOBES * lobes),
         Flag.OFF_POSITION: abs(shape.widths(ions.mz) - widths) > _FAR_OFF,
     }
-    flags = np.zeros(len(mz), np.uint8)
+    flags = np.zeros(len(mz), np.uint16)
     for flag, holds in conditions.items():
-        flags[holds] |= np.uint8(flag)
+        flags[holds] |= np.uint16(flag)
+    return flags
+
+
+def _low_flags(corrected: Corrected) -> Ints:
+    flags = np.zeros(len(corrected.factor), np.uint16)
+    flags[corrected.factor * (1 - NOTABLE_LOSS) > 1] = Flag.READS_LOW
+    flags[corrected.is_lower_bound] = Flag.READS_LOW | Flag.LOWER_BOUND
     return flags
 
 

@@ -113,14 +113,13 @@ class Noise:
         return self.blip / USUAL_IN_SD * np.sqrt(np.maximum(scans, 1))
 
     def as_plain(self) -> list[Any]:
-        """Return this as JSON can hold it. Projects store this list, so its order must stay."""
+        """Return this as JSON can hold it."""
         own = [self.mz, self.level, self.discriminator, self.least_hits, self.blip, self.from_band]
-        threshold = [self.threshold.mz, self.threshold.height, self.threshold.in_sd]
-        return [np.asarray(value).tolist() for value in own + threshold]
+        return [*(np.asarray(value).tolist() for value in own), self.threshold.as_plain()]
 
     @staticmethod
     def from_plain(plain: list[Any]) -> "Noise":
-        mz, level, discriminator, least_hits, blip, from_band, threshold_mz, threshold_height, in_sd = plain
+        mz, level, discriminator, least_hits, blip, from_band, threshold = plain
         return Noise(
             mz=np.array(mz),
             level=np.array(level),
@@ -128,7 +127,7 @@ class Noise:
             least_hits=least_hits,
             blip=blip,
             from_band=from_band,
-            threshold=Threshold(np.array(threshold_mz), np.array(threshold_height), in_sd),
+            threshold=Threshold.from_plain(threshold),
         )
 
 
