@@ -214,6 +214,7 @@ class Form(QScrollArea):
 
 def _refusal(setting: Setting, error: InputError) -> str:
     """Say why a value was refused. This stands right below the setting, so it need not say where that is."""
-    cause = error.cause.removeprefix(f"{setting.name}: ")
+    is_about_this = error.facts.get("setting") == setting.name
+    cause = error.facts["problem"] if is_about_this else error.cause
     other_settings = tuple(name for name in error.settings if name != setting.name)
     return in_window(replace(error.as_notice(), what=f"Not changed: {cause}.", settings=other_settings))

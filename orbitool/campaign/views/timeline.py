@@ -14,7 +14,7 @@ from orbitool.campaign.inputs.windows import Windows, plan_windows
 from orbitool.campaign.project import Campaign
 from orbitool.campaign.views.preview import Scope
 from orbitool.errors import InputError
-from orbitool.notices import Notice, sentences
+from orbitool.notices import Notice
 from orbitool.readers.instruments.scans import ScanIndex, ScanKind
 from orbitool.records import Columns, Texts, texts
 
@@ -53,11 +53,6 @@ class Timeline:
     gaps: Floats  # a row for each gap, with its start and its end
     kind: str
     notice: Notice | None  # why the recipe gives no scans or no windows
-
-    @property
-    def problem(self) -> str:
-        """The words of `notice`, or ""."""
-        return sentences(self.notice.what, self.notice.remedy) if self.notice else ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -145,7 +145,7 @@ class MassListDock(CampaignPage):
         feedback.say(f"Merged {ions} into {which_list}.")
         warnings = [in_window(notice) for notice in notices if notice.is_warning]
         if warnings:
-            feedback.report(Problem(" ".join(warnings)))
+            feedback.report(Problem(" ".join(warnings), code="window.mass_list"))
 
     def _save(self) -> None:
         if path := ask_save(self, "masslist.csv"):

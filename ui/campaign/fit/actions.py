@@ -136,4 +136,4 @@ class PeakActions:
         lost = ions_lost(before.ions, before.peaks.mz, groups, before.shape) if before else []
         if lost:
             text = f"This refit also took {some(lost)} off the mass list, as this spectrum has no peak for it."
-            feedback.report(Problem(f"{text} Ctrl+Z undoes that."))
+            feedback.report(Problem(f"{text} Ctrl+Z undoes that.", code="window.ions_lost"))

@@ -18,6 +18,7 @@ from orbitool.readers.tables.lists import read_periods
 from ...common.feedback import guarded
 from ...common.jobs import Query
 from ...common.keys import action
+from ...common.remedies import in_window
 from ...plots.canvas import Drag
 from ...plots.layers import Dots, Layer, Spans, TraceLayer
 from ...plots.plot import Plot
@@ -151,8 +152,9 @@ class FilesPage(CampaignPage):
         is_missing = np.array([path in self.missing for path in files.path], bool)
         n_missing = int(is_missing.sum())
         self.moved.tell(self._missing_text(n_missing))
-        self.problem.setText(view.problem[:_LONGEST_PROBLEM])
-        self.problem.setVisible(bool(view.problem) and n_missing < len(files))
+        problem = in_window(view.notice) if view.notice else ""
+        self.problem.setText(problem[:_LONGEST_PROBLEM])
+        self.problem.setVisible(bool(problem) and n_missing < len(files))
         problems = np.where(is_missing, "Not found", files.problem)
         columns = [
             Column("File", [_file_name(path) for path in files.path]),
