@@ -15,9 +15,9 @@ from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.search.rules import FormulaRules
 from orbitool.errors import InputError
 
-_UNCALIBRATED_PPM = 15.0
-_TALLEST_PEAKS = 30
-_REAGENT_SHARE = 0.1  # of the base peak; nitrate and bromide below that are ordinary electrospray background
+_UNCALIBRATED_PPM = 15.0  # wide enough for a spectrum that is not calibrated; wider would admit more chance matches
+_TALLEST_PEAKS = 30  # reagent ions are tall, so only this many peaks are searched
+_REAGENT_SHARE = 0.1  # of the tallest peak; nitrate and bromide below that are ordinary background in electrospray
 
 
 @dataclass(frozen=True)
@@ -30,28 +30,44 @@ class Preset:
     rules: FormulaRules
 
     @property
+    def charge_sign(self) -> int:
+        return 1 if self.polarity == "positive" else -1
+
+    @property
     def ion_charge(self) -> int:
-        return self.rules.charge * (1 if self.polarity == "positive" else -1)
+        return self.rules.charge * self.charge_sign
 
     def with_rules(self, overrides: Mapping[str, Any]) -> "Preset":
-        """This preset with some rules replaced. Ranges under `elements` are replaced one by one."""
+        """Return this preset with some rules replaced. Elements that are not named keep their ranges."""
         values = self.rules.model_dump() | dict(overrides)
         if isinstance(values["elements"], Mapping):
             values["elements"] = self.rules.elements | dict(values["elements"])
         try:
             rules = FormulaRules.model_validate(values)
         except ValidationError as error:
-            problem = error.errors()[0]
-            source = " ".join(["Formula rules", ".".join(map(str, problem["loc"]))]).strip()
-            if problem["type"] == "extra_forbidden":
-                names = ", ".join(FormulaRules.model_fields)
-                raise InputError(source, "there is no such rule", f"The rules are: {names}.") from None
-            raise InputError(source, problem["msg"].removeprefix("Value error, "), "Correct that rule.") from None
+            raise _wrong_rule(error) from None
         for ion in overrides.get("known_ions", ()):
             if Formula.parse(ion).charge * self.ion_charge < 0:
-                cause = f"{ion} cannot be seen in {self.polarity} mode"
-                raise InputError("Formula rules known_ions", cause, "Remove it, or choose another preset.")
+                raise InputError(
+                    "The known ions of the formula rules",
+                    f"{ion} cannot be seen in {self.polarity} mode",
+                    "Remove it, or choose another preset.",
+                    code="formula_rules.wrong_polarity",
+                    settings=("formulas.known_ions", "preset"),
+                )
         return replace(self, rules=rules)
+
+
+def _wrong_rule(error: ValidationError) -> InputError:
+    """Describe the first problem that was found in the rules."""
+    problem = error.errors()[0]
+    rule = ".".join(str(part) for part in problem["loc"])
+    source = f"Formula rules {rule}".strip()
+    if problem["type"] == "extra_forbidden":
+        names = ", ".join(FormulaRules.model_fields)
+        return InputError(source, "there is no such rule", f"The rules are: {names}.", code="formula_rules.unknown")
+    cause = problem["msg"].removeprefix("Value error, ")  # pydantic puts this before the words of our own checks
+    return InputError(source, cause, "Correct that rule.", code="formula_rules.invalid", settings=("formulas",))
 
 
 @cache
@@ -62,34 +78,56 @@ def preset_names() -> tuple[str, ...]:
 
 @cache
 def load_preset(name: str) -> Preset:
-    key = name.strip().lower().replace("_", "-").replace(" ", "-")
-    if key not in preset_names():
-        raise InputError(f'Preset "{name}"', "there is no such preset", f"Choose from: {', '.join(preset_names())}.")
-    table = tomllib.loads((files("orbitool_resources") / "presets" / f"{key}.toml").read_text(encoding="utf-8"))
-    reagent_ions, anchors = (tuple(map(Formula.parse, table[kind])) for kind in ("reagent_ions", "anchors"))
-    return Preset(key, table["title"], table["polarity"], reagent_ions, anchors, FormulaRules(**table["rules"]))
+    """Read a preset from its file in the folder `presets` of the resources."""
+    stem = name.strip().lower().replace("_", "-").replace(" ", "-")
+    if stem not in preset_names():
+        remedy = f"Choose from: {', '.join(preset_names())}."
+        raise InputError(
+            f'Preset "{name}"', "there is no such preset", remedy, code="preset.unknown", settings=("preset",)
+        )
+    path = files("orbitool_resources") / "presets" / f"{stem}.toml"
+    table = tomllib.loads(path.read_text(encoding="utf-8"))
+    return Preset(
+        name=stem,
+        title=table["title"],
+        polarity=table["polarity"],
+        reagent_ions=tuple(Formula.parse(ion) for ion in table["reagent_ions"]),
+        anchors=tuple(Formula.parse(ion) for ion in table["anchors"]),
+        rules=FormulaRules(**table["rules"]),
+    )
 
 
 def detect_preset(mz: Floats, height: Floats, polarity: Polarity | None) -> tuple[Preset, str]:
-    """Choose a preset from a spectrum's peaks, which need not be calibrated, and give the reason in words."""
+    """Choose the preset whose reagent ions are tallest, or else electrospray. Also return the reason in words.
+
+    `mz` and `height` have one value for each peak of a spectrum, which need not be calibrated.
+    """
     tallest = np.argsort(height)[::-1][:_TALLEST_PEAKS]
-    mz, height = np.asarray(mz)[tallest], np.asarray(height)[tallest]
+    mz = np.asarray(mz)[tallest]
+    height = np.asarray(height)[tallest]
 
-    def seen(ions: tuple[Formula, ...]) -> dict[Formula, float]:
-        matches = {ion: height[abs(mz / ion.mz - 1) < _UNCALIBRATED_PPM * 1e-6] for ion in ions}
-        return {ion: float(match.max()) for ion, match in matches.items() if len(match)}
+    def heights_found(ions: tuple[Formula, ...]) -> dict[Formula, float]:
+        found = {}
+        for ion in ions:
+            is_near = abs(mz / ion.mz - 1) < _UNCALIBRATED_PPM * 1e-6
+            if is_near.any():
+                found[ion] = float(height[is_near].max())
+        return found
 
-    presets = [preset for preset in map(load_preset, preset_names()) if polarity in (None, preset.polarity)]
-    best = max(presets, key=lambda preset: sum(seen(preset.reagent_ions).values()))
-    reagents = seen(best.reagent_ions)
+    presets = [load_preset(name) for name in preset_names()]
+    if polarity is not None:
+        presets = [preset for preset in presets if preset.polarity == polarity]
+    best = max(presets, key=lambda preset: sum(heights_found(preset.reagent_ions).values()))
+    reagents = heights_found(best.reagent_ions)
     if reagents and max(reagents.values()) >= _REAGENT_SHARE * height[0]:
-        *others, last = map(str, reagents)
+        *others, last = [str(ion) for ion in reagents]
         subject = f"{', '.join(others)} and {last} are" if others else f"{last} is"
         return best, f"{subject} among the tallest peaks"
 
     reason = "no known reagent ion is among the tallest peaks"
     if polarity is None:
-        negative, positive = (len(seen(load_preset(name).anchors)) for name in ("esi-negative", "esi-positive"))
-        polarity = "negative" if negative > positive else "positive"
+        negative_ions = heights_found(load_preset("esi-negative").anchors)
+        positive_ions = heights_found(load_preset("esi-positive").anchors)
+        polarity = "negative" if len(negative_ions) > len(positive_ions) else "positive"
         reason += f"; the file does not give its polarity, so {polarity} is a guess"
     return load_preset(f"esi-{polarity}"), reason

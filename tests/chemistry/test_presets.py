@@ -38,7 +38,7 @@ def test_element_ranges_are_replaced_one_by_one():
         ({"elements": {"CH2": [0, 1]}}, "not one element"),
         ({"elements": {"C": [9, 1]}}, "backwards"),
         ({"elements": "CHO"}, "elements"),
-        ({"adducts": ["NO3-"]}, "no adduct"),
+        ({"adducts": ["NO3-"]}, "not an adduct"),
         ({"adducts": []}, "at least 1"),
         ({"known_ions": ["H2SO4"]}, "no charge"),
         ({"known_ions": ["NH4+"]}, "negative mode"),

@@ -1,1 +1,4 @@
-"""Formulas: their text, their masses, their isotopes and their indices."""
+"""Formulas: their text, their masses, their isotopes and their indices.
+
+If a change here gives other results, raise VERSION in `chemistry/search/library.py`.
+"""

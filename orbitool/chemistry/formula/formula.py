@@ -5,16 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
-from orbitool.chemistry.formula.elements import ELECTRON_MASS, atom_mass, dbe_step, element_of
+from orbitool.chemistry.formula.elements import ELECTRON_MASS, atom_mass, dbe_step, element_of, is_rare_isotope
 from orbitool.chemistry.formula.parsing import read_formula
 from orbitool.errors import InputError
 
 _FAMILY_ORDER = ("C", "H", "O", "N", "S", "P")
+CHARGE_SIGNS = {0: "", 1: "+", -1: "-"}
 
 
 @dataclass(frozen=True, repr=False)
 class Formula:
-    """Make one with `parse` or `of`, which put the atoms in the one order that equality relies on."""
+    """Make a formula with `parse` or `of`. They sort the atoms, so that equal compositions compare as equal."""
 
     atoms: tuple[tuple[str, int], ...]  # ("C", 5), ("C[13]", 1), ... in Hill order
     charge: int = 0
@@ -35,33 +36,36 @@ class Formula:
         text = "".join([atom if count == 1 else f"{atom}{count}" for atom, count in self.atoms])
         if abs(self.charge) > 1:
             return f"{text}{self.charge:+d}"
-        return text + ("", "+", "-")[self.charge]
+        return text + CHARGE_SIGNS[self.charge]
 
     def __repr__(self) -> str:
         return f"Formula.parse({str(self)!r})"
 
     @cached_property
     def mass(self) -> float:
-        """In daltons, with the electrons that the charge adds or takes."""
+        """The mass in daltons: the sum of the atoms, minus the charge times the mass of an electron."""
         return sum([atom_mass(atom) * count for atom, count in self.atoms]) - self.charge * ELECTRON_MASS
 
     @property
     def mz(self) -> float:
-        """The mass per charge; for a neutral, the mass."""
+        """The mass divided by the number of charges. For a neutral, it is the mass."""
         return self.mass / (abs(self.charge) or 1)
 
     @property
     def dbe(self) -> float:
-        """Rings and double bonds of these atoms: half-integer for a radical, and for most closed-shell ions."""
+        """The number of rings and double bonds: DBE = 1 + C + Si + (N + P) / 2 - (H + halogens) / 2.
+
+        It ends in .5 for a radical, and for most closed-shell ions.
+        """
         return 1 + sum(dbe_step(atom) * count for atom, count in self.atoms)
 
     def count(self, atom: str) -> int:
-        """The atoms of an element, whatever their isotope (`C`), or of one rare isotope (`C[13]`)."""
+        """Count the atoms of an element with all its isotopes (`C`), or those of one rare isotope (`C[13]`)."""
         return sum(count for name, count in self.atoms if atom in (name, element_of(name)))
 
     @property
     def is_isotopologue(self) -> bool:
-        return any("[" in atom for atom, _ in self.atoms)
+        return any(is_rare_isotope(atom) for atom, _ in self.atoms)
 
     @property
     def light(self) -> "Formula":
@@ -75,17 +79,19 @@ class Formula:
 
     @property
     def family(self) -> str:
-        """The elements present, as in CHO, CHON or CHOS; "inorganic" without carbon."""
+        """The elements of the formula, as in CHO, CHON or CHOS. Without carbon, the family is "inorganic"."""
         elements = {element_of(atom) for atom, _ in self.atoms}
         if "C" not in elements:
             return "inorganic"
-        return "".join([name for name in _FAMILY_ORDER if name in elements] + sorted(elements - set(_FAMILY_ORDER)))
+        common = [name for name in _FAMILY_ORDER if name in elements]
+        others = sorted(elements - set(_FAMILY_ORDER))
+        return "".join(common + others)
 
     def with_charge(self, charge: int) -> "Formula":
         return Formula(self.atoms, charge)
 
     def changed(self, change: Mapping[str, int], charge: int = 0) -> "Formula | None":
-        """This formula with atoms and charge added or taken; None if it lacks the atoms to take."""
+        """Add atoms and charge. A negative count removes atoms; return None if there are too few of them."""
         counts = dict(self.atoms)
         for atom, count in change.items():
             counts[atom] = counts.get(atom, 0) + count
@@ -94,17 +100,25 @@ class Formula:
         return Formula.of(counts, self.charge + charge)
 
     def __add__(self, other: "Formula") -> "Formula":
-        return Formula.of(Counter(dict(self.atoms)) + Counter(dict(other.atoms)), self.charge + other.charge)
+        counts = Counter(dict(self.atoms)) + Counter(dict(other.atoms))
+        return Formula.of(counts, self.charge + other.charge)
 
     def __sub__(self, other: "Formula") -> "Formula":
         rest = self.changed({atom: -count for atom, count in other.atoms}, -other.charge)
         if rest is None:
-            raise InputError(str(self), f"has too few atoms to lose {other}", "Subtract a group that it contains.")
+            raise InputError(
+                str(self),
+                f"has too few atoms to lose {other}",
+                "Subtract a group that it contains.",
+                code="formula.too_few_atoms",
+            )
         return rest
 
     def __mul__(self, times: int) -> "Formula":
         if times < 0:
-            raise InputError(str(self), f"cannot be taken {times} times", "Subtract it instead.")
+            raise InputError(
+                str(self), f"cannot be multiplied by {times}", "Subtract it instead.", code="formula.negative_multiple"
+            )
         return Formula.of({atom: count * times for atom, count in self.atoms}, self.charge * times)
 
     __rmul__ = __mul__
@@ -112,6 +126,14 @@ class Formula:
 
 @cache
 def _hill_order(atoms: tuple[str, ...]) -> tuple[str, ...]:
-    """Carbon, hydrogen, then by alphabet; without carbon, all by alphabet. Rare isotopes follow their element."""
-    first = {"C": 0, "H": 1} if any(element_of(atom) == "C" for atom in atoms) else {}
-    return tuple(sorted(atoms, key=lambda atom: (first.get(element_of(atom), 2), element_of(atom), atom)))
+    """Sort atoms in Hill order: carbon, hydrogen, then by alphabet. Without carbon, all go by alphabet.
+
+    Rare isotopes follow their element.
+    """
+    by_alphabet = sorted(atoms, key=lambda atom: (element_of(atom), atom))
+    carbon = [atom for atom in by_alphabet if element_of(atom) == "C"]
+    if not carbon:
+        return tuple(by_alphabet)
+    hydrogen = [atom for atom in by_alphabet if element_of(atom) == "H"]
+    others = [atom for atom in by_alphabet if element_of(atom) not in ("C", "H")]
+    return tuple(carbon + hydrogen + others)

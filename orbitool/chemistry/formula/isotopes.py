@@ -1,84 +1,136 @@
-"""The isotopic fine structure of a formula, from natural abundances."""
+"""The isotopic fine structure of a formula, from natural abundances.
+
+The "share" of an isotopologue is its abundance divided by that of the formula itself. It can be above 1, as for Br2.
+"""
 
 from functools import cache, lru_cache
 from math import exp, lgamma, log
+from typing import NamedTuple
 
-from orbitool.chemistry.formula.elements import atom_mass, isotopes_of
+from orbitool.chemistry.formula.elements import atom_mass, is_rare_isotope, isotopes_of
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.errors import InputError
 
-# Far above any molecule whose fine structure an Orbitrap resolves; a protein passes it within a second.
+# Far more than any molecule has whose fine structure an Orbitrap resolves. A protein reaches it within a second.
 MAX_ISOTOPOLOGUES = 50_000
-_MAX_LOG_SHARE = 100.0
+_MAX_COMBINATIONS = 100 * MAX_ISOTOPOLOGUES  # to try in one step; this limits the time before a formula is refused
+_MAX_LOG_SHARE = 100.0  # only a huge molecule has shares above exp(100), so it is refused at once
+_LEAST_SHARE = 1e-30  # keeps the logarithm of a share finite
 
-Swap = tuple[tuple[str, int], ...]  # the change in atom counts: (("C", -1), ("C[13]", 1))
+# Light atoms that are replaced by rare isotopes, as a change of counts: (("C", -1), ("C[13]", 1)).
+Swap = tuple[tuple[str, int], ...]
+
+
+class _IsotopeTerm(NamedTuple):
+    """One way to distribute the atoms of one element among its isotopes."""
+
+    rare_atoms: Swap
+    light_count: int
+    log_share: float
 
 
 def isotope_pattern(formula: Formula, min_share: float = 1e-4) -> list[tuple[Formula, float]]:
-    """Isotopologues in order of m/z, with their abundance relative to the formula itself (included, as 1.0).
+    """Return the isotopologues in order of m/z, each with its share. The formula itself is included, with 1.0.
 
     Atoms that the formula names as rare isotopes are labels, and stay as they are.
     """
-    pattern = [
-        (isotopologue, share)
-        for swap, share in isotope_swaps(formula, min_share)
-        if (isotopologue := formula.changed(dict(swap))) is not None
-    ]
+    pattern = []
+    for swap, share in isotope_swaps(formula, min_share):
+        isotopologue = formula.changed(dict(swap))
+        if isotopologue is not None:
+            pattern.append((isotopologue, share))
     return sorted(pattern, key=lambda entry: entry[0].mass)
 
 
 def isotope_swaps(formula: Formula, min_share: float) -> list[tuple[Swap, float]]:
-    """The same pattern as changes to the formula, which costs less. The first is the formula itself."""
-    min_share = min(max(min_share, 1e-30), 1.0)
-    elements = [(atom, count) for atom, count in formula.atoms if "[" not in atom]
+    """Return the same pattern as changes to the formula, which is faster. The first is the formula itself."""
+    elements = [(atom, count) for atom, count in formula.atoms if not is_rare_isotope(atom)]
     try:
-        # A combination that is too rare so far can still be lifted by a later factor above one (Br2, C200).
-        lifts = [_largest_log_share(atom, count) for atom, count in elements]
-        lift = sum(lifts)
-        if lift > _MAX_LOG_SHARE:
-            raise OverflowError
-        swaps: list[tuple[Swap, float]] = [((), 1.0)]
-        for (atom, count), own in zip(elements, lifts, strict=True):
-            options = _element_swaps(atom, count, min_share * exp(own - sum(lifts)))
-            lift -= own
-            least = min_share * exp(-max(lift, 0.0))
-            if len(swaps) * len(options) > 100 * MAX_ISOTOPOLOGUES:
-                raise OverflowError
-            swaps = [(a + b, p * q) for a, p in swaps for b, q in options if p * q >= least]
-            if len(swaps) > MAX_ISOTOPOLOGUES:
-                raise OverflowError
+        return _combine_elements(elements, min(max(min_share, _LEAST_SHARE), 1.0))
     except OverflowError:
-        raise InputError(str(formula), "has too many isotopologues to list", "Use a smaller formula.") from None
-    return swaps
+        raise InputError(
+            str(formula),
+            "has too many isotopologues to list",
+            "Use a smaller formula.",
+            code="formula.too_many_isotopologues",
+        ) from None
 
 
 @cache
 def swap_mass(swap: Swap) -> float:
+    """Return the mass that a swap adds, in daltons."""
     return sum(atom_mass(atom) * count for atom, count in swap)
+
+
+def _combine_elements(elements: list[tuple[str, int]], min_share: float) -> list[tuple[Swap, float]]:
+    """Combine the swaps of all elements. The share of a combination is the product of the shares of its parts.
+
+    A combination that is too rare so far is kept if a later element can still raise it above `min_share`.
+    Raise OverflowError if there are too many.
+    """
+    log_gains = [_largest_log_share(element, count) for element, count in elements]
+    total_gain = sum(log_gains)
+    if total_gain > _MAX_LOG_SHARE:
+        raise OverflowError
+    later_gain = total_gain
+    swaps: list[tuple[Swap, float]] = [((), 1.0)]
+    for (element, count), gain in zip(elements, log_gains, strict=True):
+        additions = _element_swaps(element, count, min_share * exp(gain - total_gain))
+        if len(swaps) * len(additions) > _MAX_COMBINATIONS:
+            raise OverflowError
+        later_gain -= gain
+        least_share = min_share * exp(-max(later_gain, 0.0))
+        combined = []
+        for swap, share in swaps:
+            for added_swap, added_share in additions:
+                if share * added_share >= least_share:
+                    combined.append((swap + added_swap, share * added_share))
+        swaps = combined
+        if len(swaps) > MAX_ISOTOPOLOGUES:
+            raise OverflowError
+    return swaps
 
 
 @lru_cache(maxsize=4096)
 def _largest_log_share(element: str, count: int) -> float:
-    """A bound on the logarithm of the largest share among `count` atoms of an element."""
-    main, *rare = (abundance for _, abundance in isotopes_of(element).values())
-    return -count * log(main) if rare and count * max(rare) > main else 0.0
+    """Return an upper limit for the logarithm of any share among `count` atoms of an element.
+
+    All atoms are light with the probability p^count, so no share is above 1 / p^count.
+    """
+    light, *rare = (isotope.abundance for isotope in isotopes_of(element).values())
+    if rare and count * max(rare) > light:
+        return -count * log(light)
+    return 0.0  # no form is more abundant than the light one
 
 
 @lru_cache(maxsize=4096)
 def _element_swaps(element: str, count: int, min_share: float) -> list[tuple[Swap, float]]:
-    """The multinomial terms of one element, relative to the term with no rare isotope."""
-    (_, (_, main)), *rare = isotopes_of(element).items()
-    terms: list[tuple[Swap, int, float]] = [((), count, 0.0)]  # rare atoms, light atoms left, log share
-    least = log(min_share) - (_largest_log_share(element, count) if len(rare) > 1 else 0.0)
-    for atom, (_, abundance) in rare:
-        for swap, left, before in list(terms):
-            for taken in range(1, left + 1):
-                ways = lgamma(left + 1) - lgamma(taken + 1) - lgamma(left - taken + 1)
-                share = before + ways + taken * log(abundance / main)
-                if share >= least:
-                    terms.append(((*swap, (atom, taken)), left - taken, share))
-                elif taken > left * abundance / main:
+    """Return the swaps among `count` atoms of one element, with their shares from the multinomial distribution.
+
+    To replace k of n light atoms by a rare isotope multiplies the share by (n choose k) (p_rare / p_light)^k.
+    """
+    light = isotopes_of(element)[element].abundance
+    rare = {atom: isotope.abundance for atom, isotope in isotopes_of(element).items() if atom != element}
+    least_log_share = log(min_share)
+    if len(rare) > 1:  # a later isotope can still raise a term
+        least_log_share -= _largest_log_share(element, count)
+
+    terms = [_IsotopeTerm(rare_atoms=(), light_count=count, log_share=0.0)]
+    for atom, abundance in rare.items():
+        for term in terms.copy():
+            n = term.light_count
+            for k in range(1, n + 1):
+                log_n_choose_k = lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
+                log_share = term.log_share + log_n_choose_k + k * log(abundance / light)
+                if log_share >= least_log_share:
+                    terms.append(_IsotopeTerm((*term.rare_atoms, (atom, k)), n - k, log_share))
+                elif k > n * abundance / light:  # past the maximum, so the shares only fall from here
                     break
             if len(terms) > MAX_ISOTOPOLOGUES:
                 raise OverflowError
-    return [(((element, left - count), *swap) if swap else (), exp(share)) for swap, left, share in terms]
+
+    swaps: list[tuple[Swap, float]] = [((), 1.0)]
+    for term in terms[1:]:
+        removed = (element, term.light_count - count)
+        swaps.append(((removed, *term.rare_atoms), exp(term.log_share)))
+    return swaps

@@ -8,32 +8,49 @@ from functools import cache
 from orbitool.chemistry.formula.elements import SYMBOLS, atom_name
 from orbitool.errors import InputError
 
+# These limits are far beyond any real formula. They keep wrong input from taking much time or memory.
 MAX_LENGTH = 200
 MAX_NESTING = 10
 MAX_ATOMS = 100_000  # of one kind
 MAX_CHARGE = 100
 
-# Text whose letter case tells nothing is first read with these alone, so that `co2` holds no cobalt.
-_EVERYDAY = frozenset(["C", "H", "D", "N", "O", "S", "P", "F", "Cl", "Br", "I", "Si", "Na", "K"])
-_KNOWN = SYMBOLS | {"D"}
+_SHOWN_LENGTH = 60  # a message quotes this many characters of the text
+_USUAL_REMEDY = "Write it like C10H16O7, HNO3.NO3-, N[15]O3- or SO4-2."
 
+# Text with wrong capitals is first read with only these elements, so that `co2` is CO2 and has no cobalt.
+_COMMON_SYMBOLS = frozenset(["C", "H", "D", "N", "O", "S", "P", "F", "Cl", "Br", "I", "Si", "Na", "K"])
+_ALL_SYMBOLS = SYMBOLS | {"D"}
+_CLOSING_BRACKET = {"(": ")", "[": "]"}
+
+# Characters that come with text copied from a paper, and what each stands for.
 _PLAIN_SIGNS = str.maketrans("₀₁₂₃₄₅₆₇₈₉−–—‐‑－＋•∙⋅*（）", "0123456789------+····()")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _SUPERSCRIPT_RUN = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻]+")
-_SIMPLE = re.compile(r"((?:[A-Z][a-z]?(?:\[[0-9]{1,3}\])?[0-9]{0,4})+)([+-]?)")
+
+# A simple formula, such as C5C[13]H9O5-, and one of its parts, such as C[13] or H9.
+_SIMPLE = re.compile(r"(?P<atoms>(?:[A-Z][a-z]?(?:\[[0-9]{1,3}\])?[0-9]{0,4})+)(?P<sign>[+-]?)")
 _SIMPLE_ATOM = re.compile(r"([A-Z][a-z]?)(?:\[([0-9]+)\])?([0-9]*)")
-_CHARGE = re.compile(r"(?:\^([0-9]*)([+-])|\^?([+-])([0-9]+)|(\++|-+))$")
-_BRACKETED_ION = re.compile(r"(\[[A-Za-z(](?:[^\[\]]|\[\w+\])*\])([0-9]+[+-])$")
+_CHARGE = re.compile(
+    r"(?:\^(?P<size_before>[0-9]*)(?P<sign_after>[+-])"  # ^2-
+    r"|\^?(?P<sign_before>[+-])(?P<size_after>[0-9]+)"  # -2
+    r"|(?P<signs>\++|-+))$"  # --
+)
+_BRACKETED_ION = re.compile(r"(?P<atoms>\[[A-Za-z(](?:[^\[\]]|\[\w+\])*\])(?P<charge>[0-9]+[+-])$")  # [SO4]2-
 _TOKEN = re.compile(
-    r"(?:\[(?P<bracketed>[0-9]+)(?P<isotope>[A-Za-z]{1,2})\]"
-    r"|(?:\^(?P<before>[0-9]+))?(?P<letters>[A-Za-z]+)(?:\[(?P<after>[0-9]+)\])?"
-    r"|(?P<close>[)\]]))(?P<count>[0-9]*)"
-    r"|(?P<open>[(\[])"
+    r"(?:\[(?P<bracketed>[0-9]+)(?P<isotope>[A-Za-z]{1,2})\]"  # [13C]
+    r"|(?:\^(?P<before>[0-9]+))?(?P<letters>[A-Za-z]+)(?:\[(?P<after>[0-9]+)\])?"  # CH, ^13C or C[13]
+    r"|(?P<close>[)\]]))"  # a closing bracket
+    r"(?P<count>[0-9]*)"  # a count may follow each of the above
+    r"|(?P<open>[(\[])"  # an opening bracket
 )
 
 
 class _Unreadable(Exception):
-    """Carries the cause and, where there is a particular one, the remedy."""
+    """The text is not a formula. `read_formula` turns this into an InputError."""
+
+    def __init__(self, cause: str, remedy: str = _USUAL_REMEDY) -> None:
+        self.cause = cause
+        self.remedy = remedy
 
 
 def read_formula(text: str) -> tuple[Mapping[str, int], int]:
@@ -45,31 +62,37 @@ def read_formula(text: str) -> tuple[Mapping[str, int], int]:
         if not any(atoms.values()):
             raise _Unreadable("it holds no atoms")
         if max(atoms.values()) > MAX_ATOMS or abs(charge) > MAX_CHARGE:
-            raise _Unreadable(f"it has over {MAX_ATOMS:,} atoms of a kind or over {MAX_CHARGE} charges")
+            raise _Unreadable(f"it has over {MAX_ATOMS:,} atoms of one kind, or over {MAX_CHARGE} charges")
     except _Unreadable as problem:
-        cause, remedy, *_ = (*problem.args, "Write it like C10H16O7, HNO3.NO3-, N[15]O3- or SO4-2.")
-        shown = text if len(text) <= 60 else text[:60] + "..."
-        raise InputError(f'"{shown}"', f"cannot be read as a formula: {cause}", remedy) from None
+        shown = text if len(text) <= _SHOWN_LENGTH else text[:_SHOWN_LENGTH] + "..."
+        cause = f"cannot be read as a formula: {problem.cause}"
+        raise InputError(f'"{shown}"', cause, problem.remedy, code="formula.unreadable") from None
     return atoms, charge
 
 
 def _read_simple(text: str) -> tuple[Mapping[str, int], int] | None:
-    """The short way for what fills mass lists: symbols, isotopes, counts and at most a sign."""
-    if not (match := _SIMPLE.fullmatch(text)):
+    """Quickly read a formula that has only symbols, isotopes, counts and one sign. Return None for any other text."""
+    match = _SIMPLE.fullmatch(text)
+    if not match:
         return None
     atoms: dict[str, int] = {}
-    for symbol, mass_number, count in _SIMPLE_ATOM.findall(match[1]):
+    for symbol, mass_number, count in _SIMPLE_ATOM.findall(match["atoms"]):
         if symbol not in SYMBOLS:
             return None
         atom = _isotope(symbol, int(mass_number)) if mass_number else symbol
         atoms[atom] = atoms.get(atom, 0) + int(count or 1)
-    return atoms, int(match[2] + "1") if match[2] else 0
+    charge = int(match["sign"] + "1") if match["sign"] else 0
+    return atoms, charge
 
 
 def _tidy(text: str) -> str:
-    text = _SUPERSCRIPT_RUN.sub(lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text.translate(_PLAIN_SIGNS))
+    """Replace special characters by plain ones, and remove spaces. A superscript gets "^" in front of it."""
+    text = text.translate(_PLAIN_SIGNS)
+    text = _SUPERSCRIPT_RUN.sub(lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)
     if re.search(r"[0-9]\s+[0-9]", text):
-        raise _Unreadable("a space parts two numbers", "Write the size of a charge after its sign, as in SO4-2.")
+        raise _Unreadable(
+            "there is a space between two numbers", "Write the size of a charge after its sign, as in SO4-2."
+        )
     text = "".join(text.split())
     if re.search(r"[0-9]\.[0-9]", text):
         raise _Unreadable("it holds a decimal number", "Use whole counts, and brackets for a cluster: NO3(HNO3)2-.")
@@ -77,10 +100,11 @@ def _tidy(text: str) -> str:
 
 
 def _read_cluster(text: str) -> tuple[Counter[str], int]:
+    """Read parts that are joined by dots. A part after the first may begin with a number, as in Br-.2H2O."""
     atoms: Counter[str] = Counter()
     charge = 0
     for position, part in enumerate(re.split("[.·]", text)):
-        body = part.lstrip("0123456789") if position else part
+        body = part if position == 0 else part.lstrip("0123456789")
         times = int(part.removesuffix(body) or 1)
         body, part_charge = _split_charge(body)
         charge += times * part_charge
@@ -90,75 +114,105 @@ def _read_cluster(text: str) -> tuple[Counter[str], int]:
 
 
 def _split_charge(text: str) -> tuple[str, int]:
-    if bracketed := _BRACKETED_ION.fullmatch(text):  # [SO4]2- is doubly charged, by convention
-        text = f"{bracketed[1]}^{bracketed[2]}"
-    if not (match := _CHARGE.search(text)):
+    """Return the text without the charge at its end, and that charge."""
+    bracketed = _BRACKETED_ION.fullmatch(text)
+    if bracketed:  # by convention, the 2 of [SO4]2- is the charge and not a count
+        text = f"{bracketed['atoms']}^{bracketed['charge']}"
+    match = _CHARGE.search(text)
+    if not match:
         return text, 0
-    sign = match[2] or match[3] or match[5][0]
-    size = len(match[5]) if match[5] else int(match[1] or match[4] or 1)
+    if match["signs"]:
+        sign = match["signs"][0]
+        size = len(match["signs"])
+    else:
+        sign = match["sign_after"] or match["sign_before"]
+        size = int(match["size_before"] or match["size_after"] or 1)
     body = text[: match.start()]
-    if body.endswith("e") and body[-2:] not in SYMBOLS and (sign == "-" or body[-2:].title() not in SYMBOLS):
-        body = body[:-1]  # the electron of `NO3e-`
+    if _ends_in_electron(body, sign):
+        body = body[:-1]
     return body, size if sign == "+" else -size
 
 
+def _ends_in_electron(body: str, sign: str) -> bool:
+    """Say whether the last letter is an electron, as in `NO3e-`. In `Fe+` and `fe+` it belongs to an element."""
+    if not body.endswith("e") or body[-2:] in SYMBOLS:
+        return False
+    return sign == "-" or body[-2:].title() not in SYMBOLS
+
+
 def _read_atoms(text: str) -> Counter[str]:
-    groups: list[Counter[str]] = [Counter()]
-    closers: list[str] = []
+    """Count the atoms in text that has no charge and no dots, but may have brackets."""
+    groups: list[Counter[str]] = [Counter()]  # the whole formula, and then one for each bracket that is open
+    awaited_brackets: list[str] = []
     position = 0
     while position < len(text):
-        if not (token := _TOKEN.match(text, position)):
+        token = _TOKEN.match(text, position)
+        if not token:
             raise _Unreadable(f'"{text[position]}" is out of place')
-        position, count = token.end(), int(token["count"] or 1)
+        position = token.end()
+        count = int(token["count"] or 1)
         if token["open"]:
-            if len(closers) == MAX_NESTING:
+            if len(awaited_brackets) == MAX_NESTING:
                 raise _Unreadable(f"its brackets nest more than {MAX_NESTING} deep")
-            closers.append(")" if token["open"] == "(" else "]")
+            awaited_brackets.append(_CLOSING_BRACKET[token["open"]])
             groups.append(Counter())
         elif token["close"]:
-            if not closers or closers.pop() != token["close"]:
+            if not awaited_brackets or awaited_brackets.pop() != token["close"]:
                 raise _Unreadable("its brackets do not match")
-            for atom, inner in groups.pop().items():
-                groups[-1][atom] += inner * count
+            for atom, count_inside in groups.pop().items():
+                groups[-1][atom] += count_inside * count
         else:
-            names = _symbols(token["isotope"] or token["letters"])
-            if token["isotope"] and len(names) > 1:
-                raise _Unreadable(f'"{token["isotope"]}" is no element')
-            for index, number in ((0, token["bracketed"] or token["before"]), (-1, token["after"])):
-                if number:
-                    names[index] = _isotope(names[index], int(number))
-            groups[-1].update(names[:-1])
-            groups[-1][names[-1]] += count
-    if closers:
+            atoms = _atoms_of_token(token)
+            groups[-1].update(atoms[:-1])
+            groups[-1][atoms[-1]] += count  # in CH3, the 3 belongs only to H
+    if awaited_brackets:
         raise _Unreadable("its brackets do not match")
     return groups[0]
 
 
+def _atoms_of_token(token: re.Match[str]) -> list[str]:
+    """Name the atoms of a run of letters. A mass number belongs to the element that stands next to it."""
+    atoms = _symbols(token["isotope"] or token["letters"])
+    if token["isotope"] and len(atoms) > 1:
+        raise _Unreadable(f'"{token["isotope"]}" is not an element')
+    number_before = token["bracketed"] or token["before"]
+    if number_before:
+        atoms[0] = _isotope(atoms[0], int(number_before))
+    if token["after"]:
+        atoms[-1] = _isotope(atoms[-1], int(token["after"]))
+    return atoms
+
+
 @cache
 def _isotope(symbol: str, mass_number: int) -> str:
-    if symbol not in SYMBOLS or not (name := atom_name(symbol, mass_number)):
+    name = atom_name(symbol, mass_number) if symbol in SYMBOLS else None
+    if name is None:
         raise _Unreadable(f"{symbol} has no natural isotope of mass {mass_number}")
     return name
 
 
 def _symbols(letters: str) -> list[str]:
-    """Split a run of letters into elements: as written if that works, else whatever their case."""
+    """Split a run of letters into elements. If that fails with the capitals as they are written, ignore those."""
     symbols = re.findall("[A-Z][a-z]?|.", letters)
-    if not _KNOWN.issuperset(symbols):
-        readings = _readings(letters, _EVERYDAY) or _readings(letters, _KNOWN)
-        if not readings:
+    if not _ALL_SYMBOLS.issuperset(symbols):
+        ways = _ways_to_split(letters, _COMMON_SYMBOLS) or _ways_to_split(letters, _ALL_SYMBOLS)
+        if not ways:
             raise _Unreadable(f'"{letters}" is not made of element symbols')
-        if len(readings) > 1:
-            first, second = ("".join(reading) for reading in readings)
-            raise _Unreadable(f'"{letters}" may be {first} or {second}', "Write each element with its capital letter.")
-        symbols = readings[0]
+        if len(ways) > 1:
+            choices = " or ".join("".join(way) for way in ways)
+            raise _Unreadable(f'"{letters}" may be {choices}', "Write each element with its capital letter.")
+        symbols = ways[0]
     return ["H[2]" if symbol == "D" else symbol for symbol in symbols]
 
 
-def _readings(letters: str, allowed: frozenset[str]) -> list[list[str]]:
-    """Up to two ways to spell the letters with the allowed symbols."""
-    ways: list[list[list[str]]] = [[[]]]  # for each length of prefix
+def _ways_to_split(letters: str, allowed: frozenset[str]) -> list[list[str]]:
+    """Return up to two ways to split the letters into allowed symbols. Two are enough to show that it is unclear."""
+    ways_up_to: dict[int, list[list[str]]] = {0: [[]]}  # by the number of letters that are used
     for end in range(1, len(letters) + 1):
-        last = [(start, letters[start:end].title()) for start in range(max(end - 2, 0), end)]
-        ways.append([[*way, symbol] for start, symbol in last if symbol in allowed for way in ways[start]][:2])
-    return ways[-1]
+        ways: list[list[str]] = []
+        for start in range(max(end - 2, 0), end):  # a symbol has two letters or one
+            symbol = letters[start:end].title()
+            if symbol in allowed:
+                ways += [[*way, symbol] for way in ways_up_to[start]]
+        ways_up_to[end] = ways[:2]
+    return ways_up_to[len(letters)]

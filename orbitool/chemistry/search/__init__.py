@@ -1,1 +1,4 @@
-"""Which formulas are possible at an m/z."""
+"""Which formulas are possible at an m/z.
+
+If a change here gives other results, raise VERSION in `library.py`.
+"""

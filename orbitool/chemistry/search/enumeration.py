@@ -9,7 +9,7 @@ from orbitool.arrays import Bools, Floats, Ints
 from orbitool.chemistry.formula.elements import atom_mass, dbe_step
 from orbitool.errors import InputError
 
-MAX_FORMULAS = 20_000_000  # about a gigabyte while sorting
+MAX_FORMULAS = 20_000_000  # these take about a gigabyte of memory while they are sorted
 
 Columns = Mapping[str, Ints]  # counts by atom name, one entry per formula
 
@@ -17,7 +17,7 @@ Columns = Mapping[str, Ints]  # counts by atom name, one entry per formula
 @dataclass(frozen=True, eq=False)
 class FormulaTable:
     atoms: tuple[str, ...]
-    mass: Floats  # ascending
+    mass: Floats  # in daltons, ascending
     counts: Ints  # int16, a row per formula and a column per atom
 
     @property
@@ -35,55 +35,75 @@ def enumerate_formulas(
     keep: Callable[[Columns], Bools] | None = None,
     limit: int = MAX_FORMULAS,
 ) -> FormulaTable:
-    """All formulas within the ranges of atoms, mass and DBE; with `radicals`, those of half-integer DBE too.
+    """Return all formulas within the ranges of atom counts, mass (in daltons) and DBE.
 
-    Hydrogen comes last, because DBE and mass leave it one short run of counts. `keep` sees the counts of the
-    other atoms and says which of these skeletons to go on with. More than `limit` formulas raise InputError
-    before any memory is taken for them.
+    With `radicals`, a DBE that ends in .5 is allowed too. A "skeleton" is a formula without its hydrogen. The
+    skeletons are listed first, because DBE and mass then leave only a few counts of hydrogen for each. `keep` gets
+    the skeletons, and says which to use. More than `limit` formulas raise InputError before they take any memory.
     """
+    skeletons, skeleton_mass = _list_skeletons(ranges, high_mass, limit)
+
+    # DBE = (saturated - H) / 2, where `saturated` is the count of hydrogen at which DBE is zero.
+    saturated = np.full(len(skeleton_mass), 2.0)
+    for atom, column in skeletons.items():
+        saturated += 2 * dbe_step(atom) * column
+    least_dbe, most_dbe = dbe
+    least_hydrogen, most_hydrogen = ranges.get("H", (0, 0))
+    first = np.maximum(saturated - 2 * most_dbe, (low_mass - skeleton_mass) / atom_mass("H"))
+    first = np.ceil(np.maximum(first, least_hydrogen))
+    last = np.minimum(saturated - 2 * least_dbe, (high_mass - skeleton_mass) / atom_mass("H"))
+    last = np.floor(np.minimum(last, most_hydrogen))
+    if keep is not None:
+        last[~keep(skeletons)] = -1  # leaves no count of hydrogen
+    if radicals:
+        step = 1
+    else:  # every second count gives a whole DBE
+        step = 2
+        first += (saturated - first) % 2
+    skeleton, hydrogen = _counts_between(first, last, step, limit)
+
+    mass = skeleton_mass[skeleton] + hydrogen * atom_mass("H")
+    order = np.argsort(mass)[np.count_nonzero(mass == 0) :]  # leaves out the formula that has no atoms
+    skeleton = skeleton[order]
+    counts = np.empty((len(order), len(ranges)), np.int16, order="F")
+    for index, atom in enumerate(ranges):
+        counts[:, index] = hydrogen[order] if atom == "H" else skeletons[atom][skeleton]
+    return FormulaTable(tuple(ranges), mass[order], counts)
+
+
+def _list_skeletons(ranges: Mapping[str, tuple[int, int]], high_mass: float, limit: int) -> tuple[Columns, Floats]:
+    """Return every combination of the atoms other than hydrogen up to `high_mass`, and the mass of each."""
     columns: dict[str, Ints] = {}
     mass: Floats = np.zeros(1)
     for atom in sorted(set(ranges) - {"H"}, key=atom_mass, reverse=True):
         least, most = ranges[atom]
-        room = np.minimum((high_mass - mass) // atom_mass(atom), most)
-        row, count = _runs(np.full(len(mass), least), room, 1, limit)
-        columns = {name: column[row] for name, column in columns.items()} | {atom: count}
+        most_that_fit = np.minimum((high_mass - mass) // atom_mass(atom), most)
+        row, count = _counts_between(np.full(len(mass), least), most_that_fit, step=1, limit=limit)
+        columns = {name: column[row] for name, column in columns.items()}
+        columns[atom] = count
         mass = mass[row] + count * atom_mass(atom)
-
-    least, most = ranges.get("H", (0, 0))
-    # The count of hydrogen at which DBE is zero.
-    saturated = sum((2 * dbe_step(atom) * column for atom, column in columns.items()), np.full(len(mass), 2.0))
-    first = np.ceil(np.maximum(np.maximum(saturated - 2 * dbe[1], (low_mass - mass) / atom_mass("H")), least))
-    last = np.floor(np.minimum(np.minimum(saturated - 2 * dbe[0], (high_mass - mass) / atom_mass("H")), most))
-    if not radicals:
-        first += (saturated - first) % 2
-    if keep is not None:
-        last[~keep(columns)] = -1
-    row, hydrogen = _runs(first, last, 1 if radicals else 2, limit)
-
-    mass = mass[row] + hydrogen * atom_mass("H")
-    order = np.argsort(mass)[np.count_nonzero(mass == 0) :]  # no atoms at all is no formula
-    row = row[order]
-    counts = np.empty((len(order), len(ranges)), np.int16, order="F")
-    for index, atom in enumerate(ranges):
-        counts[:, index] = hydrogen[order] if atom == "H" else columns[atom][row]
-    return FormulaTable(tuple(ranges), mass[order], counts)
+    return columns, mass
 
 
-def _runs(first: Floats | Ints, last: Floats, step: int, limit: int) -> tuple[Ints, Ints]:
-    """Every count from `first` to `last` of each row, and the row that it belongs to."""
+def _counts_between(first: Floats | Ints, last: Floats, step: int, limit: int) -> tuple[Ints, Ints]:
+    """List the counts from `first` to `last` of every row. Return the row of each count, and the counts."""
     length = np.maximum((last - first) // step + 1, 0).astype(np.int64)
     if length.sum() > limit:
         raise InputError(
             "The formula rules",
             f"allow more than {limit:,} formulas, so many that any mass would match",
             "Narrow the ranges of elements, DBE or m/z.",
+            code="formula_rules.too_many_formulas",
         )
-    row, place = spread(length)
-    return row, (first[row] + step * place).astype(np.int16)
+    row, position = spread(length)
+    return row, (first[row] + step * position).astype(np.int16)
 
 
 def spread(length: Ints) -> tuple[Ints, Ints]:
-    """For rows of the given lengths laid end to end: each entry's row, and its place within that row."""
+    """Join rows of the given lengths into one list. Return the row of each entry, and its position in that row.
+
+    The lengths [2, 0, 1] give the rows [0, 0, 2] and the positions [0, 1, 0].
+    """
     row = np.repeat(np.arange(len(length), dtype=np.int32), length)
-    return row, np.arange(len(row)) - (np.cumsum(length) - length)[row]
+    row_start = np.cumsum(length) - length
+    return row, np.arange(len(row)) - row_start[row]

@@ -13,6 +13,10 @@ _Count = Annotated[int, Field(ge=0, le=1000)]
 _Ratio = Annotated[float, Field(ge=0, le=10)]
 _Dbe = Annotated[float, Field(ge=-20, le=500)]
 
+# An adduct has one to five parts, such as "+Na" and "-H2". Each is a sign and then a formula.
+_ADDUCT = re.compile(r"([+-][^+\-0-9][^+-]*){1,5}")
+_ADDUCT_PART = re.compile(r"([+-])([^+-]+)")
+
 
 class FormulaRules(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -20,27 +24,33 @@ class FormulaRules(BaseModel):
     tolerance_ppm: float = Field(
         3.0, gt=0, le=50, description="The largest mass error of a formula. Within it, smaller errors rank higher."
     )
-    charge: int = Field(1, ge=1, le=10, description="Charges per ion, each from one adduct. The preset gives the sign.")
+    charge: int = Field(
+        1,
+        ge=1,
+        le=10,
+        description="The number of charges on an ion. Each comes from one adduct. The preset gives the sign.",
+    )
     elements: dict[str, tuple[_Count, _Count]] = Field(
         {"C": (1, 30), "H": (0, 62), "O": (0, 25), "N": (0, 4), "S": (0, 1)},
         max_length=20,
-        description='Fewest and most atoms in the neutral, by element or isotope ("C[13]"). [0, 0] leaves one out.',
+        description='The fewest and most atoms of each element or isotope ("C[13]") in the neutral. [0, 0] forbids it.',
     )
-    dbe: tuple[_Dbe, _Dbe] = Field((0, 15), description="Fewest and most rings plus double bonds in the neutral.")
+    dbe: tuple[_Dbe, _Dbe] = Field((0, 15), description="The fewest and most rings plus double bonds in the neutral.")
     nitrogen_rule: bool = Field(
-        False, description="Allow only closed-shell neutrals (whole DBE). When off, radicals are allowed, ranked lower."
+        False,
+        description="Allow only closed-shell neutrals (whole DBE). When off, radicals are allowed but rank lower.",
     )
     adducts: tuple[str, ...] = Field(
         ("-H",),
         min_length=1,
         max_length=12,
-        description='What a neutral gains or loses as an ion, likeliest first: "+NO3", "-H", or "e" (an electron).',
+        description='What a neutral gains or loses as an ion: "+NO3", "-H", or "e" (an electron). Most likely first.',
     )
     check_isotopes: bool = Field(
-        True, description="Hold isotopologues to their natural abundance. Turn off for labelling experiments."
+        True, description="Check that isotopologues have their natural abundance. Turn off for labelling experiments."
     )
     known_ions: tuple[str, ...] = Field(
-        (), max_length=20_000, description="Ions that are expected, and allowed whatever the other rules say."
+        (), max_length=20_000, description="Ions that you expect. They are allowed even if they break the other rules."
     )
     typical_o_to_c: tuple[_Ratio, _Ratio] = Field(
         (0.0, 1.0), description="Neutrals whose O/C ratio is outside this range rank lower."
@@ -49,7 +59,7 @@ class FormulaRules(BaseModel):
         (1.2, 3.0), description="Neutrals whose H/C ratio is outside this range rank lower."
     )
     oxidised_heteroatoms: bool = Field(
-        False, description="Expect N and S as nitrate, nitro and sulfate groups: with too little O they rank lower."
+        False, description="Expect N and S in nitrate, nitro and sulfate groups. Neutrals with too little O rank lower."
     )
 
     def __hash__(self) -> int:
@@ -61,16 +71,17 @@ class FormulaRules(BaseModel):
         named = {}
         for text, limits in elements.items():
             formula = _parse(text)
-            if formula.charge or [count for _, count in formula.atoms] != [1]:
+            atom, count = formula.atoms[0]
+            if formula.charge or len(formula.atoms) > 1 or count > 1:
                 raise ValueError(f'"{text}" is not one element or isotope')
-            named[formula.atoms[0][0]] = limits
+            named[atom] = limits
         return named
 
     @field_validator("adducts")
     @classmethod
     def _check_adducts(cls, adducts: tuple[str, ...]) -> tuple[str, ...]:
         for adduct in adducts:
-            adduct_change(adduct)
+            adduct_change(adduct)  # raises ValueError if it cannot be read
         return adducts
 
     @field_validator("known_ions")
@@ -83,7 +94,7 @@ class FormulaRules(BaseModel):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        others = {name: getattr(self, name) for name in ("dbe", "typical_o_to_c", "typical_h_to_c")}
+        others = {"dbe": self.dbe, "typical_o_to_c": self.typical_o_to_c, "typical_h_to_c": self.typical_h_to_c}
         for name, (least, most) in (self.elements | others).items():
             if least > most:
                 raise ValueError(f"the range of {name} runs backwards, from {least:g} to {most:g}")
@@ -92,19 +103,23 @@ class FormulaRules(BaseModel):
 
 @cache
 def adduct_change(adduct: str) -> dict[str, int]:
-    """The atoms that an adduct such as "+NO3", "-H" or "+Na-H2" adds to a neutral. Do not alter the result."""
+    """Return the atoms that an adduct such as "+NO3" or "+Na-H2" adds. The result is shared: do not change it."""
     change: dict[str, int] = {}
     if adduct == "e":
         return change
-    if not re.fullmatch(r"([+-][^+\-0-9][^+-]*){1,5}", adduct):
-        raise ValueError(f'"{adduct}" is no adduct: write a sign and then atoms with no charge, as in "+NO3" or "-H2O"')
-    for sign, text in re.findall(r"([+-])([^+-]+)", adduct):
+    if not _ADDUCT.fullmatch(adduct):
+        raise ValueError(
+            f'"{adduct}" is not an adduct: write a sign and then atoms with no charge, as in "+NO3" or "-H"'
+        )
+    for sign, text in _ADDUCT_PART.findall(adduct):
         for atom, count in _parse(text).atoms:
-            change[atom] = change.get(atom, 0) + (count if sign == "+" else -count)
+            added = count if sign == "+" else -count
+            change[atom] = change.get(atom, 0) + added
     return change
 
 
 def _parse(text: str) -> Formula:
+    """Read a formula. Raise ValueError if that fails, because pydantic expects it from a check."""
     try:
         return Formula.parse(text)
     except InputError as error:
