@@ -1,1 +1,1 @@
-"""From fitted heights to results. All of it is worked out when it is asked for, from the current settings."""
+"""From fitted heights to results. They are computed from the current settings each time that they are needed."""

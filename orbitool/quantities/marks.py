@@ -13,18 +13,20 @@ from orbitool.quantities.source import Source
 
 Mark = tuple[datetime, datetime, MarkKind]
 
-_SLACK_S, _SLACK_SHARE = 1.0, 0.1  # times are typed in whole seconds, and a window may start between two
+# Times are typed in whole seconds, but a window may start between two. So its edges may miss a period by a little.
+_SLACK_S = 1.0
+_SLACK_SHARE = 0.1  # of its length at most, which matters for very short windows
 
 
 class Quality(IntFlag):
-    """What to know about a result. The lower bits are those of the fit's `Flag`."""
+    """What the user should know about a result. The bits below 64 are those of the fit's `Flag`."""
 
     BELOW_DETECTION_LIMIT = 64
     ZERO = 128
     CALIBRATION = 256
     BAD = 512
     PARTLY_MARKED = 1024  # the window lies partly in a zero or calibration period, so it is neither that nor air
-    EXTRAPOLATED = 2048  # the nearest background, factor or transmission stands in
+    EXTRAPOLATED = 2048  # the nearest background, factor or transmission is used
     THRESHOLD_CORRECTED = 4096
     LOW_REAGENT = 8192
 
@@ -43,44 +45,66 @@ _WORDS = {
 
 
 def quality_words(flags: int) -> str:
-    return "; ".join(filter(None, [flag_words(flags), *(words for flag, words in _WORDS.items() if flags & flag)]))
+    """Describe all flags of a result in words."""
+    parts = [flag_words(flags)]
+    parts += [words for flag, words in _WORDS.items() if flags & flag]
+    return "; ".join(part for part in parts if part)
 
 
 def remarked(marks: Sequence[Mark], start: datetime, end: datetime, kind: MarkKind | None) -> tuple[Mark, ...]:
-    """Mark a period in place of what was marked there; with no kind, clear it."""
-    before = [(first, min(last, start), own) for first, last, own in marks if first < start]
-    after = [(max(first, end), last, own) for first, last, own in marks if last > end]
-    return tuple(sorted([*before, *after, *([(start, end, kind)] if kind else [])]))
+    """Return the marks with this period marked as `kind`, in place of what was there. With no kind, clear it."""
+    changed = []
+    for old_start, old_end, old_kind in marks:
+        if old_start < start:
+            changed.append((old_start, min(old_end, start), old_kind))
+        if old_end > end:
+            changed.append((max(old_start, end), old_end, old_kind))
+    if kind:
+        changed.append((start, end, kind))
+    return tuple(sorted(changed))
 
 
 def periods(source: Source, marks: Sequence[Mark], kind: MarkKind) -> Floats:
-    """Return rows of start and end on the project's axis. Periods that touch or overlap are one."""
-    edges: list[list[float]] = []
-    for start, end in sorted((source.clock.seconds(a), source.clock.seconds(b)) for a, b, own in marks if own == kind):
-        if edges and start <= edges[-1][1]:
-            edges[-1][1] = max(edges[-1][1], end)
+    """Return a row of start and end, in seconds, for each period of this kind. Those that touch are joined."""
+    seconds = source.clock.seconds
+    marked = sorted((seconds(start), seconds(end)) for start, end, its_kind in marks if its_kind == kind)
+    starts: list[float] = []
+    ends: list[float] = []
+    for start, end in marked:
+        if ends and start <= ends[-1]:
+            ends[-1] = max(ends[-1], end)
         else:
-            edges.append([start, end])
-    return np.array(edges).reshape(-1, 2)
+            starts.append(start)
+            ends.append(end)
+    return np.column_stack([starts, ends])
 
 
-def _locate(source: Source, edges: Floats) -> tuple[Bools, Ints]:
-    """Return which windows touch a period, and the period that holds each wholly, or -1."""
+def _windows_in(source: Source, marks: Sequence[Mark], kind: MarkKind) -> tuple[Bools, Ints]:
+    """Return, for each window, whether it touches a period of this kind, and the period that holds all of it, or -1."""
     windows = source.windows
     slack = np.minimum(_SLACK_S, _SLACK_SHARE * (windows.end - windows.start))
-    start, end = windows.start + slack, windows.end - slack
-    first = np.searchsorted(edges[:, 1], start, "right")
-    low, high = np.r_[edges, [[np.inf, np.inf]]][first].T
-    return low < end, np.where((low <= start) & (end <= high), first, -1)
+    start = windows.start + slack
+    end = windows.end - slack
+    # Find the first period that ends after each window starts. One more at infinity makes sure that there is one.
+    period_starts, period_ends = np.vstack([periods(source, marks, kind), [np.inf, np.inf]]).T
+    period = np.searchsorted(period_ends, start, "right")
+    touches = period_starts[period] < end
+    is_inside = (period_starts[period] <= start) & (end <= period_ends[period])
+    return touches, np.where(is_inside, period, -1)
 
 
 def window_marks(source: Source, marks: Sequence[Mark]) -> tuple[Ints, Ints]:
-    """Return each window's flags, and the zero period that it measures, or -1."""
-    (near_zero, zero), (near_calibration, calibration), (bad, _) = (
-        _locate(source, periods(source, marks, kind)) for kind in ("zero", "calibration", "bad")
-    )
-    is_zero, is_calibration = (zero >= 0) & ~near_calibration, (calibration >= 0) & ~near_zero
-    flags = np.zeros(len(zero), np.uint16)
-    flags[near_zero | near_calibration] = Quality.PARTLY_MARKED
-    flags[is_zero], flags[is_calibration], flags[bad] = Quality.ZERO, Quality.CALIBRATION, Quality.BAD
-    return flags, np.where(is_zero & ~bad & (source.windows.n_scans > 0), zero, -1)
+    """Return, for each window, its flags, and the number of the zero period that it measures, or -1."""
+    touches_zero, zero_period = _windows_in(source, marks, "zero")
+    touches_calibration, calibration_period = _windows_in(source, marks, "calibration")
+    is_bad, _ = _windows_in(source, marks, "bad")
+    is_zero = (zero_period >= 0) & ~touches_calibration
+    is_calibration = (calibration_period >= 0) & ~touches_zero
+
+    flags = np.zeros(len(source.windows), np.uint16)  # each line below overrules those before it
+    flags[touches_zero | touches_calibration] = Quality.PARTLY_MARKED
+    flags[is_zero] = Quality.ZERO
+    flags[is_calibration] = Quality.CALIBRATION
+    flags[is_bad] = Quality.BAD
+    measures_zero = is_zero & ~is_bad & (source.windows.n_scans > 0)
+    return flags, np.where(measures_zero, zero_period, -1)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from orbitool.arrays import Floats, Ints, Polarity
+from orbitool.arrays import Floats, Ints
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.inputs.windows import Windows
 from orbitool.campaign.mass_list import MassList, as_ion
@@ -29,100 +29,153 @@ class Source:
     ions: MassList  # the columns
     clock: Clock
     preset: Preset
-    blocks: Callable[[Ints], Iterator[tuple[slice, Heights]]]  # of these columns
-    imported_from: str = ""  # says so in words, if the heights are Orbitool 2's
+    blocks: Callable[[Ints], Iterator[tuple[slice, Heights]]]  # reads the given columns, a few windows at a time
+    imported_from: str = ""  # a label for the user, if the heights come from Orbitool 2
 
     @property
     def middle(self) -> Floats:
+        """The middle of each window, in seconds."""
         return (self.windows.start + self.windows.end) / 2
 
     @cached_property
     def formulas(self) -> list[Formula | None]:
-        """Each column's best formula."""
+        """The best formula of each column, or None if it has none."""
         return self.ions.ions()
 
     def series(self, columns: Ints) -> Heights:
         return Heights.joined([block for _, block in self.blocks(columns)])
 
     def column_of(self, formula: Formula) -> int | None:
+        """Return the first column of this ion, or None if it has no time series."""
         wanted = as_ion(formula, self.preset.polarity)
-        matches = (k for k, own in enumerate(self.formulas) if own and as_ion(own, self.preset.polarity) == wanted)
-        return next(matches, None)
+        for column, listed in enumerate(self.formulas):
+            if listed and as_ion(listed, self.preset.polarity) == wanted:
+                return column
+        return None
 
     def column(self, name: str, ppm: float = 2.0) -> int:
-        """Find an ion by its column's name, by composition, or by m/z."""
-        found = next(iter(np.flatnonzero(self.ions.name == name).tolist()), None)
-        if found is None and is_number(name) and len(self.ions):
-            off = abs(float(name.replace(",", ".")) / self.ions.mz - 1) if name.count(",") + name.count(".") < 2 else 1
-            found = int(np.argmin(off)) if np.min(off) <= 1e-6 * ppm else None
-        elif found is None:
+        """Find an ion by the name of its column, by its composition, or by its m/z within `ppm`."""
+        named = np.flatnonzero(self.ions.name == name)
+        if len(named):
+            return int(named[0])
+        if is_number(name) and len(self.ions):
+            found = self._column_at_typed_mz(name, ppm)
+        else:
             found = self.column_of(Formula.parse(name))
         if found is None:
-            raise InputError(f'"{name}"', "no such ion has a time series", self._remedy(name))
+            raise InputError(
+                f'"{name}"', "no such ion has a time series", self._remedy(name), code="results.no_such_ion"
+            )
         return found
 
+    def _column_at_typed_mz(self, text: str, ppm: float) -> int | None:
+        if text.count(",") + text.count(".") > 1:  # a number such as 1,234.5 is not taken as an m/z
+            return None
+        relative_distance = abs(float(text.replace(",", ".")) / self.ions.mz - 1)
+        if np.min(relative_distance) <= 1e-6 * ppm:
+            return int(np.argmin(relative_distance))
+        return None
+
     def _remedy(self, name: str) -> str:
-        """A neutral molecule is often typed where its ion is meant."""
-        if not is_number(name) and not (neutral := Formula.parse(name)).charge:
-            sign = 1 if self.preset.ion_charge > 0 else -1
-            ions = filter(None, (neutral.changed(adduct_change(adduct), sign) for adduct in self.preset.rules.adducts))
-            if listed := [self.ions.name[k] for k in map(self.column_of, ions) if k is not None]:
-                return f"If this is the neutral, name its ion: {' or '.join(listed)}."
+        """Say what to do about an ion that was not found. Users often type the neutral when they mean its ion."""
+        ions = [] if is_number(name) else self._listed_ions_of(Formula.parse(name))
+        if ions:
+            return f"If this is the neutral, name its ion: {' or '.join(ions)}."
         return "Add it to the mass list, and run again."
+
+    def _listed_ions_of(self, neutral: Formula) -> list[str]:
+        """Return the names of the columns that are this neutral with one of the preset's adducts."""
+        if neutral.charge:
+            return []
+        names = []
+        for adduct in self.preset.rules.adducts:
+            ion = neutral.changed(adduct_change(adduct), self.preset.charge_sign)
+            column = None if ion is None else self.column_of(ion)
+            if column is not None:
+                names.append(self.ions.name[column])
+        return names
 
 
 def of_results(results: Results) -> Source:
-    blocks = partial(results.series_blocks, 0)
-    return Source(results.windows, results.mass_list, results.clock, results.method.preset, blocks)
+    """Return the time series of a run."""
+    return Source(
+        windows=results.windows,
+        ions=results.mass_list,
+        clock=results.clock,
+        preset=results.method.preset,
+        blocks=partial(results.series_blocks, 0),
+    )
 
 
 def source_of(campaign: Campaign) -> Source:
-    """Return the last run's series; before the first run of an imported project, the imported ones."""
+    """Return the series of the last run. If an imported project has not been run yet, return the imported ones."""
     if campaign.imported and not campaign.has_results:
         return imported_source(campaign)
     return of_results(campaign.results())
 
 
-def _imported(campaign: Campaign) -> tuple[dict, dict]:
-    if not (key := campaign.imported):
-        raise InputError(campaign.path, "nothing was imported into this project", "See `orbitool import`.")
+def _read_import(campaign: Campaign) -> tuple[dict, dict]:
+    """Return the arrays that the import stored, and its record of itself."""
+    key = campaign.imported
+    if not key:
+        raise InputError(
+            campaign.path,
+            "nothing was imported into this project",
+            "Import a workspace of Orbitool 2 as a new project.",
+            code="import.nothing_imported",
+            settings=("import.workspace",),
+        )
     try:
         return campaign.folder.read(key)
     except Damaged as error:
-        raise InputError(error.source, error.cause, "Import the workspace again, into a new project.") from None
+        remedy = "Import the workspace again, into a new project."
+        raise InputError(error.source, error.cause, remedy, code=error.code, settings=("import.workspace",)) from None
 
 
 def import_origin(campaign: Campaign) -> str:
     """Return a label such as "Imported from Orbitool 2.5.4 (spring.Orbitool)"."""
-    return _imported(campaign)[1]["origin"]
+    _, record = _read_import(campaign)
+    return record["origin"]
 
 
 def import_notices(campaign: Campaign) -> list[Notice]:
-    """Return what the import said that it had carried over, and what not."""
-    return [Notice.from_json(notice) for notice in _imported(campaign)[1]["notices"]]
+    """Return the notices of the import, which say what it carried over and what it did not."""
+    _, record = _read_import(campaign)
+    return [Notice.from_json(notice) for notice in record["notices"]]
 
 
 def imported_source(campaign: Campaign) -> Source:
-    """A column that is the sum over a range of m/z has NaN for its m/z."""
-    arrays, meta = _imported(campaign)
-    recipe, height, ions = campaign.recipe(), arrays["height"], from_arrays(MassList, "ions", arrays)
+    """Return the series that came from Orbitool 2. A column that is the sum over a range of m/z has NaN as its m/z."""
+    arrays, record = _read_import(campaign)
+    recipe = campaign.recipe()
+    height = arrays["height"]
+    ions = from_arrays(MassList, "ions", arrays)
     if not height.size:
-        cause = "the imported workspace held no time series"
-        raise InputError(campaign.path, cause, "Run the project on the folder with its RAW files.")
-    clock, unknown = Clock(recipe.windows.timezone), np.full(height.shape, np.nan)
-    start = np.array([clock.seconds(Clock().wall(wall)) for wall in arrays["start"]])
-    windows = Windows(start, start + arrays["length_s"], np.ones(len(start), int), unknown[:, 0])
-    heights = Heights(height, unknown, arrays["ppm"], np.zeros(height.shape, np.uint8), np.ones(height.shape))
-    polarity: Polarity | None = recipe.scans.polarity
+        raise InputError(
+            campaign.path,
+            "the imported workspace held no time series",
+            "Give the project the folder with its RAW files, and run it.",
+            code="import.no_series",
+            settings=("run.files",),
+        )
+    clock = Clock(recipe.windows.timezone)
+    start = np.array([clock.seconds(Clock().wall(wall_seconds)) for wall_seconds in arrays["start"]])
+    windows = Windows(
+        start=start, end=start + arrays["length_s"], n_scans=np.ones(len(start), int), tic=np.full(len(start), np.nan)
+    )
+    heights = Heights(
+        height=height,
+        uncertainty=np.full(height.shape, np.nan),
+        ppm=arrays["ppm"],
+        flags=np.zeros(height.shape, np.uint8),
+        correction=np.ones(height.shape),
+    )
     if recipe.preset == "auto":
-        preset = detect_preset(ions.mz, np.nansum(height, axis=0), polarity)[0]
+        preset, _ = detect_preset(ions.mz, np.nansum(height, axis=0), recipe.scans.polarity)
     else:
         preset = load_preset(recipe.preset)
-    return Source(
-        windows,
-        ions,
-        clock,
-        preset,
-        lambda columns: iter([(slice(0, len(start)), heights[:, columns])]),
-        meta["origin"],
-    )
+
+    def blocks(columns: Ints) -> Iterator[tuple[slice, Heights]]:
+        yield slice(0, len(start)), heights[:, columns]
+
+    return Source(windows, ions, clock, preset, blocks, imported_from=record["origin"])

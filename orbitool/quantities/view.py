@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +35,15 @@ from orbitool.readers.tables.series import read_series
 from orbitool.spectra.fitting.listed_fit import distance_to_nearest
 
 Reference = float | tuple[Path, str]  # an ion's m/z, or a table with the name of a column
-_of_results = lru_cache(maxsize=1)(of_results)  # a source keeps its parsed formulas
+_cached_source = lru_cache(maxsize=1)(of_results)  # so that the formulas are not parsed again for every view
+
+_LONG_WINDOW_S = 10  # the edges of windows this long are given in whole seconds
+_MILLISECOND_DIGITS = 3  # and those of shorter windows in milliseconds
 
 
 @dataclass(frozen=True, eq=False)
 class About:
-    """What the numbers of a view are."""
+    """What every view says about its numbers. Times are in seconds."""
 
     unit: str
     description: str
@@ -57,40 +61,49 @@ class About:
     def line(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the windows' middles and their values, with a NaN in every gap."""
         time = self.middle
-        return np.insert(time, self.breaks, time[self.breaks - 1]), np.insert(values, self.breaks, np.nan)
+        time_with_gaps = np.insert(time, self.breaks, time[self.breaks - 1])
+        return time_with_gaps, np.insert(values, self.breaks, np.nan)
 
     def covering(self, low: float, high: float) -> tuple[float, float] | None:
-        """Return the span of the windows whose middles lie between two times, or else of the one that holds both."""
+        """Return the start and end of the windows whose middles lie between two times.
+
+        If there is none, use the window that holds both times. If there is none either, return None.
+        """
         chosen = (low <= self.middle) & (self.middle <= high)
-        chosen = chosen if chosen.any() else (self.start <= low) & (high <= self.end)
+        if not chosen.any():
+            chosen = (self.start <= low) & (high <= self.end)
         if not chosen.any():
             return None
-        digits = 0 if (self.end - self.start)[chosen].min() >= 10 else 3
-        return round(float(self.start[chosen].min()), digits), round(float(self.end[chosen].max()), digits)
+        start = self.start[chosen]
+        end = self.end[chosen]
+        digits = 0 if (end - start).min() >= _LONG_WINDOW_S else _MILLISECOND_DIGITS
+        return round(float(start.min()), digits), round(float(end.max()), digits)
 
 
-def _about(quantity: Quantity) -> tuple[str, str, list[Notice], str, Floats, Floats, Bools, Ints]:
-    """Return the fields of `About`."""
-    source, windows = quantity.source, quantity.source.windows
-    start = source.clock.wall_seconds(windows.start)
-    return (
-        quantity.unit,
-        quantity.description,
-        quantity.notices,
-        source.imported_from,
-        start,
-        start + (windows.end - windows.start),
-        quantity.is_air,
-        gap_breaks(windows),
-    )
+def _about(quantity: Quantity) -> dict[str, Any]:
+    """Return the fields of `About` by name."""
+    source = quantity.source
+    start = source.clock.wall_seconds(source.windows.start)
+    return {
+        "unit": quantity.unit,
+        "description": quantity.description,
+        "notices": quantity.notices,
+        "imported_from": source.imported_from,
+        "start": start,
+        "end": start + (source.windows.end - source.windows.start),
+        "is_air": quantity.is_air,
+        "breaks": gap_breaks(source.windows),
+    }
 
 
 def _source(campaign: Campaign) -> Source:
-    return _of_results(campaign.results()) if campaign.has_results else source_of(campaign)
+    if campaign.has_results:
+        return _cached_source(campaign.results())
+    return source_of(campaign)
 
 
 def positions(ions: MassList) -> Floats:
-    """Return the m/z by which each column is chosen. That of a sum over a range is the range's middle."""
+    """Return the m/z by which each column is chosen. For a sum over a range, it is the middle of the range."""
     mz = ions.mz.copy()
     for column in np.flatnonzero(np.isnan(mz)):
         mz[column] = np.mean([float(edge) for edge in ions.name[column].split("-")])
@@ -98,20 +111,25 @@ def positions(ions: MassList) -> Floats:
 
 
 def columns_at(source: Source, at_mz: Sequence[float]) -> list[int]:
-    """Return the columns of those of these ions that have a time series."""
+    """Return the columns of the ions at these m/z. An m/z that has no time series is left out."""
     mz = positions(source.ions)
-    return list(np.flatnonzero(distance_to_nearest(mz, np.sort(at_mz)) <= 1e-6 * SAME_PPM * mz).tolist())
+    is_wanted = distance_to_nearest(mz, np.sort(at_mz)) <= 1e-6 * SAME_PPM * mz
+    return list(np.flatnonzero(is_wanted).tolist())
 
 
 def column_at(source: Source, mz: float) -> int:
-    if not (columns := columns_at(source, [mz])):
-        raise InputError(f"m/z {mz:.4f}", "this ion has no time series", "Choose another.")
+    columns = columns_at(source, [mz])
+    if not columns:
+        raise InputError(
+            f"m/z {mz:.4f}", "this ion has no time series", "Choose another ion.", code="results.no_such_ion"
+        )
     return columns[0]
 
 
 def _quantity(scope: Scope, name: str, at_mz: Sequence[float] | None = None) -> Quantity:
     source = _source(scope.campaign)
-    return Quantity(source, scope.recipe.results, name, None if at_mz is None else columns_at(source, at_mz))
+    columns = None if at_mz is None else columns_at(source, at_mz)
+    return Quantity(source, scope.recipe.results, name, columns)
 
 
 def ions_view(scope: Scope) -> tuple[MassList, Floats]:
@@ -119,16 +137,18 @@ def ions_view(scope: Scope) -> tuple[MassList, Floats]:
     if scope.campaign.has_results:
         return list_view(replace(scope, recipe=scope.results.recipe, edits=scope.results.edits))
     source = _source(scope.campaign)
-    return replace(source.ions, mz=positions(source.ions)), means(Quantity(source, ResultSettings()))[0]
+    mean_height, _ = means(Quantity(source, ResultSettings()))
+    return replace(source.ions, mz=positions(source.ions)), mean_height
 
 
 def heights_view(scope: Scope, at_mz: Sequence[float]) -> SeriesView:
-    """Return the last run's raw series, or before it the imported ones."""
+    """Return the raw series of the last run. Before the first run, return the imported ones."""
     if scope.campaign.has_results:
         return listed_series(scope, at_mz)
     source = _source(scope.campaign)
     columns = np.array(columns_at(source, at_mz), int)
-    heights, ions = source.series(columns), source.ions[columns]
+    heights = source.series(columns)
+    ions = source.ions[columns]
     time = source.clock.wall_seconds(source.windows.start)
     return SeriesView(ions.name.tolist(), positions(ions), time, heights, gap_breaks(source.windows))
 
@@ -140,21 +160,25 @@ class ResultView(About):
     values: Values
 
     def typical(self, part: str) -> Floats:
-        """Return each ion's median of one part of its values, over the windows of air."""
+        """Return each ion's median of one field of `Values`, over the windows of air."""
         return spread(getattr(self.values, part)[self.is_air]).median[0]
 
 
 def result_view(
     campaign: Campaign, settings: ResultSettings, name: str, columns: Sequence[int], keep_marked: bool = True
 ) -> ResultView:
-    """`settings` need not have been saved. By default zeros and calibrations are shown, so that they can be marked."""
+    """Return the time series of some columns, with settings that need not have been saved.
+
+    By default, zero and calibration periods are shown, so that the user can see them and change their marks.
+    """
     quantity = Quantity(_source(campaign), settings, name, columns, keep_marked)
     values = quantity.whole()
-    return ResultView(*_about(quantity), quantity.ions.name.tolist(), positions(quantity.ions), values)
+    return ResultView(**_about(quantity), names=quantity.ions.name.tolist(), mz=positions(quantity.ions), values=values)
 
 
 def series_view(scope: Scope, name: str, at_mz: Sequence[float]) -> ResultView:
-    return result_view(scope.campaign, scope.recipe.results, name, columns_at(_source(scope.campaign), at_mz))
+    columns = columns_at(_source(scope.campaign), at_mz)
+    return result_view(scope.campaign, scope.recipe.results, name, columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +190,7 @@ class DailyView(About):
 def daily_view(scope: Scope, name: str, at_mz: Sequence[float]) -> DailyView:
     quantity = _quantity(scope, name, at_mz)
     cycle = daily_cycle(quantity)
-    return DailyView(*_about(quantity), quantity.ions.name.tolist(), cycle)
+    return DailyView(**_about(quantity), names=quantity.ions.name.tolist(), cycle=cycle)
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,14 +200,14 @@ class SumsView(About):
 
 def _of_analytes(scope: Scope, name: str) -> Quantity:
     source = _source(scope.campaign)
-    columns = [k for k, own in enumerate(properties_of(source)) if own.role not in NO_ANALYTES]
+    columns = [column for column, ion in enumerate(properties_of(source)) if ion.role not in NO_ANALYTES]
     return Quantity(source, scope.recipe.results, name, columns)
 
 
 def sums_view(scope: Scope, name: str, by: str) -> SumsView:
     quantity = _of_analytes(scope, name)
     sums = group_sums(quantity, by)
-    return SumsView(*_about(quantity), sums)
+    return SumsView(**_about(quantity), sums=sums)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,26 +222,34 @@ def ranking_view(scope: Scope, name: str, reference: Reference, every_ion: bool)
     quantity = _quantity(scope, name) if every_ion else _of_analytes(scope, name)
     source = quantity.source
     if isinstance(reference, tuple):
-        title, values = reference[1], imported_reference(source, *reference)
+        path, title = reference
+        values = imported_reference(source, path, title)
     else:
         column = column_at(source, reference)
-        title, values = source.ions.name[column], ion_reference(quantity, column)
+        title = source.ions.name[column]
+        values = ion_reference(quantity, column)
     ranks = ranking(quantity, values)
     ions = replace(quantity.ions, mz=positions(quantity.ions))[ranks.column]
-    return RankingView(*_about(quantity), ions, ranks, title, values)
+    return RankingView(**_about(quantity), ions=ions, ranks=ranks, reference_name=title, reference=values)
 
 
 def value_columns(path: Path) -> list[str]:
-    """Name the columns of a table in time that ions can be correlated with."""
+    """Return the names of the columns of a time series that ions can be correlated with."""
     series = read_series(path)
-    if not (names := [name for name in series.columns if not series.is_text(name)]):
-        raise InputError(path, "none of its columns holds numbers", 'Give a column "time", and one of values.')
+    names = [name for name in series.columns if not series.is_text(name)]
+    if not names:
+        raise InputError(
+            path,
+            "none of its columns holds numbers",
+            'Give a table with a column "time" and a column of values.',
+            code="correlation.no_numbers",
+        )
     return names
 
 
 @dataclass(frozen=True, eq=False)
 class PropertiesView(About):
-    """Of the analytes that have a formula."""
+    """The properties and mean values of the analytes that have a formula."""
 
     ions: MassList
     properties: list[Properties]
@@ -227,7 +259,14 @@ class PropertiesView(About):
 
 def properties_view(scope: Scope, name: str) -> PropertiesView:
     source = _source(scope.campaign)
-    known = {k: own for k, own in enumerate(properties_of(source)) if own.neutral and own.role not in NO_ANALYTES}
-    quantity = Quantity(source, scope.recipe.results, name, list(known))
+    properties = properties_of(source)
+    columns = [column for column, ion in enumerate(properties) if ion.neutral and ion.role not in NO_ANALYTES]
+    quantity = Quantity(source, scope.recipe.results, name, columns)
     mean, limit = means(quantity)
-    return PropertiesView(*_about(quantity), quantity.ions, list(known.values()), mean, limit)
+    return PropertiesView(
+        **_about(quantity),
+        ions=quantity.ions,
+        properties=[properties[column] for column in columns],
+        mean=mean,
+        detection_limit=limit,
+    )

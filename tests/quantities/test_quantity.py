@@ -57,7 +57,7 @@ def test_a_factor_in_time_is_taken_at_each_windows_middle_and_held_outside_with_
     quantity = quantity_of(source, "concentration", factors=[(at(40), 5e9), (at(10), 2e9)], unit="cm-3")
     assert first_ion(quantity) == approx([2e7, 2.5e7, 3.5e7, 4.5e7, 5e7, 5e7])
     assert first_ion(quantity, "flags") == [Quality.EXTRAPOLATED, 0, 0, 0, 0, Quality.EXTRAPOLATED]
-    assert "stands in for 2 windows" in warnings_of(quantity) and quantity.unit == "cm-3"
+    assert "is used for 2 windows" in warnings_of(quantity) and quantity.unit == "cm-3"
 
 
 def test_concentration_is_divided_by_the_transmission():
@@ -76,7 +76,7 @@ def test_the_background_runs_straight_between_zeros_and_level_beyond():
     assert first_ion(quantity) == approx([90, NAN, NAN, 100 - 21.25, 100 - 28.75, NAN, NAN, 60])
     assert first_ion(quantity, "detection_limit")[3] == approx(3 * np.sqrt((2 + 8) / 2))
     assert [bool(flags & Quality.EXTRAPOLATED) for flags in first_ion(quantity, "flags")] == [1, 0, 0, 0, 0, 0, 0, 1]
-    assert "stands in for 2 windows" in warnings_of(quantity)
+    assert "is used for 2 windows" in warnings_of(quantity)
     assert first_ion(quantity_of(source, "signal", marks=marks, subtract_background=False))[3] == 100
 
 
