@@ -7,23 +7,28 @@ from molmass.elements import ELEMENTS
 from orbitool.chemistry.formula.elements import element_of
 from orbitool.chemistry.formula.formula import Formula
 
-_FIRST = {element: place - 5 for place, element in enumerate("CHONS")}
+_FIRST_ELEMENTS = ("C", "H", "O", "N", "S")
 
 
 @lru_cache(maxsize=65_536)
 def spelled(formula: Formula) -> str:
-    """C, H, O, N, S and then by atomic number, with each rare isotope after its element."""
+    """Write C, H, O, N and S first, and then the rest by atomic number. A rare isotope follows its element."""
+    counts = dict(formula.atoms)
+    atoms = sorted(counts, key=lambda atom: (_rank(element_of(atom)), atom))
+    return str(Formula(tuple((atom, counts[atom]) for atom in atoms), formula.charge))
 
-    def place(pair: tuple[str, int]) -> tuple[int, str]:
-        return _FIRST.get(element := element_of(pair[0]), ELEMENTS[element].number), pair[0]
 
-    return str(Formula(tuple(sorted(formula.atoms, key=place)), formula.charge))
+def _rank(element: str) -> int:
+    if element in _FIRST_ELEMENTS:
+        return _FIRST_ELEMENTS.index(element)
+    return len(_FIRST_ELEMENTS) + ELEMENTS[element].number
 
 
 def alternatives(text: str) -> list[Formula]:
+    """Read formulas that are joined by "/"."""
     return [Formula.parse(part) for part in text.split("/") if part]
 
 
 def its_dbe(ion: Formula) -> float:
-    """An extra electron counts as a hydrogen atom does, so a closed-shell ion has a whole number."""
+    """Return the DBE as Orbitool 2 counts it: DBE + charge / 2, so that a closed-shell ion has a whole number."""
     return ion.dbe + ion.charge / 2

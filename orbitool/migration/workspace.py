@@ -41,43 +41,58 @@ class Orbitool2Workspace:
     items: dict[str, Item]
 
     def attributes(self, name: str) -> dict[str, Any]:
-        return {key: _plain(value) for key, value in self.items.get(name, Item({})).attributes.items()}
+        """Return the attributes of an item by name. An absent item has none."""
+        if name not in self.items:
+            return {}
+        return {key: _plain(value) for key, value in self.items[name].attributes.items()}
 
     def rows(self, name: str) -> list[dict[str, Any]]:
-        """Return a table's rows by column name; none if it is absent."""
-        values = self.items.get(name, Item({})).values
+        """Return each row of a table as its values by column name. An absent table has no rows."""
+        values = self.items[name].values if name in self.items else None
         if values is None or not values.size:
             return []
         if values.ndim > 1 or not values.dtype.names or len(values) > MAX_IONS:
-            raise ValueError(f"it is no table of up to {MAX_IONS:,} rows")
+            raise ValueError(f"it is not a table of up to {MAX_IONS:,} rows")
         return [dict(zip(values.dtype.names, map(_plain, row), strict=True)) for row in values.tolist()]
 
 
 def _plain(value: Any) -> Any:
-    text = value.decode("utf-8", "replace") if isinstance(value, bytes) else value
-    return "".join(filter(str.isprintable, text)) if isinstance(text, str) else value
+    """Turn bytes into text, and remove characters that cannot be printed. Other values stay as they are."""
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", "replace")
+    if isinstance(value, str):
+        return "".join(character for character in value if character.isprintable())
+    return value
 
 
 def time_of(microseconds: int) -> datetime:
+    """Convert a time as a workspace stores it."""
     return EPOCH + timedelta(microseconds=microseconds)
 
 
 def read_workspace(path: Path, monitor: Monitor) -> Orbitool2Workspace:
-    """Another process reads it, since a damaged file can crash the HDF5 library."""
+    """Read a workspace in another process, because a damaged file can crash the HDF5 library."""
     with reading(path):
-        pass
+        pass  # a file that cannot be opened is reported before a process is started for it
     with Workers(1, monitor, [ProcessLane()]) as workers:
-        (items,) = workers.map("files", read_here, [path])
+        (items,) = workers.map("files", read_in_this_process, [path])
     if isinstance(items, WorkerDied):
-        raise InputError(path, "the workspace is damaged", "Copy it again, or save it again in Orbitool 2.")
-    if not any(name.startswith("info/") for name in items):
-        if "masslist docker" in items:
-            remedy = "Save it again in Orbitool 2.5, or export its mass list and time series as CSV, which are read."
-            raise InputError(path, "this workspace is older than Orbitool 2.4", remedy)
-        raise InputError(path, "this is not a workspace of Orbitool 2", "Name a file that ends in .Orbitool.")
-    return Orbitool2Workspace(path, items)
+        raise InputError(
+            path, "the workspace is damaged", "Copy it again, or save it again in Orbitool 2.", code="import.damaged"
+        )
+    if any(name.startswith("info/") for name in items):
+        return Orbitool2Workspace(path, items)
+    if "masslist docker" in items:
+        remedy = "Save it again in Orbitool 2.5. Or export its mass list and time series as CSV files, and use those."
+        raise InputError(path, "this workspace is older than Orbitool 2.4", remedy, code="import.too_old")
+    raise InputError(
+        path,
+        "this is not a workspace of Orbitool 2",
+        "Name a file that ends in .Orbitool.",
+        code="import.not_a_workspace",
+    )
 
 
-def read_here(path: Path) -> dict[str, Item]:
+def read_in_this_process(path: Path) -> dict[str, Item]:
     with reading(path) as file:
         return read_items(path, file, _WANTED)

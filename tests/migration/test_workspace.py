@@ -22,7 +22,9 @@ PERIODS = [(name, "i8") for name in ("start_time", "end_time", "start_num", "sto
 def in_process(monkeypatch):
     """Saves starting a process for each workspace."""
     monkeypatch.setattr(
-        importing, "read_workspace", lambda path, _: workspace.Orbitool2Workspace(path, workspace.read_here(path))
+        importing,
+        "read_workspace",
+        lambda path, _: workspace.Orbitool2Workspace(path, workspace.read_in_this_process(path)),
     )
 
 
