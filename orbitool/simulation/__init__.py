@@ -1,1 +1,1 @@
-"""A simulated campaign, for the demo and the tests."""
+"""A simulated campaign and a simulated study, for the demo and the tests."""

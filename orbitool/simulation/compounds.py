@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Compound:
     cycle: Cycle
 
 
-_NITRATE = (
+_NITRATE: tuple[Compound, ...] = (
     Compound("NO3-", 2e7, "steady"),
     Compound("HNO3NO3-", 8e6, "steady"),
     Compound("(HNO3)2NO3-", 4e5, "steady"),
@@ -54,7 +54,7 @@ _NITRATE = (
     Compound("C20H32N2O16NO3-", 3e3, "night"),
 )
 
-_AMMONIUM = (
+_AMMONIUM: tuple[Compound, ...] = (
     Compound("C3H6ONH4+", 3e6, "steady"),  # acetone
     Compound("C6H12O2NH4+", 3e5, "steady"),  # diacetone alcohol
     Compound("C16H22O4NH4+", 8e4, "steady"),  # dibutyl phthalate
@@ -67,34 +67,52 @@ _AMMONIUM = (
     Compound("C6H10O5NH4+", 6e4, "plume"),  # levoglucosan
 )
 
-# Carbon and nitrogen, numbers of hydrogen and of oxygen, the height of a typical member, and its cycle.
-_FAMILIES: tuple[tuple[str, tuple[int, ...], range, float, Cycle], ...] = (
-    ("C10", (14, 16, 18), range(5, 14), 1.2e4, "evening"),  # monoterpene monomers
-    ("C9", (12, 14, 16), range(5, 12), 6e3, "noon"),  # and their fragments
-    ("C8", (10, 12, 14), range(5, 11), 5e3, "noon"),
-    ("C7", (8, 10, 12), range(4, 10), 5e3, "morning"),
-    ("C10", (15, 17), range(6, 13), 5e3, "night"),  # peroxy radicals
-    ("C10N", (15, 17), range(6, 14), 1e4, "morning"),  # organonitrates, once there is NO
-    ("C10N2", (16, 18), range(8, 14), 4e3, "night"),  # from the nitrate radical
-    ("C5", (6, 8, 10, 12), range(4, 9), 9e3, "noon"),  # isoprene products
-    ("C5N", (7, 9, 11), range(5, 10), 7e3, "noon"),
-    ("C15", (22, 24), range(7, 13), 2.5e3, "evening"),  # sesquiterpene products
-    ("C20", (30, 32, 34), range(9, 19), 3e3, "night"),  # dimers, which NO suppresses by day
-    ("C19", (28, 30), range(9, 17), 2.5e3, "night"),
-    ("C20N", (31,), range(11, 18), 2.5e3, "night"),
+
+class _ProductFamily(NamedTuple):
+    """Oxidation products with the same carbon and nitrogen. Every count of hydrogen goes with every count of oxygen."""
+
+    core: str
+    h: tuple[int, ...]
+    o: range
+    height: float  # of a typical member
+    cycle: Cycle
+
+
+_FAMILIES = (
+    _ProductFamily("C10", h=(14, 16, 18), o=range(5, 14), height=1.2e4, cycle="evening"),  # monoterpene monomers
+    _ProductFamily("C9", h=(12, 14, 16), o=range(5, 12), height=6e3, cycle="noon"),  # and their fragments
+    _ProductFamily("C8", h=(10, 12, 14), o=range(5, 11), height=5e3, cycle="noon"),
+    _ProductFamily("C7", h=(8, 10, 12), o=range(4, 10), height=5e3, cycle="morning"),
+    _ProductFamily("C10", h=(15, 17), o=range(6, 13), height=5e3, cycle="night"),  # peroxy radicals
+    _ProductFamily("C10N", h=(15, 17), o=range(6, 14), height=1e4, cycle="morning"),  # organonitrates, once there is NO
+    _ProductFamily("C10N2", h=(16, 18), o=range(8, 14), height=4e3, cycle="night"),  # from the nitrate radical
+    _ProductFamily("C5", h=(6, 8, 10, 12), o=range(4, 9), height=9e3, cycle="noon"),  # isoprene products
+    _ProductFamily("C5N", h=(7, 9, 11), o=range(5, 10), height=7e3, cycle="noon"),
+    _ProductFamily("C15", h=(22, 24), o=range(7, 13), height=2.5e3, cycle="evening"),  # sesquiterpene products
+    _ProductFamily(
+        "C20", h=(30, 32, 34), o=range(9, 19), height=3e3, cycle="night"
+    ),  # dimers, which NO suppresses by day
+    _ProductFamily("C19", h=(28, 30), o=range(9, 17), height=2.5e3, cycle="night"),
+    _ProductFamily("C20N", h=(31,), o=range(11, 18), height=2.5e3, cycle="night"),
 )
 _HEIGHT_SPREAD = 0.6  # of the natural logarithm, within a family
 _AMMONIUM_OXYGEN_SHIFT = -3  # ammonium binds less oxidised molecules than nitrate does
 
 
 def forest_compounds(polarity: Polarity, rng: np.random.Generator) -> list[Compound]:
-    """The ions that every spectrum shows, then the families of oxidation products in random order."""
-    named, adduct, shift = (
-        (_NITRATE, "NO3-", 0) if polarity == "negative" else (_AMMONIUM, "NH4+", _AMMONIUM_OXYGEN_SHIFT)
-    )
-    products = [
-        Compound(f"{core}H{hydrogen}O{oxygen + shift}{adduct}", height * rng.lognormal(0, _HEIGHT_SPREAD), cycle)
-        for core, hydrogens, oxygens, height, cycle in _FAMILIES
-        for hydrogen, oxygen in product(hydrogens, oxygens)
-    ]
-    return [*named, *(products[i] for i in rng.permutation(len(products)))]
+    """Return the ions that every spectrum shows, and then the oxidation products in random order."""
+    if polarity == "negative":
+        always_present = _NITRATE
+        adduct = "NO3-"
+        oxygen_shift = 0
+    else:
+        always_present = _AMMONIUM
+        adduct = "NH4+"
+        oxygen_shift = _AMMONIUM_OXYGEN_SHIFT
+    products = []
+    for family in _FAMILIES:
+        for hydrogen, oxygen in product(family.h, family.o):
+            ion = f"{family.core}H{hydrogen}O{oxygen + oxygen_shift}{adduct}"
+            products.append(Compound(ion, family.height * rng.lognormal(0, _HEIGHT_SPREAD), family.cycle))
+    shuffled = [products[index] for index in rng.permutation(len(products))]
+    return [*always_present, *shuffled]

@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orbitool.arrays import Polarity
+from orbitool.simulation.detector import SCAN_RANGE
 
 INSTRUMENT = "Simulated Orbitrap"
 
+# The number of each term in the controlled vocabularies of mzML.
 _ACCESSIONS = {
     "scan start time": "MS:1000016",
     "instrument model": "MS:1000031",
@@ -52,7 +54,7 @@ class SimulatedScan:
     mz: ArrayLike
     intensity: ArrayLike
     polarity: Polarity = "negative"
-    scan_range: tuple[float, float] = (50.0, 750.0)
+    scan_range: tuple[float, float] = SCAN_RANGE
 
 
 def write_mzml(path: str | PathLike[str], start: datetime, scans: Iterable[SimulatedScan]) -> None:
@@ -65,9 +67,11 @@ def write_mzml(path: str | PathLike[str], start: datetime, scans: Iterable[Simul
 
 
 def _term(name: str, value: str | float = "", unit: str | None = None) -> str:
+    """Write one term of the controlled vocabulary as XML."""
     text = f'<cvParam cvRef="MS" accession="{_ACCESSIONS[name]}" name="{name}" value="{value}"'
     if unit:
-        text += f' unitCvRef="{_ACCESSIONS[unit][:2]}" unitAccession="{_ACCESSIONS[unit]}" unitName="{unit}"'
+        vocabulary, _ = _ACCESSIONS[unit].split(":")
+        text += f' unitCvRef="{vocabulary}" unitAccession="{_ACCESSIONS[unit]}" unitName="{unit}"'
     return text + "/>"
 
 
@@ -138,7 +142,8 @@ def _spectrum(index: int, scan: SimulatedScan) -> str:
 
 def _array(values: ArrayLike, meaning: str) -> str:
     bits = 32 if np.asarray(values).dtype == np.float32 else 64
-    text = base64.b64encode(zlib.compress(np.asarray(values, f"<f{bits // 8}").tobytes(), 1)).decode("ascii")
+    little_endian = np.asarray(values, f"<f{bits // 8}").tobytes()
+    text = base64.b64encode(zlib.compress(little_endian, zlib.Z_BEST_SPEED)).decode("ascii")
     return f"""\
 <binaryDataArray encodedLength="{len(text)}">
 {_term(f"{bits}-bit float")}
