@@ -1,5 +1,6 @@
 """Time series of known content, with no instrument file behind them."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -25,7 +26,8 @@ def made_source(series, sd=None, minutes=10, tic=1e6, correction=1.0, timezone="
     height = np.column_stack(np.broadcast_arrays(*series.values())).astype(float)
     count, clock = len(height), Clock(timezone)
     uncertainty = np.ones(height.shape) * [(sd or {}).get(ion, 0.0) for ion in series]
-    heights = Heights(height, uncertainty, 0 * height, np.zeros(height.shape, np.uint8), correction + 0 * height)
+    heights = Heights.uncorrected(height, uncertainty, ppm=0 * height)
+    heights = replace(heights, correction=correction + 0 * height, corrected_uncertainty=correction * uncertainty)
     starts = clock.seconds(start) + 60.0 * minutes * np.arange(count)
     windows = Windows(starts, starts + 60 * minutes, np.full(count, 100), tic * np.ones(count))
     mz = np.array([mz_of(ion) if isinstance(ion, str) else ion for ion in series])

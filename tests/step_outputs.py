@@ -75,7 +75,12 @@ def outputs(results):
             "height": size(series.height),
             "uncertainty": size(series.uncertainty),
             "correction": size(series.correction),
+            "corrected uncertainty": size(series.corrected_uncertainty),
             "flagged height": size(series.height[series.flags > 0]),
+        },
+        "measure_response": {
+            "ratio": size(record.response.curve.ratio),
+            "share": size(record.response.curve.share),
         },
     }
 

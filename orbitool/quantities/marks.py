@@ -19,7 +19,7 @@ _SLACK_SHARE = 0.1  # of its length at most, which matters for very short window
 
 
 class Quality(IntFlag):
-    """What the user should know about a result. The bits below 64 are those of the fit's `Flag`."""
+    """What the user should know about a result. The other bits are those of the fit's `Flag`."""
 
     BELOW_DETECTION_LIMIT = 64
     ZERO = 128
@@ -39,7 +39,7 @@ _WORDS = {
     Quality.BAD: "bad",
     Quality.PARTLY_MARKED: "partly in a marked period",
     Quality.EXTRAPOLATED: "the nearest background, factor or transmission stands in",
-    Quality.THRESHOLD_CORRECTED: "corrected near the threshold",
+    Quality.THRESHOLD_CORRECTED: "corrected",
     Quality.LOW_REAGENT: "low reagent signal",
 }
 

@@ -1,9 +1,10 @@
 """Heights turned into signal, normalised signal or concentration, a few windows at a time.
 
-signal        = height * correction near the threshold - background
-normalised    = height * correction near the threshold / divisor - background
+signal        = height * correction - background
+normalised    = height * correction / divisor - background
 concentration = normalised * calibration factor / transmission
 
+The correction is for the instrument's threshold, for its response, and for hidden isotopologues.
 The divisor is the sum of the reagent ions, or the total ion current. The background is measured after dividing.
 """
 
@@ -23,13 +24,13 @@ from orbitool.quantities.marks import MARKED, Quality, periods, window_marks
 from orbitool.quantities.source import Source
 from orbitool.records import Columns
 from orbitool.runtime.workers import Monitor
-from orbitool.spectra.fitting.listed_fit import Heights
+from orbitool.spectra.fitting.listed_fit import Flag, Heights
 
 QUANTITIES = ("height", "signal", "normalised", "concentration")
 HEIGHT_UNIT = "arbitrary units"  # the instrument's intensity
 _LOW_REAGENT = 0.2  # of the median; below it the ion source is probably off, and a ratio means little
 _KEPT_CELLS = 1_000_000  # a series with no more values than this is read once, and then kept in memory
-_FLAGGED_CORRECTION = 1.01  # a correction near the threshold gets a flag only if its factor is larger than this
+_FLAGGED_CORRECTION = 0.01  # a correction gets a flag only if it changes a height by more than this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +82,8 @@ class Quantity:
         self.is_air = has_scans & (self.window_flags == 0)
         self._report_marks(keep_marked)
         if self._corrects_threshold and source.imported_from:
-            self._warn(
-                "Imported heights cannot be corrected near the threshold.",
-                code="results.imported_not_corrected",
-                settings=("results.correct_threshold",),
-            )
+            what = "Imported heights cannot be corrected near the threshold, so weak ions read low."
+            self.notices.append(Notice(what, code="results.imported_not_corrected", severity=Severity.NOTE))
 
         self._ion_flags = np.zeros(len(self.columns), np.uint16)
         self._factor = self._calibration_factors()
@@ -154,13 +152,18 @@ class Quantity:
         wanted = heights[:, : len(self.columns)]
         flags = wanted.flags | self.window_flags[rows, None] | self._ion_flags
         if self._corrects_threshold:
-            flags[wanted.correction > _FLAGGED_CORRECTION] |= np.uint16(Quality.THRESHOLD_CORRECTED)
+            flags[abs(wanted.correction - 1) > _FLAGGED_CORRECTION] |= np.uint16(Quality.THRESHOLD_CORRECTED)
+            flags[(flags & Flag.LOWER_BOUND) == 0] &= ~np.uint16(Flag.READS_LOW)
+            limit = wanted.detection_limit / self.divisor[rows, None]
+        else:
+            limit = np.full(value.shape, np.nan)
         if self._background is None:
             background = np.full(value.shape, np.nan)
-            limit = np.full(value.shape, np.nan)
+            flags[value < limit] |= np.uint16(Quality.BELOW_DETECTION_LIMIT)
         else:
             background, background_variance = self._background.at(self.source.middle[rows])
-            limit = self.settings.detection_sigmas * self._background.sd * self._noise_factor[rows, None]
+            of_zeros = self.settings.detection_sigmas * self._background.sd * self._noise_factor[rows, None]
+            limit = np.fmax(of_zeros, limit - background)  # the threshold may have risen since the zeros
             flags[value - background < limit] |= np.uint16(Quality.BELOW_DETECTION_LIMIT)
             if self.settings.subtract_background:
                 value = value - background
@@ -177,11 +180,10 @@ class Quantity:
         )
 
     def _corrected(self, heights: Heights) -> tuple[Floats, Floats]:
-        """Return the heights and their variances, corrected near the threshold if the settings ask for that."""
-        factor = heights.correction if self._corrects_threshold else 1.0
-        value = heights.height.astype(float) * factor
-        uncertainty = heights.uncertainty.astype(float) * factor
-        return value, uncertainty**2
+        """Return the heights and their variances, corrected if the settings ask for that."""
+        if self._corrects_threshold:
+            return heights.height.astype(float) * heights.correction, heights.corrected_uncertainty.astype(float) ** 2
+        return heights.height.astype(float), heights.uncertainty.astype(float) ** 2
 
     def _normalised(self, rows: slice, heights: Heights) -> SignalBlock:
         """Return r = x / D for each height x and divisor D, with var(r) = var(x) / D^2 + r^2 var(D) / D^2.

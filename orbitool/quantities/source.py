@@ -163,13 +163,7 @@ def imported_source(campaign: Campaign) -> Source:
     windows = Windows(
         start=start, end=start + arrays["length_s"], n_scans=np.ones(len(start), int), tic=np.full(len(start), np.nan)
     )
-    heights = Heights(
-        height=height,
-        uncertainty=np.full(height.shape, np.nan),
-        ppm=arrays["ppm"],
-        flags=np.zeros(height.shape, np.uint8),
-        correction=np.ones(height.shape),
-    )
+    heights = Heights.uncorrected(height, uncertainty=np.full(height.shape, np.nan), ppm=arrays["ppm"])
     if recipe.preset == "auto":
         preset, _ = detect_preset(ions.mz, np.nansum(height, axis=0), recipe.scans.polarity)
     else:

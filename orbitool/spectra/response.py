@@ -1,9 +1,9 @@
 """The instrument's response: the share R of its true height at which an ion reads, as a function of that height.
 
-Many Orbitraps lose a part of their weak ions. A spectrum shows this by itself, since the true ratio of an isotopologue to
-its parent is known. An isotopologue of the natural ratio a, whose parent has the true height h, should read a h. What it
-reads, over that, is R(a h). The parent's true height needs R(h) in turn, so the two are worked out in rounds. The tallest
-ions are taken as right.
+Many Orbitraps lose a part of their weak ions. A spectrum shows this by itself, since the true ratio of an isotopologue
+to its parent is known. An isotopologue of the natural ratio a, whose parent has the true height h, should read a h.
+What it reads, over that, is R(a h). The parent's true height needs R(h) in turn, so the two are worked out in rounds.
+The tallest ions are taken as right.
 
 Heights here are in units of the window's threshold. Where that is unknown, they are in the instrument's own units.
 """

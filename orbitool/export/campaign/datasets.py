@@ -22,7 +22,7 @@ from orbitool.quantities.quantity import HEIGHT_UNIT, Quantity
 from orbitool.spectra.fitting.listed_fit import Flag
 from orbitool.store.netcdf import Variable, write_netcdf
 
-FLAG_NAMES = {flag.value: str(flag.name).lower() for flag in (*Flag, *Quality)}
+FLAG_NAMES = {flag.value: str(flag.name).lower() for flag in sorted([*Flag, *Quality])}
 _IONS_PER_SHEET = MAX_COLUMNS - 2  # two columns hold the times
 _ION_UNITS = {"oxidation_state": "1", "log10_c0": "log10(ug m-3)"}
 _TIME_BY_ION = ("time", "ion")

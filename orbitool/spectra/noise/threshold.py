@@ -1,11 +1,12 @@
 """The instrument's threshold, and the correction of the low reading that it causes.
 
-A scan stores an ion only if its height h plus noise passes that scan's threshold T. The noise has the standard deviation
-s = T / k. With z = (h - T) / s, the ion is stored with the chance Φ(z), and adds h Φ(z) + s φ(z) to the sum on average.
+A scan stores an ion only if its height h plus noise passes that scan's threshold T. The noise has the standard
+deviation s = T / k. With z = (h - T) / s, the ion is stored with the chance Φ(z), and adds h Φ(z) + s φ(z) to the sum
+on average.
 
 The threshold moves from scan to scan, so both are averaged over the scans of a spectrum. That gives, for each true
-height h, the share p of the scans that store the ion, and its mean height A in those scans. A spectrum shows p A.
-The share p is counted. So the true height is estimated as (measured height / p) * (h / A), with h / A read off at p.
+height h, the share p of the scans that store the ion, and its mean height A in those scans. A spectrum shows p A. The
+share p is counted. So the true height is estimated as (measured height / p) * (h / A), with h / A read off at p.
 """
 
 import math
@@ -44,7 +45,7 @@ _MODEL_ERROR = 0.15  # of ln(A / h), which changes by about twice this share if 
 _FOOT_ERROR = 0.01  # in thresholds: an instrument also drops the foot of a peak, below about 0.4 thresholds
 _CHANGE_IN_AIR = 0.06  # of an ion that rises or falls by a fifth during the window, while only some scans can see it
 
-# When it is stored, a steady ion has the height A that its share implies. One that differs by this factor is not steady.
+# When it is stored, a steady ion has the height A that its share implies. One that differs by this factor is not.
 _STEADY = 1.35
 _SHARE_SD = 2.0  # the counted share is allowed this many of its standard deviations in that test
 
