@@ -3,7 +3,7 @@
 Only numbers and text within the file itself are read: no link, no outside storage, and no filter plug-in.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -14,13 +14,16 @@ import numpy as np
 from orbitool.errors import InputError
 
 MAX_BYTES = 1 << 30  # unpacked; a month of five-minute windows for 5,000 ions is about that
-MAX_MEMBERS = 200_000
+MAX_MEMBERS = 200_000  # of one group; a limit, so that a damaged file cannot keep us reading for ever
 _BUILT_IN_FILTERS = {1, 2, 3, 32000}  # deflate, shuffle, checksum, and h5py's own LZF
+_PLAIN_KINDS = "biufS"  # numpy's letters for booleans, integers, floats and bytes
 _COPY_AGAIN = "Copy it again, or save it again in the program that wrote it."
 
 
 @dataclass(frozen=True, eq=False)
 class Item:
+    """A group or a dataset of the file."""
+
     attributes: dict[str, Any]  # single numbers and texts
     values: Any = None  # None for a group
 
@@ -30,63 +33,97 @@ def read_items(path: Path, file: BinaryIO, names: Sequence[str]) -> dict[str, It
     import h5py
 
     items: dict[str, Item] = {}
-    left = MAX_BYTES
+    total_bytes = 0
     try:
         with h5py.File(file, "r") as root:
             for name in names:
-                group_name, _, last = name.rpartition("/")
-                group = root
-                for part in filter(None, group_name.split("/")):
-                    group = _member(path, group, part)
-                if last == "*" and isinstance(group, h5py.Group) and len(group) > MAX_MEMBERS:
-                    raise InputError(path, f"{group_name} has over {MAX_MEMBERS:,} members", "Save fewer in it.")
-                for key in [last] if last != "*" else list(group) if isinstance(group, h5py.Group) else []:
-                    if (found := _member(path, group, key)) is None:
+                for full_name, member in _members_named(path, root, name):
+                    if not isinstance(member, h5py.Dataset):
+                        items[full_name] = Item(_attributes(member))
                         continue
-                    is_dataset = isinstance(found, h5py.Dataset)
-                    if is_dataset and (left := left - _checked_size(path, found)) < 0:
+                    _refuse_unless_plain(path, member)
+                    total_bytes += _unpacked_bytes(member)
+                    if total_bytes > MAX_BYTES:
                         cause = f"its tables hold more than {MAX_BYTES >> 20:,} MB"
-                        raise InputError(path, cause, "Save fewer time series in it.")
-                    item = Item(_attributes(found), np.atleast_1d(found[()]) if is_dataset else None)
-                    items[f"{group_name}/{key}".lstrip("/")] = item
+                        raise InputError(path, cause, "Save fewer time series in it.", code="workspace.too_large")
+                    items[full_name] = Item(_attributes(member), values=np.atleast_1d(member[()]))
     except InputError:
         raise
     except Exception as error:  # h5py raises many kinds for a damaged file
-        raise InputError(
-            path, "this is not a workspace (an HDF5 file), or it is damaged or cut short", _COPY_AGAIN
-        ) from error
+        cause = "this is not a workspace (an HDF5 file), or it is damaged or cut short"
+        raise InputError(path, cause, _COPY_AGAIN, code="workspace.damaged") from error
     return items
 
 
-def _member(path: Path, group: Any, name: str) -> Any:
+def _members_named(path: Path, root: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """Yield the full name and the group or dataset, for all that `name` stands for and that exists."""
     import h5py
 
-    if not isinstance(group, h5py.Group) or (link := group.get(name, getlink=True)) is None:
+    group_name, _, last_part = name.rpartition("/")
+    group = root
+    for part in group_name.split("/"):
+        if part:
+            group = _member(path, group, part)
+    if not isinstance(group, h5py.Group):
+        return
+    keys = [last_part]
+    if last_part == "*":
+        if len(group) > MAX_MEMBERS:
+            cause = f"{group_name} has over {MAX_MEMBERS:,} members"
+            raise InputError(path, cause, "Save fewer in it.", code="workspace.too_large")
+        keys = list(group)
+    for key in keys:
+        member = _member(path, group, key)
+        if member is not None:
+            yield f"{group_name}/{key}".lstrip("/"), member
+
+
+def _member(path: Path, group: Any, name: str) -> Any:
+    """Return one member of a group, or None if either does not exist."""
+    import h5py
+
+    if not isinstance(group, h5py.Group):
         return None
-    if not isinstance(link, h5py.HardLink):
-        raise InputError(path, f'"{name[:60]}" is a link, and links are not followed', _COPY_AGAIN)
+    link = group.get(name, getlink=True)
+    if link is None:
+        return None
+    if not isinstance(link, h5py.HardLink):  # every ordinary member is a hard link
+        cause = f'"{name[:60]}" is a link, and links are not followed'
+        raise InputError(path, cause, _COPY_AGAIN, code="workspace.link")
     return group[name]
 
 
-def _checked_size(path: Path, dataset: Any) -> int:
+def _refuse_unless_plain(path: Path, dataset: Any) -> None:
     import h5py
 
-    layout, kind = dataset.id.get_create_plist(), dataset.dtype
+    layout = dataset.id.get_create_plist()
+    is_in_other_file = dataset.is_virtual or layout.get_external_count() > 0
     filters = {layout.get_filter(k)[0] for k in range(layout.get_nfilters())}
-    fields = [kind[name].base for name in kind.names] if kind.names else [kind]
-    is_plain = all(field.kind in "biufS" or h5py.check_string_dtype(field) for field in fields)
-    if dataset.is_virtual or layout.get_external_count() or filters - _BUILT_IN_FILTERS or not is_plain:
+    needs_plug_in = not filters <= _BUILT_IN_FILTERS
+    dtype = dataset.dtype
+    column_types = [dtype[name].base for name in dtype.names] if dtype.names else [dtype]
+    is_plain = all(column.kind in _PLAIN_KINDS or h5py.check_string_dtype(column) for column in column_types)
+    if is_in_other_file or needs_plug_in or not is_plain:
         cause = f'"{dataset.name[:80]}" is stored in another file, or as something other than numbers and text'
-        raise InputError(path, cause, _COPY_AGAIN)
-    return kind.itemsize * max(prod(dataset.shape or ()), prod(dataset.chunks or ()))
+        raise InputError(path, cause, _COPY_AGAIN, code="workspace.unsafe_data")
 
 
-def _attributes(item: Any) -> dict[str, Any]:
+def _unpacked_bytes(dataset: Any) -> int:
+    """Return the memory that reading takes. A chunk is unpacked as a whole, and may be larger than its dataset."""
+    n_values = prod(dataset.shape or ())
+    n_in_chunk = prod(dataset.chunks or ())
+    return dataset.dtype.itemsize * max(n_values, n_in_chunk)
+
+
+def _attributes(member: Any) -> dict[str, Any]:
+    """Return the attributes that are single numbers or texts."""
     found = {}
-    for name in item.attrs:
-        if item.attrs.get_id(name).shape == ():
-            value = item.attrs[name]
-            value = value.item() if isinstance(value, np.generic) else value
-            if isinstance(value, bytes | str | int | float):
-                found[name] = value
+    for name in member.attrs:
+        if member.attrs.get_id(name).shape != ():
+            continue
+        value = member.attrs[name]
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, bytes | str | int | float):
+            found[name] = value
     return found

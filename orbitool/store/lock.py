@@ -15,12 +15,17 @@ from orbitool.runtime.atomic import unwritable
 
 LOCK = "writer.lock"
 _WAIT_S = 0.3  # for a writer that is just ending
-_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL}  # the last is how Windows says it
+# The errors by which a drive says that it has no locks. Windows gives the last.
+_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL}
+_NAME_DIGITS = 20  # of a hash; enough that two projects never share a lock by chance
 
 
 @contextmanager
 def locked(project: Path) -> Iterator[None]:
-    """Some network drives have no locks. The lock then lies on this computer, and holds for this computer only."""
+    """Hold the project's lock, or raise InputError if another program holds it.
+
+    Some network drives have no locks. The lock then lies on this computer, and holds for this computer only.
+    """
     from filelock import FileLock, Timeout
 
     path = project / LOCK if _drive_has_locks(project) else _local_lock(project)
@@ -29,7 +34,9 @@ def locked(project: Path) -> Iterator[None]:
         lock.acquire(timeout=_WAIT_S)
     except Timeout:
         remedy = "Close the window that has it open, or let the other run end, and try again."
-        raise InputError(project, "another orbitool is writing to this project", remedy) from None
+        raise InputError(
+            project, "another orbitool is writing to this project", remedy, code="project.locked"
+        ) from None
     except OSError as error:
         raise unwritable(path, error) from error
     try:
@@ -41,22 +48,24 @@ def locked(project: Path) -> Iterator[None]:
 def lock_notices(project: Path) -> list[Notice]:
     if _drive_has_locks(project):
         return []
-    text = "The project's drive has no file locks. Do not change the project from two computers at the same time."
-    return [Notice(text, severity=Severity.NOTE)]
+    what = "The project's drive has no file locks."
+    remedy = "Do not change the project from two computers at the same time."
+    return [Notice(what, remedy, code="project.drive_without_locks", severity=Severity.NOTE)]
 
 
 def _local_lock(project: Path) -> Path:
+    """Return a file on this computer that stands for this user and this project."""
     owner_and_project = f"{Path.home()} {os.path.normcase(os.path.realpath(project))}"
-    name = hashlib.sha256(os.fsencode(owner_and_project)).hexdigest()[:20]
+    name = hashlib.sha256(os.fsencode(owner_and_project)).hexdigest()[:_NAME_DIGITS]
     return Path(tempfile.gettempdir(), f"orbitool-{name}.lock")
 
 
 def _drive_has_locks(project: Path) -> bool:
-    """Ask the system itself. The lock library would fall back on a mere file, which outlives a killed program."""
+    """Ask the system itself. Without locks, `filelock` would use a plain file, which a killed program leaves behind."""
     try:
         with (project / LOCK).open("ab") as file:
             return _can_be_locked(file.fileno())
-    except OSError:  # taking the lock tells the cause
+    except OSError:  # taking the lock will fail too, and report the cause
         return True
 
 

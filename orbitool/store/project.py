@@ -52,7 +52,7 @@ class ProjectFolder(ABC, Generic[AnyRecipe]):
 
     @classmethod
     def for_data(cls, data: Path, name: str, homes: Sequence[Path]) -> Self:
-        """Make a project in the first of `homes` that can be written to. Data that have one there lead to it."""
+        """Make a project in the first of `homes` that can be written to, or return the one that `data` has there."""
         for home in homes[:-1]:
             with suppress(WriteError):
                 return cls._found_or_made(data, home / f"{name} {cls.noun}")
@@ -60,6 +60,7 @@ class ProjectFolder(ABC, Generic[AnyRecipe]):
 
     @classmethod
     def _found_or_made(cls, data: Path, wanted: Path) -> Self:
+        """If the wanted name is taken by something else, try it with 2, 3 and so on after it."""
         path = wanted
         numbers = count(2)
         while os.path.lexists(path):

@@ -10,8 +10,15 @@ Table = TypeVar("Table", bound=Columns)
 
 
 def to_arrays(**tables: Columns) -> dict[str, Any]:
-    return {f"{name}/{column}": values for name, table in tables.items() for column, values in table.columns().items()}
+    """Return the columns of all tables, under names such as "windows/start"."""
+    arrays = {}
+    for name, table in tables.items():
+        for column, values in table.columns().items():
+            arrays[f"{name}/{column}"] = values
+    return arrays
 
 
 def from_arrays(kind: type[Table], name: str, arrays: Mapping[str, Any]) -> Table:
-    return kind(**{field.name: arrays[f"{name}/{field.name}"] for field in fields(kind)})
+    """Return the table that `to_arrays` was given under this name."""
+    columns = {field.name: arrays[f"{name}/{field.name}"] for field in fields(kind)}
+    return kind(**columns)
