@@ -17,14 +17,19 @@ EPOCH = datetime(1970, 1, 1)
 
 @dataclass(frozen=True)
 class Clock:
+    """Converts between the time axis and what the instrument's clock read (the "wall" time, without a zone)."""
+
     timezone: str = ""
 
     def seconds(self, wall: datetime) -> float:
-        """In the hour that comes twice, `wall.fold` says which is meant."""
-        offset = wall.replace(tzinfo=ZoneInfo(self.timezone)).utcoffset() if self.timezone else None
-        return (wall - EPOCH - (offset or timedelta())).total_seconds()
+        """Return the time on the axis. In the hour that comes twice, `wall.fold` says which of the two is meant."""
+        since_1970 = wall - EPOCH
+        if self.timezone:
+            since_1970 -= ZoneInfo(self.timezone).utcoffset(wall) or timedelta()
+        return since_1970.total_seconds()
 
     def wall(self, seconds: float) -> datetime:
+        """Return what the instrument's clock read at this time on the axis."""
         time = EPOCH + timedelta(seconds=float(seconds))
         if not self.timezone:
             return time
@@ -32,4 +37,6 @@ class Clock:
 
     def wall_seconds(self, seconds: Floats) -> Floats:
         """Return what the instrument's clock read, as seconds from 1970."""
-        return np.array([(self.wall(s) - EPOCH).total_seconds() for s in seconds]) if self.timezone else seconds
+        if not self.timezone:
+            return seconds
+        return np.array([(self.wall(time) - EPOCH).total_seconds() for time in seconds])

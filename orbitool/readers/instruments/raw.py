@@ -1,56 +1,75 @@
-"""Thermo RAW files through opentfraw, the built-in open reader."""
+"""Thermo RAW files through opentfraw, the built-in open reader. Thermo's reader shares the checks of a file."""
 
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import opentfraw
 
 from orbitool.arrays import Floats
 from orbitool.errors import InputError
-from orbitool.readers.instruments import indexing
-from orbitool.readers.instruments.indexing import COPY_AGAIN, NO_START, NO_START_NOTE, POLARITIES, FileHeader, Scan
-from orbitool.readers.instruments.open_file_cache import OpenFileCache
-from orbitool.readers.instruments.scans import ScanIndex, ScanKind, ScanSource
+from orbitool.readers.instruments import file_notes, indexing
+from orbitool.readers.instruments.filter_strings import POLARITIES
+from orbitool.readers.instruments.indexing import COPY_AGAIN, FileHeader, Scan
+from orbitool.readers.instruments.open_file_cache import OpenFileCache, file_state
+from orbitool.readers.instruments.scans import ScanIndex, ScanKind, ScanSource, scan_kind
 
-SIGNATURE = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
-CUT_SHORT = "the file is cut short or damaged, as after an interrupted copy"
-_CHECKSUM = slice(148, 152)  # in the header; zero until the instrument closes the file
-_CHECKED_BYTES = 10 << 20  # the checksum is an Adler-32 of the file's beginning, from zero and without itself
+SIGNATURE = b"\x01\xa1" + "Finnigan".encode("utf-16-le")  # every RAW file begins with this
+CUT_SHORT_CODE = "raw.cut_short"
+LONG_SCANS = 2000  # a file with more scans is read in several tasks
+
+_CHECKSUM = slice(148, 152)  # where the header holds it
+_NO_CHECKSUM = bytes(4)  # zeros stand there until the instrument closes the file
+_CHECKED_BYTES = 10 << 20  # the checksum covers the first 10 MB
+_EARLY_END_SIGNS = ("end of file", "bytes remain", "fill whole buffer")  # in opentfraw's errors, which have no codes
+
 _QUARTER_HOUR_S = 900  # every time zone is a multiple of this
-_MAX_OFFSET_S = 14 * 3600
-_EARLY_END_SIGNS = ("end of file", "bytes remain", "fill whole buffer")  # opentfraw's errors have no codes
-_OPEN_READER = "the open reader"
-_USE_THERMO = "Use --reader thermo."
-LONG_SCANS = 2000  # a file with more is read in several tasks
+_MAX_OFFSET_S = 14 * 3600  # no time zone is further from UTC
+_OFFSET_TOLERANCE_S = 60  # the two start times of a file may differ this much, apart from the time zone
 
-_shelf: OpenFileCache[Any] = OpenFileCache()
+_open_file_cache: OpenFileCache[Any] = OpenFileCache()
+
+
+class ReaderAdvice(NamedTuple):
+    """What messages call a reader of RAW files, and what they advise when it fails on a sound file."""
+
+    name: str
+    remedy: str
+    settings: tuple[str, ...] = ("reading.reader",)
+
+
+OPEN_READER = ReaderAdvice("the open reader", remedy="Choose Thermo's reader.")
 
 
 class Undecodable(InputError):
-    """The open reader cannot read this file, which Thermo's reader may."""
+    """The open reader cannot read this file, but Thermo's reader may be able to."""
 
 
 def is_unfinished(path: Path) -> bool:
-    """Whether the instrument has yet to close the file."""
+    """Say whether the instrument has not closed the file yet."""
     with path.open("rb") as file:
-        return file.read(_CHECKSUM.stop)[_CHECKSUM] == bytes(4)
+        head = file.read(_CHECKSUM.stop)
+    return head[_CHECKSUM] == _NO_CHECKSUM
 
 
 def fails_checksum(path: Path) -> bool:
-    """Thermo's reader makes this check, and opentfraw does not."""
+    """Say whether the file has a checksum that is wrong. Thermo's reader checks this, and opentfraw does not.
+
+    The checksum is an Adler-32 that starts from 0. Its own four bytes count as zeros.
+    """
     with path.open("rb") as file:
         head = file.read(_CHECKSUM.stop)
-        begun = zlib.adler32(head[: _CHECKSUM.start] + bytes(4), 0)
-        checksum = zlib.adler32(file.read(_CHECKED_BYTES - len(head)), begun)
-    return head[_CHECKSUM] not in (bytes(4), checksum.to_bytes(4, "little"))
+        checksum = zlib.adler32(head[: _CHECKSUM.start] + _NO_CHECKSUM, 0)
+        checksum = zlib.adler32(file.read(_CHECKED_BYTES - len(head)), checksum)
+    return head[_CHECKSUM] not in (_NO_CHECKSUM, checksum.to_bytes(len(_NO_CHECKSUM), "little"))
 
 
-def is_proven_whole(path: Path) -> bool:
-    """Whether the checksum holds and covers every byte. A reader that fails on such a file is itself at fault."""
+def is_proven_sound(path: Path) -> bool:
+    """Say whether the checksum holds and covers every byte. A reader that fails on such a file is itself at fault."""
     try:
         return path.stat().st_size < _CHECKED_BYTES and not is_unfinished(path) and not fails_checksum(path)
     except OSError:
@@ -58,13 +77,13 @@ def is_proven_whole(path: Path) -> bool:
 
 
 def is_cut_short(path: Path) -> bool:
-    """Whether the checksum fails, or a file too long for the checksum ends before its own tables do."""
+    """Say whether the checksum fails, or a file that is too long for the checksum ends before its own tables do."""
     if fails_checksum(path):
         return True
-    if is_proven_whole(path):
+    if is_proven_sound(path):
         return False
     try:
-        with _panics_as_errors():
+        with panics_as_errors():
             opentfraw.RawFile(str(path))
     except Exception as error:
         return any(sign in str(error) for sign in _EARLY_END_SIGNS)
@@ -72,169 +91,208 @@ def is_cut_short(path: Path) -> bool:
 
 
 def checksum_verdict(path: Path) -> str:
-    """What a checksum that holds says of this file."""
-    if is_proven_whole(path):
+    """Return the words for a checksum that holds. Of a long file, it proves only the beginning."""
+    if is_proven_sound(path):
         return "the file's checksum holds"
     return "the file's checksum, which covers its first 10 MB, holds"
 
 
-def unread_scan(path: Path, number: int, reader: str, why: str, remedy: str) -> InputError:
-    """The error for a scan that `reader` cannot decode. It is called damaged only if the checksum leaves that open."""
-    if is_proven_whole(path):
-        return InputError(path, f"{reader} cannot decode scan {number} ({why}), but the file's checksum holds", remedy)
-    return indexing.damaged_scan(path, number, why)
-
-
-def checked_signal(
-    path: Path, number: int, kind: ScanKind, signal: tuple[Floats, Floats], reader: str, remedy: str
-) -> tuple[Floats, Floats]:
-    """Pass a scan's m/z and intensities on, unless they are impossible."""
-    try:
-        return indexing.checked_signal(path, number, kind, *signal)
-    except InputError as error:
-        if is_proven_whole(path):
-            raise unread_scan(path, number, reader, "it gives impossible values", remedy) from error
-        raise
+def cut_short(path: Path, kind: type[InputError] = InputError) -> InputError:
+    return kind(path, "the file is cut short or damaged, as after an interrupted copy", COPY_AGAIN, code=CUT_SHORT_CODE)
 
 
 def unfinished(path: Path) -> InputError:
     cause = "the file is unfinished: it is still being written, or its acquisition was aborted"
-    return InputError(path, cause, "Wait until the acquisition has ended and copy it again, or leave it out.")
+    remedy = "Wait until the acquisition has ended and copy it again, or leave it out."
+    return InputError(path, cause, remedy, code="raw.unfinished")
+
+
+def unread_scan(path: Path, number: int, reader: ReaderAdvice, why: str) -> InputError:
+    """Return the error for a scan that `reader` cannot decode. A file that is proven sound is not called damaged."""
+    if not is_proven_sound(path):
+        return indexing.damaged_scan(path, number, why)
+    cause = f"{reader.name} cannot decode scan {number} ({why}), but the file's checksum holds"
+    return InputError(path, cause, reader.remedy, code="raw.scan_not_decoded", settings=reader.settings)
+
+
+def checked_signal(
+    path: Path, number: int, kind: ScanKind, mz: Floats, intensity: Floats, reader: ReaderAdvice
+) -> tuple[Floats, Floats]:
+    """Return a scan's signal as it is. If it is impossible, raise an error that blames the reader or the file."""
+    try:
+        return indexing.checked_signal(path, number, kind, mz, intensity)
+    except InputError as error:
+        if is_proven_sound(path):
+            raise unread_scan(path, number, reader, "it gives impossible values") from error
+        raise
 
 
 @contextmanager
-def _panics_as_errors() -> Iterator[None]:
-    """Make a Rust panic catchable. It is a BaseException of a class that cannot be imported."""
+def panics_as_errors() -> Iterator[None]:
+    """Turn a crash of opentfraw into ValueError. It is written in Rust, whose "panic" `except Exception` misses."""
     try:
         yield
     except BaseException as error:
-        if type(error).__name__ == "PanicException":
+        if type(error).__name__ == "PanicException":  # the class cannot be imported
             raise ValueError(str(error)) from error
         raise
 
 
-def _utc_offset_s(raw: Any) -> float | None:
-    """Older instruments store the start twice: by the wall clock, and in UTC."""
-    if raw.created is None or raw.acquisition_date is None:
+def _utc_offset_s(file: Any) -> float | None:
+    """Return the instrument's clock minus UTC, or None. Older instruments store the start by both of these."""
+    if file.created is None or file.acquisition_date is None:
         return None
-    offset = raw.created - raw.acquisition_date
-    zone = round(offset / _QUARTER_HOUR_S) * _QUARTER_HOUR_S
-    return float(zone) if abs(offset - zone) < 60 and abs(zone) <= _MAX_OFFSET_S else None
+    offset_s = file.created - file.acquisition_date
+    zone_s = round(offset_s / _QUARTER_HOUR_S) * _QUARTER_HOUR_S
+    if abs(offset_s - zone_s) < _OFFSET_TOLERANCE_S and abs(zone_s) <= _MAX_OFFSET_S:
+        return float(zone_s)
+    return None
 
 
 def read_utc_offset_s(path: Path) -> float | None:
-    """The instrument's wall clock minus UTC, which Thermo's own reader does not tell."""
+    """Return the instrument's clock minus UTC, which Thermo's own reader does not tell."""
     try:
-        with _panics_as_errors():
+        with panics_as_errors():
             return _utc_offset_s(opentfraw.RawFile(str(path)))
     except Exception:
         return None
 
 
-def describe_run(
-    path: Path, reader: str, instrument: str, created_s: float | None, offset_s: float | None
+def file_header(
+    path: Path, *, reader: str, instrument: str, created_s: float | None, utc_offset_s: float | None
 ) -> FileHeader:
-    """`created_s` counts the wall clock from 1970. It is kept to the millisecond, where the readers agree."""
-    notes = ("the acquisition had not ended, so the last scans may be missing",) if is_unfinished(path) else ()
+    """Describe a RAW file. `created_s` is its start, in seconds from 1970 on the instrument's clock."""
+    notes = []
+    if is_unfinished(path):
+        notes.append(file_notes.NOT_ENDED)
     if created_s is None or created_s <= 0:
-        return FileHeader(reader, instrument, NO_START, None, (*notes, NO_START_NOTE))
-    start = datetime(1970, 1, 1) + timedelta(milliseconds=round(created_s * 1000))
-    return FileHeader(reader, instrument, start, offset_s, notes)
+        notes.append(file_notes.NO_START)
+        return FileHeader(reader=reader, instrument=instrument, start=file_notes.DEFAULT_START, notes=tuple(notes))
+    start = datetime(1970, 1, 1) + timedelta(milliseconds=round(created_s * 1000))  # the readers agree to 1 ms
+    return FileHeader(reader=reader, instrument=instrument, start=start, utc_offset_s=utc_offset_s, notes=tuple(notes))
 
 
 def open_ahead(path: Path) -> None:
-    """Open a file for the `OpenSource` that is about to be made, which reports whatever is wrong with it."""
-    with suppress(Exception), _panics_as_errors():
-        _shelf.put(indexing.file_state(path), opentfraw.RawFile(str(path)))
+    """Open a file for the `OpenSource` that is about to be made. That one reports whatever is wrong with the file."""
+    with suppress(Exception), panics_as_errors():
+        _open_file_cache.put(file_state(path), opentfraw.RawFile(str(path)))
 
 
 class OpenSource(ScanSource):
     """A RAW file, read by opentfraw."""
 
     def __init__(self, path: Path, index: ScanIndex | None = None) -> None:
-        self._path, self._is_kept = path, False
+        self._path = path
+        self._keep_open = False  # after `close`, for the next task
         try:
-            with _panics_as_errors():
-                self._state = indexing.file_state(path)
-                self._raw: Any = _shelf.take(self._state) or opentfraw.RawFile(str(path))
+            with panics_as_errors():
+                self._state = file_state(path)
+                self._file: Any = _open_file_cache.take(self._state) or opentfraw.RawFile(str(path))
                 self.index = index or self._read_index()
         except InputError:
             self.close()
             raise
         except Exception as error:
             self.close()
-            if is_unfinished(path):
-                raise unfinished(path) from error
-            if is_cut_short(path):
-                raise Undecodable(path, CUT_SHORT, COPY_AGAIN) from error
-            cause = f"the open reader cannot open this file ({error}), but {checksum_verdict(path)}"
-            raise Undecodable(path, cause, _USE_THERMO) from error
-        self._first, self._is_kept = int(self.index.number[0]), len(self.index.number) > LONG_SCANS
+            raise self._why_not_opened(error) from error
+        self._first_number = int(self.index.number[0])
+        self._keep_open = len(self.index.number) > LONG_SCANS
+
+    def _why_not_opened(self, error: Exception) -> InputError:
+        path = self._path
+        if is_unfinished(path):
+            return unfinished(path)
+        if is_cut_short(path):
+            return cut_short(path, Undecodable)
+        cause = f"the open reader cannot open this file ({error}), but {checksum_verdict(path)}"
+        return Undecodable(path, cause, OPEN_READER.remedy, code="raw.not_opened", settings=OPEN_READER.settings)
+
+    def _cannot_decode(self, what: str) -> Undecodable:
+        cause = f"only Thermo's reader can read this file, as the open reader cannot decode {what}"
+        return Undecodable(self._path, cause, OPEN_READER.remedy, code="raw.not_decoded", settings=OPEN_READER.settings)
 
     def _read_index(self) -> ScanIndex:
-        raw = self._raw
+        file = self._file
         if fails_checksum(self._path):
-            raise Undecodable(self._path, CUT_SHORT, COPY_AGAIN)
-        if not raw.num_scans:
-            raise unfinished(self._path) if is_unfinished(self._path) else indexing.no_scans(self._path)
-        table = raw.scan_table()
-        names = ("polarity", "low_mz", "high_mz", "ms_level", "analyzer", "scan_mode")
+            raise cut_short(self._path, Undecodable)
+        if not file.num_scans:
+            if is_unfinished(self._path):
+                raise unfinished(self._path)
+            raise indexing.no_scans(self._path)
+        table = file.scan_table()
+        kinds = self._kinds(table)
+        self._check_axes(table["scan_number"], kinds)
+        scans = [
+            Scan(
+                number=table["scan_number"][row],
+                seconds=table["retention_time"][row] * 60,
+                kind=kind,
+                filter=table["filter_string"][row] or "",
+                tic=table["total_ion_current"][row],
+                injection_ms=table["ion_injection_time_ms"][row],
+            )
+            for row, kind in enumerate(kinds)
+        ]
+        header = file_header(
+            self._path,
+            reader="open",
+            instrument=file.instrument_model or "",
+            created_s=file.created,
+            utc_offset_s=_utc_offset_s(file),
+        )
+        return indexing.build_index(self._path, header, scans)
+
+    def _kinds(self, table: dict[str, list[Any]]) -> list[ScanKind]:
+        """Return the kind of each scan in opentfraw's table of scans."""
+        columns = [table[name] for name in ("polarity", "low_mz", "high_mz", "ms_level", "analyzer", "scan_mode")]
         kinds = []
-        for sign, low, high, level, analyser, mode in zip(*(table[name] for name in names), strict=True):
+        for sign, low_mz, high_mz, ms_level, analyser, mode in zip(*columns, strict=True):
             if sign not in POLARITIES or not analyser or not mode:
-                raise self._misread("what kind of scans it holds")
-            kinds.append(indexing.scan_kind(POLARITIES[sign], low, high, level, analyser, mode == "profile"))
-        numbers = table["scan_number"]
-        self._check_axes(numbers, kinds)
-        seconds = [minutes * 60 for minutes in table["retention_time"]]
-        filters = [text or "" for text in table["filter_string"]]
-        scans = map(Scan, numbers, seconds, kinds, filters, table["total_ion_current"], table["ion_injection_time_ms"])
-        run = describe_run(self._path, "open", raw.instrument_model or "", raw.created, _utc_offset_s(raw))
-        return indexing.build_index(self._path, run, list(scans))
+                raise self._cannot_decode("what kind of scans it holds")
+            kinds.append(scan_kind(POLARITIES[sign], low_mz, high_mz, ms_level, analyser, is_profile=mode == "profile"))
+        return kinds
 
     def _check_axes(self, numbers: list[int], kinds: list[ScanKind]) -> None:
-        """Try one scan of each sort. Where opentfraw misreads a scan's description, it does so without an error.
+        """Try the m/z axis of one scan of each kind, as opentfraw may misread a scan's description without an error.
 
-        The sign is an axis of frequencies (it falls) without the coefficients that turn them into m/z, or an axis
-        of NaN. The scan's kind is then wrong too.
+        It then gives an axis of NaN, or an axis of frequencies (which falls) without the coefficients that turn them
+        into m/z. The scan's kind is wrong too.
         """
-        tried = set()
+        checked = set()
         for number, kind in zip(numbers, kinds, strict=True):
-            sort = kind if kind.ms_level == 1 else (kind.analyser, kind.ms_level, kind.is_profile)
-            if sort in tried:
+            # Fragment spectra have a range for each ion. One of them stands for all.
+            group = kind if kind.ms_level == 1 else (kind.analyser, kind.ms_level, kind.is_profile)
+            if group in checked:
                 continue
             try:
-                with _panics_as_errors():
-                    chunks = self._raw.profile_chunks(number)
-                    first_mz = self._raw.profile(number)[0][:1]
-            except Exception:  # one damaged scan does not condemn the file; `profile` reports it
+                with panics_as_errors():
+                    chunks = self._file.profile_chunks(number)
+                    mz, _ = self._file.profile(number)
+            except Exception:  # the other scans may be sound; `profile` reports this one
                 continue
-            if (chunks and chunks["step"] < 0 and not len(chunks["coefficients"])) or (first_mz != first_mz).any():
-                raise self._misread("its mass calibration")
-            if len(first_mz) or not kind.is_profile:
-                tried.add(sort)
-
-    def _misread(self, what: str) -> Undecodable:
-        cause = f"only Thermo's reader can read this file, as the open reader cannot decode {what}"
-        return Undecodable(self._path, cause, _USE_THERMO)
+            is_frequency = chunks and chunks["step"] < 0 and len(chunks["coefficients"]) == 0
+            if is_frequency or np.isnan(mz[:1]).any():
+                raise self._cannot_decode("its mass calibration")
+            if len(mz) or not kind.is_profile:  # an empty profile shows nothing
+                checked.add(group)
 
     def profile(self, number: int) -> tuple[Floats, Floats]:
-        row = number - self._first
+        row = number - self._first_number
         if not 0 <= row < len(self.index.number):
             raise indexing.no_such_scan(self._path, number)
         kind = self.index.kinds[self.index.kind[row]]
         if kind.is_profile and kind.analyser == "ITMS":  # opentfraw puts these one point, about 0.1 Da, too low
-            raise self._misread("the profiles of ion-trap scans")
-        read = self._raw.profile
+            raise self._cannot_decode("the profiles of ion-trap scans")
+        read = self._file.profile  # outside `try`: reading after `close` is our fault, and not the file's
         try:
-            with _panics_as_errors():
+            with panics_as_errors():
                 mz, intensity = read(number)
         except Exception as error:
-            self._is_kept = False  # the connection to a share may be what broke
-            raise unread_scan(self._path, number, _OPEN_READER, str(error), _USE_THERMO) from error
-        return checked_signal(self._path, number, kind, (mz, intensity), _OPEN_READER, _USE_THERMO)
+            self._keep_open = False  # the connection to a network drive may have broken
+            raise unread_scan(self._path, number, OPEN_READER, str(error)) from error
+        return checked_signal(self._path, number, kind, mz, intensity, OPEN_READER)
 
     def close(self) -> None:
-        if self._is_kept and self._raw is not None:
-            _shelf.put(self._state, self._raw)
-        self._raw = None  # opentfraw closes the file with its last reference
+        if self._keep_open and self._file is not None:
+            _open_file_cache.put(self._state, self._file)
+        self._file = None  # opentfraw closes the file when the last reference to it is gone

@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import Literal, Self
 
 from orbitool.arrays import Floats, Ints, Polarity
+from orbitool.notices import Notice
 
 ReaderChoice = Literal["auto", "open", "thermo"]
 
@@ -27,27 +29,40 @@ class ScanKind:
         return f"{polarity} {self.analyser} {mode} MS{self.ms_level} m/z {self.low_mz:g}-{self.high_mz:g}"
 
 
+@lru_cache(maxsize=1024)  # the scans of a file repeat a few kinds
+def scan_kind(
+    polarity: Polarity | None, low_mz: float, high_mz: float, ms_level: int, analyser: str, is_profile: bool
+) -> ScanKind:
+    """Make a kind with its range rounded, so that all readers agree."""
+    return ScanKind(polarity, round(low_mz, 2), round(high_mz, 2), ms_level, analyser, is_profile)
+
+
+def assumed_kind(analyser: str, *, is_profile: bool) -> ScanKind:
+    """Return what is assumed of a scan without a filter string: MS1, with no known polarity or range."""
+    return ScanKind(polarity=None, low_mz=0, high_mz=0, ms_level=1, analyser=analyser, is_profile=is_profile)
+
+
 @dataclass(frozen=True, eq=False)
 class ScanIndex:
-    """A file's scans without their signal. The arrays have one entry per scan."""
+    """A file's scans without their signal. The arrays have one value for each scan."""
 
     reader: str  # "open", "thermo", "mzml" or "text"
     instrument: str
-    start: datetime  # the instrument's wall clock at second zero; no time zone
-    utc_offset_s: float | None  # wall clock minus UTC, where the file says
+    start: datetime  # what the instrument's clock read at second zero; without a time zone
+    utc_offset_s: float | None  # the instrument's clock minus UTC, if the file says
     kinds: tuple[ScanKind, ...]
     filters: tuple[str, ...]
     number: Ints  # what `ScanSource.profile` takes
     seconds: Floats  # since `start`; not always increasing
-    kind: Ints  # into `kinds`
-    filter: Ints  # into `filters`
-    tic: Floats
+    kind: Ints  # the position in `kinds`
+    filter: Ints  # the position in `filters`
+    tic: Floats  # total ion current
     injection_ms: Floats  # NaN where unknown
-    notes: tuple[str, ...] = ()  # what the user should be told about this file
+    notes: tuple[Notice, ...] = ()  # from `file_notes.py`
 
 
 class ScanSource(ABC):
-    """An open instrument file. It serves one thread; close it promptly, as Windows locks open files."""
+    """An open instrument file, for use by one thread. Close it soon, as Windows locks open files."""
 
     index: ScanIndex
 
@@ -55,7 +70,8 @@ class ScanSource(ABC):
     def profile(self, number: int) -> tuple[Floats, Floats]:
         """Return one scan's m/z and intensity as float64, or raise InputError if the scan is damaged.
 
-        Zeros between stored stretches may be present or not, and m/z may step back a little at their seams.
+        An instrument stores only the stretches of a profile that hold a signal. The zeros between them may be
+        present or not, and m/z may step back a little where two stretches meet.
         """
 
     @abstractmethod

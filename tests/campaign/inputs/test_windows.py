@@ -5,7 +5,7 @@ import pytest
 from made import IONS, column, exported, write_file
 
 import orbitool
-from orbitool.campaign.inputs.scans import matches_filter
+from orbitool.campaign.inputs.scan_filters import matches_filter
 from orbitool.campaign.settings.recipe import window_size
 
 

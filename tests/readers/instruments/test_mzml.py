@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from orbitool.errors import InputError
+from orbitool.readers.instruments import file_notes
 from orbitool.readers.instruments.files import open_scans
-from orbitool.readers.instruments.mzml import CONVERTED_NOTE, UTC_NOTE
 
 MZ = 100 + np.arange(16) / 1024  # exact in 32 bits
 INTENSITY = np.arange(16.0)
@@ -74,7 +74,7 @@ def test_times_follow_their_unit(opened, unit, step):
 
 
 @pytest.mark.parametrize(
-    ("zone", "offset_s", "notes"), [("", None, ()), ("+02:00", 7200, ()), ("Z", None, (UTC_NOTE,))]
+    ("zone", "offset_s", "notes"), [("", None, ()), ("+02:00", 7200, ()), ("Z", None, (file_notes.START_MAY_BE_UTC,))]
 )
 def test_the_start_keeps_its_digits(opened, zone, offset_s, notes):
     index = opened(document(stamp=f'startTimeStamp="2024-02-01T12:00:00{zone}"')).index
@@ -84,12 +84,12 @@ def test_the_start_keeps_its_digits(opened, zone, offset_s, notes):
 def test_a_missing_start_is_noted(opened):
     index = opened(document(stamp="")).index
     assert index.start == datetime(2000, 1, 1)
-    assert "no start time" in index.notes[0]
+    assert index.notes == (file_notes.NO_START,)
 
 
 def test_simulated_data_are_noted(opened):
     text = document().replace("<spectrumList>", '<userParam name="simulated" value="true"/><spectrumList>')
-    assert opened(text).index.notes == ("simulated data",)
+    assert opened(text).index.notes == (file_notes.SIMULATED,)
 
 
 def test_scans_without_a_range_share_the_observed_one(opened):
@@ -153,7 +153,7 @@ def test_a_converted_file_agrees_with_its_raw_file(data):
     np.testing.assert_allclose(mz, raw_mz[same], rtol=1e-8)
     assert 0.95 < len(mz) / np.count_nonzero(raw_intensity) < 1  # its converter left out the flagged peaks
     assert abs((one.start - other.start).total_seconds() - 4 * 3600) < 1  # its converter shifted the start
-    assert one.notes == (CONVERTED_NOTE, UTC_NOTE)
+    assert one.notes == (file_notes.CONVERTED, file_notes.START_MAY_BE_UTC)
 
 
 def test_a_centroid_file_opens_and_says_so(data):

@@ -7,8 +7,7 @@ import psutil
 import pytest
 
 from orbitool.errors import InputError
-from orbitool.readers.instruments import open_file_cache as shelf
-from orbitool.readers.instruments import raw
+from orbitool.readers.instruments import open_file_cache, raw
 from orbitool.readers.instruments.files import open_scans
 
 
@@ -18,9 +17,9 @@ def opened(monkeypatch):
     paths, really = [], opentfraw.RawFile
     monkeypatch.setattr(opentfraw, "RawFile", lambda path: paths.append(path) or really(path))
     monkeypatch.setattr(raw, "LONG_SCANS", 0)
-    monkeypatch.setattr(shelf, "KEPT_S", 60)
+    monkeypatch.setattr(open_file_cache, "KEPT_S", 60)
     yield paths
-    raw._shelf.take(None)
+    raw._open_file_cache.take(None)
 
 
 @pytest.fixture
@@ -66,7 +65,7 @@ def test_a_file_with_a_failed_read_is_closed_at_once(opened, path):
 def test_a_file_that_nobody_takes_is_closed(opened, path, monkeypatch):
     first_scan(path)
     assert is_open(path)
-    monkeypatch.setattr(shelf, "KEPT_S", 0.01)
+    monkeypatch.setattr(open_file_cache, "KEPT_S", 0.01)
     first_scan(path)
     deadline = time.monotonic() + 30
     while is_open(path) and time.monotonic() < deadline:

@@ -11,6 +11,7 @@ import pytest
 
 from orbitool.errors import InputError
 from orbitool.readers.instruments import raw
+from orbitool.readers.instruments.centroids import centroid_reader
 from orbitool.readers.instruments.files import open_scans
 from orbitool.readers.instruments.thermo.reader import ReaderFailed, thermo_problem
 
@@ -89,7 +90,9 @@ def test_a_file_that_the_open_reader_misreads_goes_to_thermos(data, thermo):
     assert (second.polarity, second.analyser, second.ms_level) == ("positive", "FTMS", 2)
 
 
-@pytest.mark.parametrize(("choice", "remedy"), [("open", "--reader thermo"), ("auto", "RawFileReader's DLLs")])
+@pytest.mark.parametrize(
+    ("choice", "remedy"), [("open", "Choose Thermo's reader.*--reader"), ("auto", "RawFileReader's DLLs")]
+)
 def test_a_file_that_the_open_reader_misreads_is_refused_without_thermos(data, tmp_path, choice, remedy):
     with pytest.raises(InputError, match=f"only Thermo's reader can read.*{remedy}"):
         open_scans(data / "raw/sliced_ethcd.raw", choice, thermo_dir=tmp_path)
@@ -142,7 +145,7 @@ def test_a_file_whose_checksum_holds_is_not_blamed(data, tmp_path, reader):
     with pytest.raises(InputError, match=r"reader (cannot|failed to) open this file \(.+\), but .*holds") as raised:
         open_scans(tmp_path / "odd.raw", reader)
     assert "damaged" not in raised.value.cause
-    assert "--reader" in raised.value.remedy
+    assert raised.value.settings == ("reading.reader",)
 
 
 def test_a_part_of_thermos_reader_that_does_not_load_is_not_taken_for_damage(data, tmp_path, thermo, monkeypatch):
@@ -181,6 +184,27 @@ def test_a_damaged_scan_is_named_and_the_others_are_read(data, tmp_path, reader)
         assert len(source.profile(2)[0])
         with pytest.raises(InputError, match="scan 3 is damaged"):
             source.profile(3)
+
+
+@pytest.mark.parametrize("fault", ["an error", "impossible values"])
+@pytest.mark.parametrize(("padding", "code"), [(0, "raw.scan_not_decoded"), (CHECKED_BYTES, "file.damaged_scan")])
+def test_centroids_are_called_damaged_only_if_the_checksum_leaves_that_open(
+    data, tmp_path, monkeypatch, fault, padding, code
+):
+    class FaultyReader:
+        def peaks(self, number):
+            if fault == "an error":
+                raise ValueError("unknown packet")
+            return np.array([62.0]), np.array([np.nan])
+
+    path = tmp_path / "a.raw"
+    path.write_bytes(with_checksum((data / NITRATE).read_bytes() + bytes(padding)))
+    with open_scans(path, "open") as source:
+        monkeypatch.setattr(raw.opentfraw, "RawFile", lambda _: FaultyReader())
+        with pytest.raises(InputError) as raised:
+            centroid_reader(path, source, source.index.kinds[0])(1)
+    assert raised.value.code == code
+    assert ("damaged" in raised.value.cause) == (code == "file.damaged_scan")
 
 
 def test_a_rust_panic_becomes_an_input_error(data, monkeypatch):

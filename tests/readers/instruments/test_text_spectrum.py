@@ -51,7 +51,7 @@ def test_the_title_gives_start_and_polarity(opened):
 def test_without_a_clear_date_the_start_is_fixed_and_noted(opened, title):
     index = opened(title + POINTS).index
     assert index.start == datetime(2000, 1, 1)
-    assert "no start time" in index.notes[0]
+    assert [note.code for note in index.notes] == ["file.no_start_time"]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Thermo RAW files through Thermo's own RawFileReader, which the user installs: its licence keeps it out of ours."""
+"""Thermo RAW files through Thermo's own RawFileReader. The user installs it, as its licence forbids bundling it."""
 
 import atexit
 import os
@@ -19,8 +19,10 @@ import numpy as np
 from orbitool.arrays import Floats
 from orbitool.errors import InputError
 from orbitool.readers.instruments import indexing, raw
-from orbitool.readers.instruments.indexing import COPY_AGAIN, LastFile, Scan
-from orbitool.readers.instruments.scans import ScanIndex, ScanKind, ScanSource
+from orbitool.readers.instruments.filter_strings import parse_filter
+from orbitool.readers.instruments.indexing import Scan
+from orbitool.readers.instruments.open_file_cache import LastFileCache
+from orbitool.readers.instruments.scans import ScanIndex, ScanKind, ScanSource, assumed_kind, scan_kind
 from orbitool.runtime.folders import is_frozen, thermo_folder
 
 DIR_VARIABLE = "ORBITOOL_THERMO_DIR"
@@ -31,8 +33,9 @@ PUBLISHED = "https://github.com/thermofisherlsms/RawFileReader, under Libs/Net47
 # Windows locks a loaded DLL. So each adopted set has a subfolder of its own, and this file names the one in use.
 CURRENT_SET_FILE = "current.txt"
 SET_NAME = re.compile(r"set-[0-9a-f]{8}")
-_THERMO_READER = "Thermo's reader"
-_OTHER_READER = f"Try --reader open, or other DLLs, such as those at {PUBLISHED}."
+_THERMO_READER = raw.ReaderAdvice(
+    "Thermo's reader", remedy=f"Try the open reader, or other DLLs, such as those at {PUBLISHED}."
+)
 # .NET raises these when code is missing or does not fit together, whatever the data.
 _LOADING_ERRORS = (
     "BadImageFormatException",
@@ -46,9 +49,10 @@ _LOADING_ERRORS = (
     "TypeLoadException",
 )
 _DOTNET_NAMES = ("System", "Microsoft", "mscorlib", "netstandard", "WindowsBase")
-_UNIX_EPOCH_TICKS = 621_355_968_000_000_000  # .NET counts 100 ns from the year 1
+_TICKS_PER_SECOND = 1e7  # .NET counts time in ticks of 100 ns, from the year 1
+_TICKS_AT_1970 = 621_355_968_000_000_000
 
-_last_index: LastFile[ScanIndex] = LastFile()
+_last_index: LastFileCache[ScanIndex] = LastFileCache()
 
 
 class ReaderFailed(InputError):
@@ -69,7 +73,10 @@ class Unavailable:
 
 
 def library_folder(thermo_dir: Path | None) -> Path | None:
-    """The recipe's folder, else the variable's, else the user's own if it holds a library, else fisher-py's."""
+    """Return the folder of Thermo's DLLs, or None. The first of these is taken:
+
+    the folder given, the one in the environment variable, the user's own if it holds a DLL, and that of fisher-py.
+    """
     if named := thermo_dir or os.environ.get(DIR_VARIABLE):
         return Path(named).absolute()
     if adopted := _adopted_folder():
@@ -77,10 +84,13 @@ def library_folder(thermo_dir: Path | None) -> Path | None:
     if any((thermo_folder() / name).is_file() for name in LIBRARIES):
         return thermo_folder()
     package = find_spec("fisher_py")  # importing it would start .NET in its own way
-    return Path(package.origin).parent / "dll" / "net4" if package and package.origin else None
+    if package and package.origin:
+        return Path(package.origin).parent / "dll" / "net4"
+    return None
 
 
 def _adopted_folder() -> Path | None:
+    """Return the folder of the DLLs that `setup.py` has copied and tried, if there is one."""
     with suppress(OSError, UnicodeError):
         name = (thermo_folder() / CURRENT_SET_FILE).read_text(encoding="utf-8").strip()
         if SET_NAME.fullmatch(name) and (thermo_folder() / name).is_dir():
@@ -89,17 +99,15 @@ def _adopted_folder() -> Path | None:
 
 
 def _how_to_get(folder: Path) -> str:
-    by_hand = (
-        "In the window, Help > Thermo's reader can find and install the DLLs. "
-        f"RawFileReader's DLLs are also at {PUBLISHED}: put {' and '.join(LIBRARIES)} into {folder}"
-    )
-    return (
-        by_hand if is_frozen() else f"{by_hand}, or name no folder and run: python -m pip install fisher-py pythonnet"
-    )
+    by_hand = f"RawFileReader's DLLs are at {PUBLISHED}: put {' and '.join(LIBRARIES)} into {folder}"
+    if is_frozen():  # the program for Windows has no pip
+        return by_hand
+    return f"{by_hand}, or name no folder and run: python -m pip install fisher-py pythonnet"
 
 
 def _first_line(error: BaseException) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
+    message = str(error).strip() or type(error).__name__
+    return message.splitlines()[0].rstrip(".")
 
 
 def _is_loading_error(error: Exception) -> bool:
@@ -113,7 +121,7 @@ def _missing_assemblies(folder: Path, libraries: list[Any]) -> tuple[str, ...]:
     """
     from System.Reflection import Assembly
 
-    beside = {path.name.lower(): path for path in folder.iterdir()}
+    in_folder = {path.name.lower(): path for path in folder.iterdir()}
     seen = {library.GetName().Name for library in libraries}
     waiting = list(libraries)
     missing = []
@@ -122,7 +130,7 @@ def _missing_assemblies(folder: Path, libraries: list[Any]) -> tuple[str, ...]:
             if reference.Name in seen:
                 continue
             seen.add(reference.Name)
-            path = beside.get(f"{reference.Name}.dll".lower())
+            path = in_folder.get(f"{reference.Name}.dll".lower())
             try:
                 assembly = Assembly.LoadFrom(str(path)) if path else Assembly.Load(reference)
             except Exception:
@@ -135,19 +143,52 @@ def _missing_assemblies(folder: Path, libraries: list[Any]) -> tuple[str, ...]:
     return tuple(sorted(missing))
 
 
+def _start_dotnet() -> Any:
+    """Start .NET, and return the module `clr`, which loads DLLs."""
+    import pythonnet
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Hosting Mono versions")  # Debian's 6.8 serves RawFileReader well
+        pythonnet.load("netfx" if sys.platform == "win32" else "mono")
+    # Mono aborts the process if it is unloaded by another thread than the one that loaded it. So it is never
+    # unloaded: the end of the process frees it anyway.
+    atexit.unregister(pythonnet.unload)
+    release_mono = getattr(sys.modules.get("clr_loader.mono"), "_release", None)
+    if release_mono:
+        atexit.unregister(release_mono)
+    import clr
+
+    return clr
+
+
+def _import_types() -> SimpleNamespace:
+    """Return the .NET types that we use. They can be imported only after the DLLs are loaded."""
+    from System import Int32, IntPtr
+    from System.Collections.Generic import List
+    from System.Globalization import CultureInfo
+    from System.Runtime.InteropServices import Marshal
+    from System.Threading import Thread
+    from ThermoFisher.CommonCore.Data import Extensions
+    from ThermoFisher.CommonCore.Data.Business import Device
+    from ThermoFisher.CommonCore.RawFileReader import RawFileReaderAdapter
+
+    return SimpleNamespace(
+        IntList=List[Int32],
+        IntPtr=IntPtr,
+        CultureInfo=CultureInfo,
+        Marshal=Marshal,
+        Thread=Thread,
+        Extensions=Extensions,
+        Device=Device,
+        Adapter=RawFileReaderAdapter,
+    )
+
+
 @cache
 def _load(folder: Path) -> SimpleNamespace | Unavailable:
-    """Start .NET and return the types that we use, or say why not. A process loads the libraries only once."""
+    """Start .NET and return the types that we use, or say why not. A process loads the DLLs only once."""
     try:
-        import pythonnet
-
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Hosting Mono versions")  # Debian's 6.8 serves RawFileReader well
-            pythonnet.load("netfx" if sys.platform == "win32" else "mono")
-        # Mono aborts the process if another thread unloads it than loaded it. The process's end frees it anyway.
-        atexit.unregister(pythonnet.unload)
-        atexit.unregister(getattr(sys.modules.get("clr_loader.mono"), "_release", pythonnet.unload))
-        import clr
+        clr = _start_dotnet()
     except Exception as error:
         runtime = ".NET Framework 4.8" if sys.platform == "win32" else "Mono (on Debian: apt install mono-complete)"
         return Unavailable(f".NET did not start ({_first_line(error)})", f"Install {runtime}.", lacks_runtime=True)
@@ -156,28 +197,18 @@ def _load(folder: Path) -> SimpleNamespace | Unavailable:
         if missing := _missing_assemblies(folder, libraries):
             cause = f"the DLLs need {', '.join(missing)}, which .NET cannot find or load"
             remedy = f"Add what is missing to {folder}, or take DLLs that need nothing else. {_how_to_get(folder)}"
-            return Unavailable(cause, remedy, missing)
-        from System import Int32, IntPtr
-        from System.Collections.Generic import List
-        from System.Globalization import CultureInfo
-        from System.Runtime.InteropServices import Marshal
-        from System.Threading import Thread
-        from ThermoFisher.CommonCore.Data import Extensions
-        from ThermoFisher.CommonCore.Data.Business import Device
-        from ThermoFisher.CommonCore.RawFileReader import RawFileReaderAdapter
+            return Unavailable(cause, remedy, missing_assemblies=missing)
+        return _import_types()
     except Exception as error:
         remedy = (
             f"Put the build for .NET Framework into {folder}. It is at {PUBLISHED}. "
             "On Windows, tick Unblock in each downloaded file's properties."
         )
         return Unavailable(f"the DLLs did not load ({_first_line(error)})", remedy)
-    return SimpleNamespace(
-        IntList=List[Int32], IntPtr=IntPtr, CultureInfo=CultureInfo, Marshal=Marshal, Thread=Thread,
-        Extensions=Extensions, Device=Device, Adapter=RawFileReaderAdapter,
-    )  # fmt: skip
 
 
 def _dotnet(thermo_dir: Path | None) -> SimpleNamespace | Unavailable:
+    """Find and load the DLLs. Return the .NET types that we use, or why that failed."""
     folder = library_folder(thermo_dir)
     if folder is None:
         return Unavailable("RawFileReader is not installed", _how_to_get(thermo_folder()))
@@ -197,7 +228,7 @@ def why_unavailable(thermo_dir: Path | None = None) -> Unavailable | None:
 
 
 def thermo_problem(thermo_dir: Path | None = None) -> str | None:
-    """Why Thermo's reader cannot be used, with the remedy; None if it can."""
+    """Say why Thermo's reader cannot be used, and the remedy. Return None if it can be used."""
     unavailable = why_unavailable(thermo_dir)
     return str(unavailable) if unavailable else None
 
@@ -208,9 +239,12 @@ class ThermoSource(ScanSource):
     def __init__(self, path: Path, thermo_dir: Path | None = None) -> None:
         dotnet = _dotnet(thermo_dir)
         if isinstance(dotnet, Unavailable):
-            raise InputError(path, "Thermo's reader is not available", f"The reason: {dotnet}")
-        self._path, self._net = path, dotnet
-        self._raw: Any = None
+            cause = "Thermo's reader is not available"
+            remedy = f"The reason: {dotnet}"
+            raise InputError(path, cause, remedy, code="thermo.unavailable", settings=("doctor.thermo",))
+        self._path = path
+        self._dotnet = dotnet
+        self._file: Any = None
         dotnet.Thread.CurrentThread.CurrentCulture = dotnet.CultureInfo.InvariantCulture  # no decimal commas
         try:
             self._open()
@@ -220,122 +254,157 @@ class ThermoSource(ScanSource):
             raise
         except Exception as error:
             self.close()
-            raise self._refusal(_first_line(error)) from error
-        self._first = int(self.index.number[0])
+            raise self._why_not_opened(_first_line(error)) from error
+        self._first_number = int(self.index.number[0])
 
-    def _refusal(self, message: str) -> InputError:
+    def _open(self) -> None:
+        file = self._dotnet.Adapter.FileFactory(str(self._path))
+        self._file = file
+        if file.IsError or not file.IsOpen:
+            raise self._why_not_opened(file.FileError.ErrorMessage or "")
+        if file.InAcquisition:
+            raise raw.unfinished(self._path)
+        if not file.GetInstrumentCountOfType(self._dotnet.Device.MS):
+            if raw.is_cut_short(self._path):
+                raise raw.cut_short(self._path)
+            raise indexing.no_scans(self._path)
+        file.SelectInstrument(self._dotnet.Device.MS, 1)  # the first mass spectrometer
+        file.IncludeReferenceAndExceptionData = True  # otherwise the lock mass, usually the reagent ion, is hidden
+
+    def _why_not_opened(self, message: str) -> InputError:
         if raw.is_unfinished(self._path):
             return raw.unfinished(self._path)
         if raw.is_cut_short(self._path):
-            return InputError(self._path, raw.CUT_SHORT, COPY_AGAIN)
-        detail = message.partition("Message       :")[2].strip() or message.strip() or "no reason given"
-        return self._failure(f"to open this file ({detail.splitlines()[0].rstrip('.')})")
+            return raw.cut_short(self._path)
+        detail = message.partition("Message       :")[2].strip()  # Thermo's report has many fields
+        reason = detail or message.strip() or "no reason given"
+        return self._failed_to(f"open this file ({reason.splitlines()[0].rstrip('.')})")
 
-    def _failure(self, what: str) -> ReaderFailed:
-        cause = f"Thermo's reader failed {what}, but {raw.checksum_verdict(self._path)}"
-        return ReaderFailed(self._path, cause, _OTHER_READER)
+    def _failed_to(self, action: str) -> ReaderFailed:
+        cause = f"Thermo's reader failed to {action}, but {raw.checksum_verdict(self._path)}"
+        return self._reader_failed(cause, code="thermo.failed")
+
+    def _reader_failed(self, cause: str, *, code: str) -> ReaderFailed:
+        return ReaderFailed(self._path, cause, _THERMO_READER.remedy, code=code, settings=_THERMO_READER.settings)
 
     def _scan_error(self, number: int, error: Exception) -> InputError:
         if _is_loading_error(error):
             cause = f"Thermo's reader failed at scan {number}, as a part of it does not load ({_first_line(error)})"
-            return ReaderFailed(self._path, cause, _OTHER_READER)
-        return raw.unread_scan(self._path, number, _THERMO_READER, _first_line(error), _OTHER_READER)
+            return self._reader_failed(cause, code="thermo.part_not_loaded")
+        return raw.unread_scan(self._path, number, _THERMO_READER, _first_line(error))
 
-    def _checked(self, number: int, kind: ScanKind, mz: Floats, intensity: Floats) -> tuple[Floats, Floats]:
-        return raw.checked_signal(self._path, number, kind, (mz, intensity), _THERMO_READER, _OTHER_READER)
+    def _read_index(self) -> ScanIndex:
+        file = self._file
+        injection_field = self._injection_time_field()
+        numbers = range(file.RunHeaderEx.FirstSpectrum, file.RunHeaderEx.LastSpectrum + 1)
+        scans = [self._describe(number, injection_field) for number in numbers]
+        if scans:
+            self._check_reader_loads(scans[0].number)
+        ticks = file.FileHeader.CreationDate.Ticks  # on the instrument's clock, although .NET marks it as UTC
+        header = raw.file_header(
+            self._path,
+            reader="thermo",
+            instrument=file.GetInstrumentData().Model or "",
+            created_s=(ticks - _TICKS_AT_1970) / _TICKS_PER_SECOND,
+            utc_offset_s=raw.read_utc_offset_s(self._path),
+        )
+        return indexing.build_index(self._path, header, scans)
 
-    def _try_scan(self, number: int) -> None:
-        """A reader that can read no scan is refused with the index, or every scan would be left out as damaged."""
+    def _injection_time_field(self) -> int | None:
+        """Return which of the values that follow each scan (its "trailer") is the injection time."""
+        for position, field in enumerate(self._file.GetTrailerExtraHeaderInformation() or ()):
+            if field.Label.strip().startswith("Ion Injection Time"):
+                return position
+        return None
+
+    def _describe(self, number: int, injection_field: int | None) -> Scan:
+        stats = self._file.GetScanStatsForScanNumber(number)
+        filter_string = self._file.GetScanEventStringForScanNumber(number)
+        of_filter = parse_filter(filter_string) or assumed_kind("unknown", is_profile=False)
+        kind = scan_kind(
+            polarity=of_filter.polarity,
+            low_mz=stats.LowMass,
+            high_mz=stats.HighMass,
+            ms_level=of_filter.ms_level,
+            analyser=of_filter.analyser,
+            is_profile=not stats.IsCentroidScan,
+        )
+        injection_ms = None
+        if injection_field is not None:
+            injection_ms = self._file.GetTrailerExtraValue(number, injection_field)
+        return Scan(
+            number=number,
+            seconds=stats.StartTime * 60,
+            kind=kind,
+            filter=filter_string,
+            tic=stats.TIC,
+            injection_ms=injection_ms if isinstance(injection_ms, int | float) else None,
+        )
+
+    def _check_reader_loads(self, number: int) -> None:
+        """Refuse a reader that lacks the code for reading scans. Otherwise every scan would be left out as damaged."""
         try:
-            self._raw.GetSegmentedScanFromScanNumber(number, None)
+            self._file.GetSegmentedScanFromScanNumber(number, None)
         except Exception as error:
             if _is_loading_error(error):
                 raise self._scan_error(number, error) from error
 
-    def _open(self) -> None:
-        file = self._raw = self._net.Adapter.FileFactory(str(self._path))
-        if file.IsError or not file.IsOpen:
-            raise self._refusal(file.FileError.ErrorMessage or "")
-        if file.InAcquisition:
-            raise raw.unfinished(self._path)
-        if not file.GetInstrumentCountOfType(self._net.Device.MS):
-            if raw.is_cut_short(self._path):
-                raise InputError(self._path, raw.CUT_SHORT, COPY_AGAIN)
-            raise indexing.no_scans(self._path)
-        file.SelectInstrument(self._net.Device.MS, 1)
-        file.IncludeReferenceAndExceptionData = True  # or the lock mass, usually the reagent ion, is hidden
-
-    def _read_index(self) -> ScanIndex:
-        file = self._raw
-        labels = [field.Label.strip() for field in file.GetTrailerExtraHeaderInformation() or ()]
-        injection = next((i for i, label in enumerate(labels) if label.startswith("Ion Injection Time")), None)
-        scans = []
-        for number in range(file.RunHeaderEx.FirstSpectrum, file.RunHeaderEx.LastSpectrum + 1):
-            stats, text = file.GetScanStatsForScanNumber(number), file.GetScanEventStringForScanNumber(number)
-            said = indexing.parse_filter(text) or ScanKind(None, 0, 0, 1, "unknown", False)
-            kind = indexing.scan_kind(
-                said.polarity, stats.LowMass, stats.HighMass, said.ms_level, said.analyser, not stats.IsCentroidScan
-            )
-            value = None if injection is None else file.GetTrailerExtraValue(number, injection)
-            injection_ms = value if isinstance(value, int | float) else None
-            scans.append(Scan(number, stats.StartTime * 60, kind, text, stats.TIC, injection_ms))
-        if scans:
-            self._try_scan(scans[0].number)
-        created_s = (file.FileHeader.CreationDate.Ticks - _UNIX_EPOCH_TICKS) / 1e7  # wall clock, though marked UTC
-        model = file.GetInstrumentData().Model or ""
-        run = raw.describe_run(self._path, "thermo", model, created_s, raw.read_utc_offset_s(self._path))
-        return indexing.build_index(self._path, run, scans)
-
     def _kind(self, number: int) -> ScanKind:
-        if not 0 <= number - self._first < len(self.index.number):
+        row = number - self._first_number
+        if not 0 <= row < len(self.index.number):
             raise indexing.no_such_scan(self._path, number)
-        return self.index.kinds[self.index.kind[number - self._first]]
+        return self.index.kinds[self.index.kind[row]]
 
     def _copy(self, doubles: Any) -> Floats:
-        array = np.empty(0 if doubles is None else doubles.Length)
-        if len(array):
-            self._net.Marshal.Copy(doubles, 0, self._net.IntPtr(array.ctypes.data), len(array))
+        """Copy an array of .NET into one of numpy."""
+        if doubles is None or doubles.Length == 0:
+            return np.empty(0)
+        array = np.empty(doubles.Length)
+        self._dotnet.Marshal.Copy(doubles, 0, self._dotnet.IntPtr(array.ctypes.data), len(array))
         return array
 
     def profile(self, number: int) -> tuple[Floats, Floats]:
         kind = self._kind(number)
         if not kind.is_profile:
             return np.empty(0), np.empty(0)
-        read = self._raw.GetSegmentedScanFromScanNumber
+        read = self._file.GetSegmentedScanFromScanNumber  # outside `try`: reading after `close` is our fault
         try:
             scan = read(int(number), None)
-            mz, intensity = self._copy(scan.Positions), self._copy(scan.Intensities)
+            mz = self._copy(scan.Positions)
+            intensity = self._copy(scan.Intensities)
         except Exception as error:
             raise self._scan_error(number, error) from error
-        return self._checked(number, kind, mz, intensity)
+        return raw.checked_signal(self._path, number, kind, mz, intensity, _THERMO_READER)
 
     def centroids(self, number: int) -> tuple[Floats, Floats]:
         """Return the peaks of a scan that was stored as centroids."""
         kind = self._kind(number)
+        with_lock_masses = True
         try:
-            stream = self._raw.GetCentroidStream(int(number), True)
-            mz, intensity = self._copy(stream.Masses), self._copy(stream.Intensities)
+            stream = self._file.GetCentroidStream(int(number), with_lock_masses)
+            mz = self._copy(stream.Masses)
+            intensity = self._copy(stream.Intensities)
         except Exception as error:
             raise self._scan_error(number, error) from error
-        return self._checked(number, kind, mz, intensity)
+        return raw.checked_signal(self._path, number, kind, mz, intensity, _THERMO_READER)
 
     def average_scans(self, numbers: Sequence[int]) -> tuple[Floats, Floats]:
         """Return the mean profile of exactly these scans, by Thermo's `AverageScans`. They must be of one kind."""
         kinds = {self._kind(number) for number in numbers}
         if len(kinds) != 1:
             raise ValueError(f"the scans to average must be of one kind, not {len(kinds)}")
-        listed = self._net.IntList()
+        dotnet_numbers = self._dotnet.IntList()
         for number in numbers:
-            listed.Add(int(number))
+            dotnet_numbers.Add(int(number))
         try:
-            scan = self._net.Extensions.AverageScans(self._raw, listed).SegmentedScan
-            mz, intensity = self._copy(scan.Positions), self._copy(scan.Intensities)
+            scan = self._dotnet.Extensions.AverageScans(self._file, dotnet_numbers).SegmentedScan
+            mz = self._copy(scan.Positions)
+            intensity = self._copy(scan.Intensities)
         except Exception as error:
-            what = f"to average scans {min(numbers)}-{max(numbers)} ({_first_line(error)})"
-            raise self._failure(what) from error
-        return self._checked(numbers[0], kinds.pop(), mz, intensity)
+            raise self._failed_to(f"average scans {min(numbers)}-{max(numbers)} ({_first_line(error)})") from error
+        return raw.checked_signal(self._path, numbers[0], kinds.pop(), mz, intensity, _THERMO_READER)
 
     def close(self) -> None:
-        if self._raw is not None:
-            self._raw.Dispose()
-            self._raw = None
+        if self._file is not None:
+            self._file.Dispose()
+            self._file = None

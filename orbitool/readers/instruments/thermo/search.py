@@ -21,13 +21,13 @@ SEARCH_SECONDS = 60  # a user waits for the search
 MOST_DEPTH = 6  # Program Files/Thermo/<product>/<version>/bin is 4 deep
 MOST_DLL_BYTES = 32 << 20  # Thermo's have about 1 MB
 MOST_PACKAGE_BYTES = 500 << 20  # leaves room for a ZIP file of a whole program
-MOST_MEMBERS = 20_000
+MOST_MEMBERS = 20_000  # files in a package; a limit, so that a wrong choice is refused quickly
 _SKIPPED_FOLDERS = ("temp", "winsxs", "windowsapps", "node_modules", "$recycle.bin")  # large, or not programs
 _TAKE_PUBLISHED = f"The DLLs are at {PUBLISHED}."
 
 
 @dataclass(frozen=True)
-class Candidate:
+class DllCopy:
     """One copy of the reader's DLL. `read` gives the content of a DLL that came with it, by name, or None."""
 
     origin: str
@@ -35,14 +35,14 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Found:
-    candidates: list[Candidate]
+class FoundDlls:
+    candidates: list[DllCopy]
     ran_out_of_time: bool = False
 
 
-def program_places() -> list[Path]:
-    """Where programs that bring the DLLs are installed or unpacked, the likeliest first."""
-    below_variables = [
+def program_folders() -> list[Path]:
+    """Return where programs that bring the DLLs are installed or unpacked, the likeliest first."""
+    variables_and_subfolders = [
         ("ProgramFiles", "Thermo"),
         ("ProgramFiles(x86)", "Thermo"),
         ("SystemDrive", "Xcalibur"),
@@ -52,12 +52,15 @@ def program_places() -> list[Path]:
         ("ProgramFiles(x86)", ""),
         ("LOCALAPPDATA", ""),
     ]
-    places = [Path(os.environ[name] + os.sep, below) for name, below in below_variables if os.environ.get(name)]
-    return [*places, Path.home() / "Desktop", Path.home() / "Documents"]
+    folders = []
+    for variable, subfolder in variables_and_subfolders:
+        if top := os.environ.get(variable):
+            folders.append(Path(top + os.sep, subfolder))  # without the separator, "C:" is not the top of its drive
+    return [*folders, Path.home() / "Desktop", Path.home() / "Documents"]
 
 
-def search_folders(tops: Sequence[Path], monitor: Monitor) -> Found:
-    """Look level by level, so that one huge folder cannot use up the time. Unreadable folders are passed over."""
+def search_folders(tops: Sequence[Path], monitor: Monitor) -> FoundDlls:
+    """Search level by level, so that one huge folder cannot use up the time. Unreadable folders are skipped."""
     deadline = time.monotonic() + SEARCH_SECONDS
     waiting = deque((top, 0) for top in tops)
     seen = set(tops)
@@ -73,26 +76,26 @@ def search_folders(tops: Sequence[Path], monitor: Monitor) -> Found:
                 elif depth < MOST_DEPTH and _is_searched(entry) and path not in seen:
                     seen.add(path)
                     waiting.append((path, depth + 1))
-    candidates = [Candidate(str(reader.parent), partial(_read_beside, reader)) for reader in readers]
-    return Found(sorted(candidates, key=_rank), ran_out_of_time=bool(waiting))
+    candidates = [DllCopy(str(reader.parent), partial(_read_beside, reader)) for reader in readers]
+    return FoundDlls(sorted(candidates, key=_order_of_trying), ran_out_of_time=bool(waiting))
 
 
-def search_choice(path: Path, monitor: Monitor) -> Found:
+def search_choice(path: Path, monitor: Monitor) -> FoundDlls:
     """Look in what the user chose: a folder, a package, or one of the DLLs."""
     if path.is_dir():
         return search_folders([path], monitor)
     with reading(path):
-        pass  # says why a file cannot be read
+        pass  # raises the true cause if the file cannot be read
     if path.suffix.lower() == ".dll":
         return search_folders([path.parent], monitor)
-    return Found(sorted(_in_package(path), key=_rank))
+    return FoundDlls(sorted(_in_package(path), key=_order_of_trying))
 
 
 def _is_searched(entry: os.DirEntry[str]) -> bool:
     return entry.is_dir(follow_symlinks=False) and entry.name.lower() not in _SKIPPED_FOLDERS
 
 
-def _rank(candidate: Candidate) -> int:
+def _order_of_trying(candidate: DllCopy) -> int:
     """Builds for .NET Framework come first, and those for .NET Core, which cannot work here, last."""
     origin = candidate.origin.lower()
     if "net471" in origin:
@@ -103,7 +106,10 @@ def _rank(candidate: Candidate) -> int:
 
 
 def _read_beside(reader: Path, name: str) -> bytes | None:
-    """In .NET's assembly cache and in unpacked packages, each DLL has a folder that is named after it."""
+    """Return the content of the DLL with this name that lies beside the reader's DLL, or None.
+
+    In .NET's assembly cache and in unpacked packages, each DLL has a folder of its own that is named after it.
+    """
     own_folder = re.sub(re.escape(reader.stem), Path(name).stem, str(reader.parent), flags=re.IGNORECASE)
     for folder in (reader.parent, Path(own_folder)):
         if not folder.is_dir():
@@ -118,12 +124,12 @@ def _read_beside(reader: Path, name: str) -> bytes | None:
 def _not_too_large(source: Path, content: bytes) -> bytes:
     if len(content) > MOST_DLL_BYTES:
         cause = f"a DLL of more than {MOST_DLL_BYTES >> 20} MB cannot be part of Thermo's reader"
-        raise InputError(source, cause, _TAKE_PUBLISHED)
+        raise InputError(source, cause, _TAKE_PUBLISHED, code="thermo.dll_too_large")
     return content
 
 
 @dataclass(frozen=True)
-class _Member:
+class _PackedDll:
     """A file in a package. Its name is only compared and shown, and never used as a path."""
 
     package: Path
@@ -137,7 +143,7 @@ class _Member:
         return self.name.replace("\\", "/").rpartition("/")[2].lower() == file_name.lower()
 
 
-def _in_package(path: Path) -> list[Candidate]:
+def _in_package(path: Path) -> list[DllCopy]:
     members = _members(path)
     if path.suffix.lower() == ".nupkg":  # each holds one DLL, so the others are in the packages beside it
         for other in sorted(path.parent.iterdir()):
@@ -145,15 +151,18 @@ def _in_package(path: Path) -> list[Candidate]:
                 with suppress(InputError):
                     members += _members(other)
     readers = [member for member in members if member.is_named(READER_DLL)]
-    return [Candidate(f"{each.package} ({each.name})", partial(_read_member, each, members)) for each in readers]
+    return [
+        DllCopy(origin=f"{reader.package} ({reader.name})", read=partial(_read_member, reader, members))
+        for reader in readers
+    ]
 
 
-def _members(path: Path) -> list[_Member]:
+def _members(path: Path) -> list[_PackedDll]:
     with _opened_package(path) as package:
-        return [_Member(path, name) for name in package.namelist() if name.lower().endswith(".dll")]
+        return [_PackedDll(path, name) for name in package.namelist() if name.lower().endswith(".dll")]
 
 
-def _read_member(reader: _Member, members: list[_Member], name: str) -> bytes | None:
+def _read_member(reader: _PackedDll, members: list[_PackedDll], name: str) -> bytes | None:
     """Of several DLLs of that name, take the one nearest to the reader's."""
     named = [member for member in members if member.is_named(name)]
     if not named:
@@ -168,14 +177,18 @@ def _opened_package(path: Path) -> Iterator[zipfile.ZipFile]:
     unpack = "Unpack it, and choose the folder."
     with reading(path) as file:
         if path.stat().st_size > MOST_PACKAGE_BYTES:
-            raise InputError(path, f"the package is larger than {MOST_PACKAGE_BYTES >> 20} MB", unpack)
+            cause = f"the package is larger than {MOST_PACKAGE_BYTES >> 20} MB"
+            raise InputError(path, cause, unpack, code="thermo.package_too_large")
         try:
             with zipfile.ZipFile(file) as package:
                 if len(package.infolist()) > MOST_MEMBERS:
-                    raise InputError(path, f"the package holds more than {MOST_MEMBERS:,} files", unpack)
+                    cause = f"the package holds more than {MOST_MEMBERS:,} files"
+                    raise InputError(path, cause, unpack, code="thermo.package_too_large")
                 yield package
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError) as error:
             remedy = "Choose a .nupkg, .zip or .whl file, or one of the DLLs. If it was downloaded, download it again."
-            raise InputError(path, f"this is not a whole ZIP package ({error})", remedy) from error
+            cause = f"this is not a whole ZIP package ({error})"
+            raise InputError(path, cause, remedy, code="thermo.package_damaged") from error
         except RuntimeError as error:
-            raise InputError(path, "the package has a password, or an unknown compression", unpack) from error
+            cause = "the package has a password, or an unknown compression"
+            raise InputError(path, cause, unpack, code="thermo.package_protected") from error

@@ -19,9 +19,9 @@ from orbitool.readers.instruments.thermo.reader import (
 )
 from orbitool.readers.instruments.thermo.search import (
     SEARCH_SECONDS,
-    Candidate,
-    Found,
-    program_places,
+    DllCopy,
+    FoundDlls,
+    program_folders,
     search_choice,
     search_folders,
 )
@@ -31,8 +31,8 @@ from orbitool.runtime.folders import thermo_folder
 from orbitool.runtime.workers import Monitor
 
 _MOST_CANDIDATES = 12  # each takes a few seconds to try
-_MOST_ROUNDS = 6  # a round adds the assemblies that the last found missing; real chains are two or three long
-_ASSEMBLY_NAME = re.compile(r"\w[\w.\-]*")  # it comes from a DLL, and becomes a file's name
+_MOST_ROUNDS = 6  # each adds the DLLs that the trial before found missing; real DLLs need two or three rounds
+_ASSEMBLY_NAME = re.compile(r"\w[\w.\-]*")  # a name from a DLL becomes a file's name, so it must not be a path
 
 
 @dataclass(frozen=True)
@@ -45,15 +45,16 @@ class Outcome:
 
 
 def present_state(raw_file: Path | None, monitor: Monitor) -> Outcome:
+    """Try the DLLs in use, and change nothing."""
     return Outcome(try_reader(None, raw_file, monitor))
 
 
 def adopt_from_computer(raw_file: Path | None, monitor: Monitor) -> Outcome:
-    """Search the places of installed programs, unless the DLLs in use pass the trial."""
+    """Search the folders of installed programs, unless the DLLs in use pass the trial."""
     state = try_reader(None, raw_file, monitor)
     if state.is_usable:
         return Outcome(state, "The DLLs in use pass the trial, so they are kept. To change them, choose others.")
-    found = search_folders(program_places(), monitor)
+    found = search_folders(program_folders(), monitor)
     return _adopt_first(found, "among this computer's programs", raw_file, monitor)
 
 
@@ -62,7 +63,8 @@ def adopt_from(path: Path, raw_file: Path | None, monitor: Monitor) -> Outcome:
     return _adopt_first(search_choice(path, monitor), f"in {path}", raw_file, monitor)
 
 
-def _adopt_first(found: Found, where: str, raw_file: Path | None, monitor: Monitor) -> Outcome:
+def _adopt_first(found: FoundDlls, where: str, raw_file: Path | None, monitor: Monitor) -> Outcome:
+    """Adopt the first copy that passes the trial. If none does, report why each one failed."""
     refusals = []
     for candidate in found.candidates[:_MOST_CANDIDATES]:
         trial = _adopt(candidate, raw_file, monitor)
@@ -81,7 +83,7 @@ def _adopt_first(found: Found, where: str, raw_file: Path | None, monitor: Monit
     return Outcome(try_reader(None, raw_file, monitor), "\n\n".join(lines))
 
 
-def _adopted(candidate: Candidate, trial: Trial, raw_file: Path | None, monitor: Monitor) -> Outcome:
+def _adopted(candidate: DllCopy, trial: Trial, raw_file: Path | None, monitor: Monitor) -> Outcome:
     outcome = Outcome(trial, f"The DLLs were copied from {candidate.origin}.", is_adopted=True)
     if not os.environ.get(DIR_VARIABLE):
         return outcome
@@ -89,8 +91,11 @@ def _adopted(candidate: Candidate, trial: Trial, raw_file: Path | None, monitor:
     return replace(outcome, state=try_reader(None, raw_file, monitor), report=f"{outcome.report} {warning}")
 
 
-def _adopt(candidate: Candidate, raw_file: Path | None, monitor: Monitor) -> Trial:
-    """No DLL in use is written to, as Windows may have locked it. One small file is replaced, at the very end."""
+def _adopt(candidate: DllCopy, raw_file: Path | None, monitor: Monitor) -> Trial:
+    """Copy the DLLs into a new folder, and use them from now on if they pass the trial.
+
+    No DLL in use is written to, as Windows may have locked it. One small file is replaced, at the very end.
+    """
     folder = thermo_folder() / f"set-{uuid.uuid4().hex[:8]}"
     is_adopted = False
     try:
@@ -105,7 +110,7 @@ def _adopt(candidate: Candidate, raw_file: Path | None, monitor: Monitor) -> Tri
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _copy_and_try(candidate: Candidate, folder: Path, raw_file: Path | None, monitor: Monitor) -> Trial:
+def _copy_and_try(candidate: DllCopy, folder: Path, raw_file: Path | None, monitor: Monitor) -> Trial:
     """Copy the two DLLs, and then whatever a trial finds missing."""
     for name in LIBRARIES:
         if problem := _copy(candidate, name, folder):
@@ -122,8 +127,11 @@ def _copy_and_try(candidate: Candidate, folder: Path, raw_file: Path | None, mon
     return trial
 
 
-def _copy(candidate: Candidate, name: str, folder: Path) -> Unavailable | None:
-    """Return why the DLL cannot be had. Only its content is copied, so Windows's mark of a download stays behind."""
+def _copy(candidate: DllCopy, name: str, folder: Path) -> Unavailable | None:
+    """Copy one DLL, or return why that fails.
+
+    Only its content is copied. So the mark with which Windows blocks a downloaded file stays behind.
+    """
     try:
         content = candidate.read(name)
     except InputError as error:
@@ -139,7 +147,7 @@ def _copy(candidate: Candidate, name: str, folder: Path) -> Unavailable | None:
 
 
 def _remove_other_sets(kept: Path) -> None:
-    """A set that is locked now goes at a later adoption."""
+    """Remove the DLLs that were adopted earlier. Those that Windows has locked are removed at a later adoption."""
     for folder in kept.parent.iterdir():
         if folder != kept and SET_NAME.fullmatch(folder.name):
             shutil.rmtree(folder, ignore_errors=True)
