@@ -21,7 +21,7 @@ from orbitool.campaign.runner import Run, Workload
 from orbitool.campaign.settings.recipe import ReadingSettings, Recipe
 from orbitool.errors import InputError
 from orbitool.notices import Notice
-from orbitool.readers.instruments.raw import is_proven_whole
+from orbitool.readers.instruments.raw import is_proven_sound
 from orbitool.readers.instruments.scans import ScanKind, ScanSource
 from orbitool.readers.instruments.thermo.reader import ReaderFailed, ThermoSource
 from orbitool.records import texts
@@ -209,7 +209,7 @@ def _damage_facts(task: _BatchTask, damaged: list[int]) -> BatchFacts:
     is_raw_file = task.file.index is not None and task.file.index.reader in ("open", "thermo")
     return {
         "damaged": damaged,
-        "file_is_whole": is_raw_file and is_proven_whole(task.file.path),
+        "file_is_whole": is_raw_file and is_proven_sound(task.file.path),
         "scans_used": [int(np.isin(numbers, damaged, invert=True).sum()) for numbers in task.scans],
     }
 
