@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitool.arrays import Bools, Floats, Ints, Polarity
+from orbitool.calibration import differences
 from orbitool.chemistry.formula.indices import Indices
+from orbitool.chemistry.search import library as formula_library
 from orbitool.chemistry.search.enumeration import FormulaTable
 from orbitool.notices import Notice, some
 from orbitool.records import Columns
@@ -18,6 +20,7 @@ from orbitool.store.tables import from_arrays, to_arrays
 from orbitool.study.assigned import ADDUCTS, Assigned
 from orbitool.study.reading import ListedPeaks, Origin, said_of
 from orbitool.study.recipe import StudyRecipe
+from orbitool.study.search import library as study_library
 from orbitool.study.search.axis import measure_axis
 from orbitool.study.search.library import library_rules, load_library, size_with_isotopologues
 from orbitool.study.search.mass_shift import MassShift
@@ -28,6 +31,11 @@ from orbitool.study.search.polarity import choose_polarity, left_out_notices
 
 # This version covers the modules in search/ too.
 VERSION = 1  # Raise this when a change gives other results. The next run then computes this again.
+
+
+def versions() -> list[int]:
+    """Return the versions of all the code that makes candidates from peaks."""
+    return [VERSION, study_library.VERSION, formula_library.VERSION, differences.VERSION]
 
 
 @dataclass(frozen=True, eq=False)

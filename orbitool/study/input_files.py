@@ -128,7 +128,7 @@ def notices_of_copies(used: Sequence[FileWithPeaks]) -> list[Notice]:
 
 def _describe(path: Path, settings: InputSettings) -> StudyFile:
     checksum = checksum_of(path)
-    key = key_of("peaks", reading.VERSION, checksum, settings.reader, settings.centroid_ppm)
+    key = key_of("peaks", reading.versions(), checksum, settings.reader, settings.centroid_ppm)
     return StudyFile(str(path), checksum=checksum, key=key)
 
 

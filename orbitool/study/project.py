@@ -10,8 +10,8 @@ from orbitool.runtime.workers import Monitor
 from orbitool.store.folder import key_of
 from orbitool.store.lock import lock_notices
 from orbitool.store.project import ProjectFolder
-from orbitool.study.analysis import VERSION as ANALYSIS_VERSION
 from orbitool.study.analysis import Analysis, analyse
+from orbitool.study.analysis import versions as analysis_versions
 from orbitool.study.filters.chain import Outcome, refilter
 from orbitool.study.input_files import StudyFile, StudyInputs, notices_of_copies, read_inputs, skipped_notice
 from orbitool.study.recipe import StudyRecipe, checked_recipe, read_recipe, recipe_text
@@ -86,7 +86,7 @@ class StudyFolder(ProjectFolder[StudyRecipe]):
         """Take the stored candidates if they are from the same peaks and settings. Otherwise search for them."""
         spectra = inputs.spectra
         samples = [origin.sample for origin, _ in spectra]
-        key = key_of("analysis", ANALYSIS_VERSION, inputs.keys, samples, recipe.for_search)
+        key = key_of("analysis", analysis_versions(), inputs.keys, samples, recipe.for_search)
         try:
             return _Search(key, self._stored_analysis(key), is_stored=self.folder.has(key))
         except InputError:

@@ -20,15 +20,26 @@ from orbitool.readers.tables.peak_lists import Masses, PeakListTable, read_peak_
 from orbitool.readers.tables.table_text import MAX_BYTES
 from orbitool.records import Columns
 from orbitool.runtime.workers import Monitor
+from orbitool.spectra import maxima
+from orbitool.spectra.averaging import mean
 from orbitool.spectra.averaging.mean import ScanAverager
+from orbitool.spectra.fitting import components, free_fit, shape
 from orbitool.spectra.fitting.free_fit import FitSettings, denoise, fit_peaks
 from orbitool.spectra.fitting.shape import ShapeSettings, fit_shape
 from orbitool.spectra.maxima import measure_tallest
+from orbitool.spectra.noise import levels, side_lobes
 from orbitool.spectra.noise.levels import NoiseSettings
 from orbitool.spectra.spectrum import Spectrum
 from orbitool.study.settings import InputSettings
 
 VERSION = 1  # Raise this when a change gives other results. The next run then computes this again.
+
+
+def versions() -> list[int]:
+    """Return the versions of all the code that makes peaks from a file."""
+    algorithms = (mean, maxima, levels, side_lobes, shape, components, free_fit)
+    return [VERSION, *(algorithm.VERSION for algorithm in algorithms)]
+
 
 _PEAKS_FOR_SHAPE = 2000  # the tallest peaks give the peak shape; more would take longer, and are noisier
 _FEWEST_PROFILE_POINTS = 50  # in a shorter table, the spacing of the points says too little
