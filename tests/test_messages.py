@@ -56,7 +56,8 @@ def setting_names(model):
 def test_every_message_has_a_code():
     found = list(messages())
     assert len(found) > 300
-    assert [place for place, keywords in found if "code" not in keywords] == []
+    # The keyword None is a `**`, which copies another message with its code.
+    assert [place for place, keywords in found if "code" not in keywords and None not in keywords] == []
 
 
 def test_every_setting_that_a_message_names_exists():

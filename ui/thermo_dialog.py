@@ -13,7 +13,7 @@ from .widgets.basics import button, label, row
 from .widgets.dialogs import Dialog, ask_file, ask_folder
 
 if TYPE_CHECKING:
-    from orbitool.readers.instruments.thermo.setup import Outcome
+    from orbitool.readers.instruments.thermo.setup import SetupOutcome
     from orbitool.runtime.workers import Monitor
 
 _ABOUT = (
@@ -27,19 +27,19 @@ _RESTART = "Work that is running may have loaded other DLLs. Restart orbitool wh
 
 
 # These three jobs import the engine only where they run.
-def _present_state(raw_file: Path | None, monitor: "Monitor") -> "Outcome":
+def _present_state(raw_file: Path | None, monitor: "Monitor") -> "SetupOutcome":
     from orbitool.readers.instruments.thermo.setup import present_state
 
     return present_state(raw_file, monitor)
 
 
-def _adopt_from_computer(raw_file: Path | None, monitor: "Monitor") -> "Outcome":
+def _adopt_from_computer(raw_file: Path | None, monitor: "Monitor") -> "SetupOutcome":
     from orbitool.readers.instruments.thermo.setup import adopt_from_computer
 
     return adopt_from_computer(raw_file, monitor)
 
 
-def _adopt_from(path: Path, raw_file: Path | None, monitor: "Monitor") -> "Outcome":
+def _adopt_from(path: Path, raw_file: Path | None, monitor: "Monitor") -> "SetupOutcome":
     from orbitool.readers.instruments.thermo.setup import adopt_from
 
     return adopt_from(path, raw_file, monitor)
@@ -87,18 +87,18 @@ class ThermoDialog(Dialog):
             self._start("Trying the package", _adopt_from, package)
 
     def _try_file(self) -> None:
-        def done(outcome: "Outcome") -> None:
+        def done(outcome: "SetupOutcome") -> None:
             self._raw_file = raw_file
             self._show(outcome)
 
         if raw_file := ask_file(self, "Choose a RAW file", _RAW_FILES):
             self._submit("Reading", _present_state, (raw_file,), done)
 
-    def _start(self, title: str, function: Callable[..., "Outcome"], *arguments: Path) -> None:
+    def _start(self, title: str, function: Callable[..., "SetupOutcome"], *arguments: Path) -> None:
         self._submit(title, function, (*arguments, self._raw_file), self._show)
 
     def _submit(
-        self, title: str, function: Callable[..., "Outcome"], arguments: tuple[Any, ...], done: Callable[..., None]
+        self, title: str, function: Callable[..., "SetupOutcome"], arguments: tuple[Any, ...], done: Callable[..., None]
     ) -> None:
         self.report.clear()
         job = Job(
@@ -112,7 +112,7 @@ class ThermoDialog(Dialog):
         )
         self.worker.submit(job)
 
-    def _show(self, outcome: "Outcome") -> None:
+    def _show(self, outcome: "SetupOutcome") -> None:
         self.state.setPlainText(f"Thermo's reader {outcome.state.text}")
         self.report.setPlainText(outcome.report)
         if outcome.is_adopted:

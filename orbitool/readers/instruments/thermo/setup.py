@@ -36,7 +36,7 @@ _ASSEMBLY_NAME = re.compile(r"\w[\w.\-]*")  # a name from a DLL becomes a file's
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SetupOutcome:
     """`state` is that of the DLLs which are in use afterwards. `report` says what was done."""
 
     state: Trial
@@ -44,26 +44,26 @@ class Outcome:
     is_adopted: bool = False
 
 
-def present_state(raw_file: Path | None, monitor: Monitor) -> Outcome:
+def present_state(raw_file: Path | None, monitor: Monitor) -> SetupOutcome:
     """Try the DLLs in use, and change nothing."""
-    return Outcome(try_reader(None, raw_file, monitor))
+    return SetupOutcome(try_reader(None, raw_file, monitor))
 
 
-def adopt_from_computer(raw_file: Path | None, monitor: Monitor) -> Outcome:
+def adopt_from_computer(raw_file: Path | None, monitor: Monitor) -> SetupOutcome:
     """Search the folders of installed programs, unless the DLLs in use pass the trial."""
     state = try_reader(None, raw_file, monitor)
     if state.is_usable:
-        return Outcome(state, "The DLLs in use pass the trial, so they are kept. To change them, choose others.")
+        return SetupOutcome(state, "The DLLs in use pass the trial, so they are kept. To change them, choose others.")
     found = search_folders(program_folders(), monitor)
     return _adopt_first(found, "among this computer's programs", raw_file, monitor)
 
 
-def adopt_from(path: Path, raw_file: Path | None, monitor: Monitor) -> Outcome:
+def adopt_from(path: Path, raw_file: Path | None, monitor: Monitor) -> SetupOutcome:
     """Take the DLLs from a folder, a package, or the folder of one DLL. With a `raw_file`, they must read it."""
     return _adopt_first(search_choice(path, monitor), f"in {path}", raw_file, monitor)
 
 
-def _adopt_first(found: FoundDlls, where: str, raw_file: Path | None, monitor: Monitor) -> Outcome:
+def _adopt_first(found: FoundDlls, where: str, raw_file: Path | None, monitor: Monitor) -> SetupOutcome:
     """Adopt the first copy that passes the trial. If none does, report why each one failed."""
     refusals = []
     for candidate in found.candidates[:_MOST_CANDIDATES]:
@@ -72,7 +72,7 @@ def _adopt_first(found: FoundDlls, where: str, raw_file: Path | None, monitor: M
             return _adopted(candidate, trial, raw_file, monitor)
         if trial.problem.lacks_runtime:
             report = f"The DLLs in {candidate.origin} cannot be tried: {trial.problem}"
-            return Outcome(try_reader(None, raw_file, monitor), report)
+            return SetupOutcome(try_reader(None, raw_file, monitor), report)
         refusals.append(f"{candidate.origin}: {trial.problem.cause}.")
     lines = [f"No usable copy of Thermo's DLLs was found {where}. Nothing was changed.", *refusals]
     if len(found.candidates) > _MOST_CANDIDATES:
@@ -80,11 +80,11 @@ def _adopt_first(found: FoundDlls, where: str, raw_file: Path | None, monitor: M
     if found.ran_out_of_time:
         lines.append(f"The search stopped after {SEARCH_SECONDS} seconds, before it had seen every folder.")
     lines.append(f"Choose another folder or package, or download {' and '.join(LIBRARIES)} from {PUBLISHED}.")
-    return Outcome(try_reader(None, raw_file, monitor), "\n\n".join(lines))
+    return SetupOutcome(try_reader(None, raw_file, monitor), "\n\n".join(lines))
 
 
-def _adopted(candidate: DllCopy, trial: Trial, raw_file: Path | None, monitor: Monitor) -> Outcome:
-    outcome = Outcome(trial, f"The DLLs were copied from {candidate.origin}.", is_adopted=True)
+def _adopted(candidate: DllCopy, trial: Trial, raw_file: Path | None, monitor: Monitor) -> SetupOutcome:
+    outcome = SetupOutcome(trial, f"The DLLs were copied from {candidate.origin}.", is_adopted=True)
     if not os.environ.get(DIR_VARIABLE):
         return outcome
     warning = f"They are not used while the variable {DIR_VARIABLE} is set. Remove it, and restart orbitool."
