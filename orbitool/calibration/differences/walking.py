@@ -85,7 +85,7 @@ class Walked:
         return bool(self.curve.ppm.any())
 
     def __str__(self) -> str:
-        checked = f"confirmed by {' and '.join(self.isotopes)} peaks" if self.isotopes else "with no isotope to check"
+        checked = f"borne out by {' and '.join(self.isotopes)} peaks" if self.isotopes else "with no isotope to check"
         series = f"a series of {len(self.members):,} ions from {self.anchor}, {checked}"
         if self.is_needed:
             result = f"goes from {self.median_before_ppm:.2f} to {self.median_after_ppm:.2f} ppm"
@@ -141,7 +141,7 @@ def calibrate_by_differences(mz: Floats, height: Floats, polarity: Polarity) -> 
         return max(successes, key=lambda result: (min(result.coverage, FULL_COVERAGE), len(result.members)))
     if failures:  # the attempt that got furthest tells the user most
         return max(failures, key=lambda failure: failure.had_series).reason
-    return _too_few_series("differences such as CH2 and O are hardly more common among the peaks than by chance").reason
+    return _too_few_series("building blocks such as CH2 and O hardly recur among the peaks more than by chance").reason
 
 
 def _too_few_series(detail: str) -> _NotWalked:
@@ -217,7 +217,7 @@ def _sure_anchor(ranked: list[Anchor], series_name: str, polarity: Polarity) -> 
     best = ranked[0]
     rival = min(ranked[1:], key=best.lead_over, default=None)
     if rival and best.lead_over(rival) < DECISIVE:
-        return _NotWalked(f"{series_name} may be of {best.ion} or of {rival.ion}, and its isotopes do not show which")
+        return _NotWalked(f"{series_name} may be of {best.ion} or of {rival.ion}, and its isotopes do not tell")
     return best
 
 
