@@ -16,8 +16,9 @@ from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.presets import Preset
 from orbitool.chemistry.search.rules import adduct_change
 from orbitool.errors import InputError
-from orbitool.spectra.fitting.components import GROUP_GAP, RESOLVED
+from orbitool.spectra.fitting.components import RESOLVED
 from orbitool.spectra.fitting.free_fit import MOST_COMPONENTS, fit_at, refit
+from orbitool.spectra.fitting.groups import GROUP_GAP
 from orbitool.spectra.fitting.shape import PeakShape
 
 _OVERLAP_WIDTHS = GROUP_GAP / 2  # peaks nearer than this share their signal

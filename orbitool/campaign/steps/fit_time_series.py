@@ -19,8 +19,8 @@ from orbitool.notices import Notice
 from orbitool.runtime.versions import StepVersion
 from orbitool.spectra.averaging.mean import Sum
 from orbitool.spectra.fitting import components, free_fit, listed_fit
-from orbitool.spectra.fitting.components import GROUP_GAP
 from orbitool.spectra.fitting.free_fit import Denoised
+from orbitool.spectra.fitting.groups import GROUP_GAP
 from orbitool.spectra.fitting.listed_fit import Flag, Heights
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.noise.levels import Noise

@@ -12,7 +12,7 @@ from orbitool.chemistry.presets import Preset
 from orbitool.chemistry.search.library import read_ion
 from orbitool.export import orbitool2
 from orbitool.export.table import MZ_DECIMALS, OutputTable, rounded, significant, table_of, table_of_rows
-from orbitool.spectra.fitting.components import GROUP_GAP
+from orbitool.spectra.fitting.groups import GROUP_GAP
 
 _RAREST_ISOTOPOLOGUE = 1e-7  # relative to its parent; a rarer one gets no natural ratio
 

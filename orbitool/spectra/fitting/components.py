@@ -15,7 +15,6 @@ import numpy as np
 from orbitool.arrays import Bools, Floats, Ints
 from orbitool.records import Columns
 from orbitool.runtime.compiled import inner, kernel
-from orbitool.spectra.fitting.groups import GROUP_GAP as GROUP_GAP
 from orbitool.spectra.fitting.groups import cut_groups, largest_sizes
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.fitting.solver import (

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from orbitool.arrays import Floats, Polarity
-from orbitool.calibration.differences.pairs import MAD_TO_SD
 from orbitool.chemistry.formula.formula import Formula
+from orbitool.robust import MAD_TO_SD
 from orbitool.study.settings import ReferenceSettings
 
 _CHANCE_SD_PPM = 1.5  # background ions that scatter more than this were matched by chance
