@@ -17,7 +17,7 @@ from orbitool.runtime.atomic import PARTIAL_SUFFIX, WriteError, patiently, refus
 from orbitool.store import hdf5
 from orbitool.store.lock import LOCK, locked
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "project.json"
 RECIPE = "recipe.toml"
 EDITS = "edits.json"
