@@ -32,7 +32,7 @@ from orbitool.quantities.statistics import (
     spread,
 )
 from orbitool.readers.tables.series import read_series
-from orbitool.spectra.fitting.listed_fit import distance_to_nearest
+from orbitool.spectra.fitting.listed_fit import Flag, distance_to_nearest
 
 Reference = float | tuple[Path, str]  # an ion's m/z, or a table with the name of a column
 _cached_source = lru_cache(maxsize=1)(of_results)  # so that the formulas are not parsed again for every view
@@ -162,6 +162,13 @@ class ResultView(About):
     def typical(self, part: str) -> Floats:
         """Return each ion's median of one field of `Values`, over the windows of air."""
         return spread(getattr(self.values, part)[self.is_air]).median[0]
+
+    def share_of_lower_bounds(self) -> Floats:
+        """Return, for each ion, the share of its values in the windows of air that are only lower bounds."""
+        air = self.values[self.is_air]
+        has_value = np.isfinite(air.value)
+        is_bound = has_value & ((air.flags & Flag.LOWER_BOUND) > 0)
+        return is_bound.sum(axis=0) / np.maximum(has_value.sum(axis=0), 1)
 
 
 def result_view(

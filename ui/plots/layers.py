@@ -6,11 +6,11 @@ amount of data. Widths, sizes and margins are in pixels.
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt6.QtGui import QFontMetrics, QPainter, QPen
+from PyQt6.QtGui import QFontMetrics, QPainter, QPen, QPolygonF
 
 from orbitool.arrays import Bools, Floats, Ints
 
@@ -20,12 +20,10 @@ from .painting import FAR_PIXELS, HAIRLINE, Frame, draw_segments, draw_sharp, pe
 # Above these limits a layer is drawn more simply. Higher limits look better, and make panning slower.
 _MOST_SEGMENTS = 3000
 _MOST_RISE_AND_FALL = 30  # of a curve in all, in widths of the plot
-_MOST_DOTS = 3000
 _MOST_LABELS = 400
 
 _FAINTEST_KEY = 0.3  # opacity; a fainter layer must still be seen in the legend
 _DOT_MARGIN = 20  # a dot whose centre is this far outside the plot may still reach into it
-_DOT_CELL = 2  # of very many dots, one is drawn in each square of this side
 _CELLS_PER_COLUMN = 1e4  # more than any screen has, so that each square gets a number of its own
 _LABEL_SPACING = 24  # of points within so many pixels, only the tallest has room for a label
 _CENTRED = (0.5,)  # the share of a label's width that lies left of its point
@@ -169,15 +167,18 @@ class Dots(Layer):
 
     size: Any = 6.0
     hollow: bool = False
+    # Of more dots than `_most`, one is drawn in each square of the side `_cell`.
+    _most: ClassVar[int] = 3000
+    _cell: ClassVar[int] = 2
 
     def _worth_drawing(self, x: Floats, y: Floats, frame: Frame) -> Ints:
         """Return the dots in view. Of very many, those that would hide each other are left out."""
         is_in_view = (x > -_DOT_MARGIN) & (x < frame.width + _DOT_MARGIN)
         is_in_view &= (y > -_DOT_MARGIN) & (y < frame.height + _DOT_MARGIN)
         dots = np.flatnonzero(is_in_view)
-        if len(dots) <= _MOST_DOTS or np.ndim(self.size) > 0:
+        if len(dots) <= self._most or np.ndim(self.size) > 0:
             return dots
-        cells = x[dots] // _DOT_CELL * _CELLS_PER_COLUMN + y[dots] // _DOT_CELL
+        cells = x[dots] // self._cell * _CELLS_PER_COLUMN + y[dots] // self._cell
         _, first_in_cell = np.unique(cells, return_index=True)
         return dots[first_in_cell]
 
@@ -200,12 +201,27 @@ class Dots(Layer):
                 else:
                     painter.setBrush(colours[role])
                 last_role = role
-            painter.drawEllipse(QPointF(dot_x, dot_y), radius, radius)
+            self._draw_one(painter, QPointF(dot_x, dot_y), radius)
+
+    def _draw_one(self, painter: QPainter, centre: QPointF, radius: float) -> None:
+        painter.drawEllipse(centre, radius, radius)
 
     def paint_key(self, painter: QPainter, area: QRectF) -> None:
         painter.setPen(pen(self.colour, width=1.3))
         painter.setBrush(colour(self.colour, alpha=0.0 if self.hollow else 1.0))
-        painter.drawEllipse(area.center(), 3.2, 3.2)
+        self._draw_one(painter, area.center(), 3.2)
+
+
+@dataclass(eq=False, kw_only=True)
+class Triangles(Dots):
+    """Triangles that point up, for values whose truth lies higher. They are slower to draw than dots."""
+
+    _most: ClassVar[int] = 300
+    _cell: ClassVar[int] = 7
+
+    def _draw_one(self, painter: QPainter, centre: QPointF, radius: float) -> None:
+        corners = [QPointF(0, -1.2), QPointF(1.1, 0.8), QPointF(-1.1, 0.8)]  # in radii; pixels count downwards
+        painter.drawPolygon(QPolygonF([centre + radius * corner for corner in corners]))
 
 
 @dataclass(eq=False, kw_only=True)

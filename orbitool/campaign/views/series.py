@@ -28,7 +28,7 @@ _GAP_WINDOWS = 0.5  # a pause this long, in window lengths, breaks the line
 _TALLEST_IONS = 200  # only so many formulas are read to choose a first plot, which keeps that quick
 _FLAG_WORDS = {
     Flag.BELOW_DISCRIMINATOR: "below the discriminator",
-    Flag.UNRESOLVED: "not resolved from another listed ion",
+    Flag.UNRESOLVED: "not resolved from another listed ion, so only their sum is sure",
     Flag.UNLISTED_NEIGHBOUR: "overlaps an unlisted ion",
     Flag.ON_LOBES: "on the side lobes of a strong peak",
     Flag.OFF_POSITION: "off its listed position",
@@ -106,6 +106,11 @@ class SeriesView:
         """Return times and values with a NaN in every gap, so that no line is drawn across it."""
         time = np.insert(self.time, self.breaks, self.time[self.breaks - 1])
         return time, np.insert(values, self.breaks, np.nan)
+
+    def reading_low(self) -> list[str]:
+        """Return the names of the ions whose raw height reads low in some window."""
+        reads_low = (self.heights.flags & Flag.READS_LOW).any(axis=0)
+        return [self.names[ion] for ion in np.flatnonzero(reads_low)]
 
     def beside(self, other: "SeriesView") -> "SeriesView":
         """Return these series followed by the other's. Both must have the same windows."""

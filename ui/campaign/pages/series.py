@@ -7,6 +7,7 @@ from PyQt6.QtWidgets import QWidget
 from orbitool.campaign.views.series import SeriesView, traced_series
 from orbitool.campaign.views.traces import Trace
 from orbitool.errors import InputError
+from orbitool.notices import some
 from orbitool.quantities.view import heights_view
 from orbitool.readers.tables.numerals import is_number
 from orbitool.readers.tables.table import MAX_MZ
@@ -25,6 +26,10 @@ _MOST_DRAWN = 48  # ions; more could not be told apart
 _MOST_TOLERANCE_PPM = 10_000  # 1%; for more, a range of m/z is the better way
 _VALUE_HELP = "The mass deviation is measured only where an ion is strong and no other peak overlaps it."
 _BANDS_HELP = "One standard deviation, from noise and from the fit."
+_READS_LOW = (
+    "These are raw heights. They read low where an ion is weak, as the triangles show for {}. "
+    "The step Results can correct the filled triangles. An open triangle is only a lower bound."
+)
 _OTHER_HELP = "For an m/z or a formula, the tallest peak there is drawn. For a range, the sum of all its peaks."
 
 
@@ -49,11 +54,15 @@ class SeriesPage(CampaignPage):
         self.log = check("Log scale", self._draw)
         self.bands = check("Uncertainty", self._draw, on=True, help_text=_BANDS_HELP)
         self.note = Line(role="muted")
+        self.low_note = label(wrap=True)
+        self.to_results = button("Open Results", lambda: model.step_wanted.emit("results"))
+        self._low_panel = panel(row((self.low_note, 1), self.to_results))
+        self._low_panel.hide()
         self._trace_panel = self._make_trace_panel()
         self.tabs = tabs(("Plot", self.plot), ("Values", self.values))
         side = column((self.list, 1), self._trace_panel)
         tools = row(self.value, self.log, self.bands, (self.note, 1), spacing=12)
-        main = column(tools, self.tabs, spacing=2)
+        main = column(tools, self._low_panel, (self.tabs, 1), spacing=2)
         self.setLayout(row(split("series", (panel(side), 3), (panel(main), 8))))
         self.focus_on(self.table)
 
@@ -118,6 +127,7 @@ class SeriesPage(CampaignPage):
         self.plot.title = "Imported from Orbitool 2" if is_imported else ""
         has_bands = self.bands.isChecked() and not is_imported
         self.plot.show_series(view, empty="Select ions on the left.", value=value, bands=has_bands)
+        self._tell_of_low_ions(view.reading_low() if is_height else [])
         columns = [Column("iso time", view.time, time_text)]
         for ion, name in enumerate(view.names):
             if is_height:
@@ -125,6 +135,14 @@ class SeriesPage(CampaignPage):
             else:
                 columns.append(Column(name, view.heights.ppm[:, ion], "+z.2f"))
         self.values.fill(columns)
+
+    def _tell_of_low_ions(self, names: list[str]) -> None:
+        self._low_panel.setVisible(bool(names))
+        self.low_note.setText(_READS_LOW.format(some(names)) if names else "")
+
+    def clear(self, why: str) -> None:
+        self._tell_of_low_ions([])
+        super().clear(why)
 
     def _open_fit(self, window: int, mz: float) -> None:
         if self.model.results:

@@ -1,4 +1,4 @@
-"""Time series as lines, with their uncertainty and their gaps."""
+"""Time series as lines, with their uncertainty and their gaps, and with signs for the values that are too low."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from PyQt6.QtCore import QPointF
 
-from orbitool.arrays import Bools, Floats
+from orbitool.arrays import Bools, Floats, Ints
 from orbitool.campaign.views.series import SeriesView, flag_words
 from orbitool.notices import some
 from orbitool.spectra.fitting.listed_fit import Flag
 
 from ...common.theme import SERIES
-from ...plots.layers import Band, CurveLayer, Dots, Layer, Spans, legend_band, legend_dot, lone_points
+from ...plots.layers import Band, CurveLayer, Dots, Layer, Spans, Triangles, legend_band, legend_dot, lone_points
 from ...plots.plot import Plot
 from ...widgets.values import height_text, time_text
 from .time_zoom import TimeZoom
@@ -21,6 +21,9 @@ HEIGHT = "Height"
 VALUES = {HEIGHT: "Height (a.u.)", "Mass deviation": "Mass deviation (ppm)"}  # what can be drawn, and its axis title
 BAND_ALPHA = 0.22
 DEVIATION_BAND = "±1 standard deviation"
+LOWER_BOUND = "lower bound"
+READS_LOW = "reads low"
+_TRIANGLE_SIZE = 7  # pixels
 _MOST_DOTS = 1200  # in the whole plot; more would hide the lines
 _MOST_DASHED_POINTS = 500  # Qt is slow to draw a longer line with dashes
 _REACH = 24  # how near to a point the mouse must be, in pixels
@@ -43,6 +46,47 @@ def series_point_at(plot: Plot, place: QPointF, time: Floats, values: Floats) ->
     if found < 0:
         return None
     return SeriesPoint(window=found // n_ions, ion=found % n_ions)
+
+
+def without_lower_bounds(values: Floats, flags: Ints) -> Floats:
+    """A lower bound is no measured value. So it has no band, and the line breaks there."""
+    return np.where(flags & Flag.LOWER_BOUND, np.nan, values)
+
+
+def low_value_signs(time: Floats, values: Floats, flags: Ints, shade: str) -> list[Layer]:
+    """Return an open triangle for each lower bound of one series, and a filled one for each other low value."""
+    is_bound, reads_low = _kinds_of_low(values, flags)
+    return [
+        Triangles(time[is_bound], values[is_bound], shade, size=_TRIANGLE_SIZE, hollow=True),
+        Triangles(time[reads_low], values[reads_low], shade, size=_TRIANGLE_SIZE),
+    ]
+
+
+def low_value_keys(values: Floats, flags: Ints) -> list[Layer]:
+    """Return the legend's keys for the signs that these series have. Put them first, as a long legend is cut off."""
+    is_bound, reads_low = _kinds_of_low(values, flags)
+    keys: list[Layer] = []
+    if is_bound.any():
+        keys.append(Triangles([], [], "muted", name=LOWER_BOUND, hollow=True))
+    if reads_low.any():
+        keys.append(Triangles([], [], "muted", name=READS_LOW))
+    return keys
+
+
+def _kinds_of_low(values: Floats, flags: Ints) -> tuple[Bools, Bools]:
+    """Return which values are lower bounds, and which others read low."""
+    is_bound = np.isfinite(values) & ((flags & Flag.LOWER_BOUND) > 0)
+    reads_low = np.isfinite(values) & ((flags & Flag.READS_LOW) > 0)
+    return is_bound, reads_low & ~is_bound
+
+
+def value_text(value: float, uncertainty: float, flags: int) -> str:
+    """Write a value with its standard deviation. A lower bound gets none, as the truth may lie far above it."""
+    if flags & Flag.LOWER_BOUND:
+        return f"at least {height_text(value)}"
+    if np.isnan(uncertainty):
+        return height_text(value)
+    return f"{height_text(value)} ± {height_text(uncertainty)}"
 
 
 class SeriesPlot(Plot):
@@ -75,11 +119,14 @@ class SeriesPlot(Plot):
         has_bands = bands and is_height
         has_dots = self._values.size <= _MOST_DOTS
         is_weak = (view.heights.flags & Flag.BELOW_DISCRIMINATOR) > 0
-        below = _unresolved_key(view, names_ions=legend)
+        # A mass deviation is not too low because the height is.
+        flags = view.heights.flags if is_height else np.zeros_like(view.heights.flags)
+        measured = without_lower_bounds(self._values, flags)
+        below = _unresolved_key(view, names_ions=legend) + low_value_keys(self._values, flags)
         above: list[Layer] = []
         for ion, name in enumerate(view.names):
             shade = series_colour(ion)
-            values = self._values[:, ion]
+            values = measured[:, ion]
             time, line = view.line(np.where(values > 0, values, np.nan) if self.is_log else values)
             if has_bands:
                 _, spread = view.line(view.heights.uncertainty[:, ion])
@@ -92,9 +139,10 @@ class SeriesPlot(Plot):
             else:
                 is_alone = lone_points(line)
                 above.append(Dots(time[is_alone], line[is_alone], shade, size=3))
+            above += low_value_signs(view.time, self._values[:, ion], flags[:, ion], shade)
         if legend and has_bands:
             above.append(legend_band(DEVIATION_BAND))
-        if legend and has_dots and is_weak.any():
+        if legend and has_dots and (is_weak & np.isfinite(measured)).any():
             above.append(legend_dot("muted", "below the discriminator", hollow=True))
         self.draw(below + above)
         self._zoom.follow(view.time[0], view.time[-1])
@@ -123,7 +171,7 @@ class SeriesPlot(Plot):
         lines = [
             self.view.names[point.ion],
             time_text(self.view.time[point.window]),
-            f"{height_text(float(fitted.height))} ± {height_text(float(fitted.uncertainty))}",
+            value_text(float(fitted.height), float(fitted.uncertainty), int(fitted.flags)),
         ]
         if np.isfinite(fitted.ppm):
             lines.append(f"{fitted.ppm:+z.2f} ppm")

@@ -21,7 +21,15 @@ from ...widgets.table import Column, TableWidget
 from ...widgets.values import height_text, time_text, wall_time
 from ..model import CampaignModel
 from ..parts.ion_list import IonList
-from ..parts.series_plot import DEVIATION_BAND, series_colour, series_point_at
+from ..parts.series_plot import (
+    DEVIATION_BAND,
+    low_value_keys,
+    low_value_signs,
+    series_colour,
+    series_point_at,
+    value_text,
+    without_lower_bounds,
+)
 from ..parts.time_zoom import TimeZoom
 from .tab import MOST_DRAWN, TIME_AXIS, ResultTab, log_switch, series_layers
 
@@ -86,19 +94,26 @@ class SeriesTab(ResultTab):
             Column("Median", view.typical("value"), height_text, help=median),
             Column("Uncertainty", view.typical("uncertainty"), height_text, help=f"One standard deviation. {median}"),
         ]
+        share_of_bounds = view.share_of_lower_bounds()
+        if share_of_bounds.any():
+            too_low = "The share of those windows that give only a lower bound. They can make the median too low"
+            columns.append(Column("Lower bounds", share_of_bounds, ".0%", help=too_low))
         unmarked = view.values[view.is_air]
         n_with_limit = (np.isfinite(unmarked.value) & np.isfinite(unmarked.detection_limit)).sum(axis=0)
+        has_background = np.isfinite(unmarked.background).any()
+        if has_background:
+            from_zeros = f"From the zeros. {median}"
+            columns.append(Column("Background", view.typical("background"), height_text, help=from_zeros))
+        elif not self.note.text() and self.value != "height":
+            self.note.setText("Mark zeros to get a background.")
         if n_with_limit.any():
             n_below = ((unmarked.flags & Quality.BELOW_DETECTION_LIMIT.value) > 0).sum(axis=0)
             share_below = n_below / np.where(n_with_limit > 0, n_with_limit, np.nan)
-            from_zeros = f"From the zeros. {median}"
+            limit_help = f"From the instrument's threshold, or from the zeros if that is higher. {median}"
             columns += [
-                Column("Background", view.typical("background"), height_text, help=from_zeros),
-                Column("Detection limit", view.typical("detection_limit"), height_text, help=from_zeros),
+                Column("Detection limit", view.typical("detection_limit"), height_text, help=limit_help),
                 Column("Below it", share_below, ".0%", help="The share of those windows that lie below the limit"),
             ]
-        elif not self.note.text() and self.value != "height":
-            self.note.setText("Mark zeros to get a background and a limit.")
         self.table.fill(columns)
         self.table.select([self._current_ion(view)])
 
@@ -110,10 +125,13 @@ class SeriesTab(ResultTab):
             return
         # This cannot be seen, but makes the axis span every window.
         layers: list[Layer] = [Spans(view.start[:1], view.end[-1:], alpha=0)]
+        layers += low_value_keys(view.values.value, view.values.flags)
         for ion, name in enumerate(view.names):
-            values = view.values.value[:, ion]
-            spread = view.values.uncertainty[:, ion]
-            layers += series_layers(view, values, spread, shade=series_colour(ion), name=name, is_log=self.plot.is_log)
+            values = view.values[:, ion]
+            shade = series_colour(ion)
+            measured = without_lower_bounds(values.value, values.flags)
+            layers += series_layers(view, measured, values.uncertainty, shade=shade, name=name, is_log=self.plot.is_log)
+            layers += low_value_signs(view.middle, values.value, values.flags, shade)
         if np.isfinite(view.values.uncertainty).any():
             layers.append(legend_band(DEVIATION_BAND))
         layers += self._background_layers(view)
@@ -155,9 +173,7 @@ class SeriesTab(ResultTab):
         if not view or not point:
             return ""
         values = view.values[point.window, point.ion]
-        value = height_text(float(values.value))
-        if not np.isnan(values.uncertainty):
-            value += f" ± {height_text(float(values.uncertainty))}"
+        value = value_text(float(values.value), float(values.uncertainty), int(values.flags))
         times = f"{time_text(view.start[point.window])} to {wall_time(view.end[point.window]):%H:%M:%S}"
         lines = [view.names[point.ion], times, value]
         if not np.isnan(values.background):
