@@ -100,7 +100,7 @@ def test_time_series_show_gaps_take_ranges_and_lead_to_the_fit(opened, tmp_path)
     page = opened.step("series")
     opened.type(page.search, "HSO4-")
     (line,) = (layer for layer in page.plot.layers if isinstance(layer, CurveLayer))
-    assert line.y == pytest.approx([4e4, 4e4, 4e4, np.nan, 0], rel=0.02, abs=50, nan_ok=True)
+    assert line.y == pytest.approx([4e4, 4e4, 4e4, np.nan, np.nan], rel=0.02, nan_ok=True)  # a gap, and a lower bound
     opened.type(page.other, "100 to 130")
     assert page.plot.view.heights.height[0, 1] == pytest.approx(IONS["HN2O6-"] + IONS["C3H3O4-"], rel=0.02)
     opened.answer_files(tmp_path / "some.csv")
