@@ -145,7 +145,9 @@ class PeakTableWidget(QWidget):
         peaks = view.peaks
         columns = [
             Column("m/z", peaks.mz, ".5f"),
-            Column("Height", peaks.height, height_text),
+            Column(
+                "Height", peaks.height, height_text, help="In the free fit. The time series have a fit of their own"
+            ),
             Column("Formula", peaks.formula),
             Column("ppm", view.ppm, "+z.1f", help="Measured minus theoretical m/z"),
             Column("Tags", peaks.tags),
