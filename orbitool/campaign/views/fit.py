@@ -21,6 +21,7 @@ from orbitool.chemistry.presets import Preset
 from orbitool.errors import InputError
 from orbitool.records import Texts, texts
 from orbitool.spectra.fitting.components import RESOLVED
+from orbitool.spectra.fitting.free_fit import Denoised
 from orbitool.spectra.fitting.listed_fit import distance_to_nearest
 from orbitool.spectra.fitting.shape import PeakShape
 
@@ -75,13 +76,6 @@ class FitView:
         first, stop = np.searchsorted(self.peaks.mz, [low_mz - reach, high_mz + reach])
         return np.arange(first, stop)
 
-    def components(self, mz: Floats, height: Floats) -> tuple[Floats, Floats]:
-        """Return the m/z and the intensity along the curves of these peaks, with a NaN after each curve."""
-        offsets = np.append(np.linspace(-_DRAWN_WIDTHS, _DRAWN_WIDTHS, _CURVE_POINTS), np.nan)
-        curve_mz = mz[:, None] + offsets * self.shape.fwhm(mz)[:, None]  # a row for each peak
-        curves = [self.shape.profile(curve_mz[peak], mz[peak], height[peak]) for peak in range(len(mz))]
-        return curve_mz.ravel(), np.array(curves).ravel()
-
     def total(self, mz: Floats, rows: Ints) -> Floats:
         """Return the sum of these components at each m/z."""
         total = np.zeros(len(mz))
@@ -90,23 +84,35 @@ class FitView:
         return total
 
 
+def peak_curves(shape: PeakShape, mz: Floats, height: Floats) -> tuple[Floats, Floats]:
+    """Return the m/z and the intensity along the curves of these peaks, with a NaN after each curve."""
+    offsets = np.append(np.linspace(-_DRAWN_WIDTHS, _DRAWN_WIDTHS, _CURVE_POINTS), np.nan)
+    curve_mz = mz[:, None] + offsets * shape.fwhm(mz)[:, None]  # a row for each peak
+    curves = [shape.profile(curve_mz[peak], mz[peak], height[peak]) for peak in range(len(mz))]
+    return curve_mz.ravel(), np.array(curves).ravel()
+
+
+def before_subtraction(denoised: Denoised, mz: Floats, height: Floats) -> Floats:
+    """Return the heights that these peaks have in the spectrum, where no noise level is subtracted."""
+    if denoised.settings.strategy != "subtract":
+        return height
+    noise_level, _ = denoised.noise.at(mz)
+    return height + np.where(height > 0, noise_level, 0)
+
+
 def fit_view(scope: Scope) -> FitView:
     """Gather what there is to show of the fit of the spectrum that the user looks at."""
     analysis = scope.analysis()
     preset = scope.preview.method.preset
     peaks = analysis.peaks
     ppm = peaks.ppm()
-    signal_height = peaks.height
-    if scope.recipe.noise.strategy == "subtract":
-        noise_level, _ = analysis.denoised.noise.at(peaks.mz)
-        signal_height = peaks.height + np.where(peaks.height > 0, noise_level, 0)
     queue, reasons = review_queue(analysis, ppm, preset.rules.tolerance_ppm)
     return FitView(
         peaks=peaks,
         shape=analysis.shape,
         preset=preset,
         ppm=ppm,
-        signal_height=signal_height,
+        signal_height=before_subtraction(analysis.denoised, peaks.mz, peaks.height),
         composition=composition(peaks.formula, preset),
         is_ion=~peaks.tagged(*ARTEFACTS),
         queue=queue,

@@ -1,6 +1,12 @@
+import re
+
+import numpy as np
 import pytest
 from made import column, read_csv, width
+from orbitool_ui.widgets.values import height_text
 from PyQt6.QtWidgets import QInputDialog
+
+import orbitool
 
 
 @pytest.fixture
@@ -116,3 +122,50 @@ def test_the_table_sorts_and_filters(opened, page):
     assert opened.cells(page.table, "Formula") == ["C6H4NO3-", "HN2O6-", "NO3-"]
     opened.type(page.peaks.fields["defect"], "-0.1 - 0")
     assert opened.cells(page.table, "Formula") == ["HN2O6-", "NO3-"]
+
+
+def inspected(page):
+    """Return the ion and the height that the page calls exported, and the top of the curve that it draws for them."""
+    name, height = re.match(r"Exported height of (\S+): (?:at least )?([\d.e]*\d)", page.series_note.text()).groups()
+    (curves,) = [layer for layer in page.zoom.layers if layer.name == "series fit"]
+    fit = page.series_note.fit
+    at_centre = np.nanargmin(abs(curves.x - fit.fitted_mz[fit.ions.name == name]))
+    return name, height, curves.y[at_centre]
+
+
+def test_the_height_beside_a_peak_is_the_exported_one_of_that_window(opened, page, tmp_path):
+    rows = read_csv(opened.export(tmp_path / "series.csv"))
+    go_to(opened, page, "C10H16NO10-")
+    assert "mean spectrum" in page.series_note.text()
+    for row in rows[:2]:
+        opened.press("PgDown")
+        name, height, top = inspected(page)
+        assert name == "C10H16NO10-" and height == height_text(float(row[name]))
+        assert top == pytest.approx(float(row[name]), rel=1e-4)
+        assert "Flags" not in page.series_note.text() and "free fit" not in page.series_note.text()
+    go_to(opened, page, "400.2")
+    for _ in range(2):
+        opened.press("PgDown")
+    assert "no calibration of its own" in page.series_note.text()
+
+
+def test_a_peak_that_is_split_between_ions_says_so_with_the_exported_heights(user, data, tmp_path):
+    user.drop(orbitool.run(data / "spectra" / "nitrate_53min.csv", tmp_path / "project").path)
+    page = user.step("fit")
+    go_to(user, page, "202.0105")
+    (before,) = read_csv(user.export(tmp_path / "before.csv"))
+    assert "split" not in page.series_note.text()
+    user.press("3")
+    (row,) = read_csv(user.export(tmp_path / "series.csv"))
+    assert "The peak at m/z 202.012" in page.series_note.text()  # it lies beside the selected one
+    shares = {}
+    for peak in page.view.group_at(202.0105).rows.tolist():
+        page.choose([peak])
+        name, height, top = inspected(page)
+        assert height == height_text(float(row[name])) and top == pytest.approx(float(row[name]), rel=1e-4)
+        if "This peak is split" in page.series_note.text():
+            shares[name] = float(row[name])
+            said = page.series_note.text()
+            assert "The free fit gives" in said
+    assert len(shares) == 2 and f"= {height_text(sum(shares.values()))}." in said
+    assert sum(shares.values()) == pytest.approx(float(before["C6H5NN[15]O6-"]), rel=0.02)

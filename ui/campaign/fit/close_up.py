@@ -1,14 +1,16 @@
-"""The zoomed view of a fit: the signal, the components, their sum, and labels."""
+"""The zoomed view of a fit: the signal, the components, their sum, the fit behind the series, and labels."""
 
 import numpy as np
 from PyQt6.QtCore import QPointF
 
 from orbitool.arrays import Floats, Ints
-from orbitool.campaign.views.fit import FitView
+from orbitool.campaign.views.fit import FitView, peak_curves
+from orbitool.campaign.views.series_fit import SeriesFit
 
 from ...plots.layers import CurveLayer, Dots, Labels, Layer, Spans, TraceLayer
 from ...plots.plot import INTENSITY, MZ, Plot
 from ...widgets.values import height_text
+from .series_note import describe_ion, sum_text
 
 # How much is shown around the chosen group, in peak widths
 _MARGIN = 2.5  # on each side of it
@@ -25,13 +27,16 @@ _MOST_STACKED_LABELS = 30
 _LABEL_LEVELS = 5
 _SUM_POINTS = 240  # enough for a smooth line
 
+SERIES_FIT = "series fit"  # in the legend
+_LIST_COLOUR = "red"  # of the mass list's positions, and of the fit at them
+
 
 def describe(view: FitView, row: int) -> str:
     """Return the tooltip of a peak."""
     peaks = view.peaks
     lines = [
         f"{peaks.formula[row]}, {view.ppm[row]:+z.2f} ppm" if peaks.formula[row] else "No formula",
-        f"m/z {peaks.mz[row]:.5f}, height {height_text(peaks.height[row])}",
+        f"m/z {peaks.mz[row]:.5f}, height {height_text(peaks.height[row])} in the free fit",
     ]
     if peaks.tags[row]:
         lines.append(peaks.tags[row])
@@ -51,6 +56,7 @@ class CloseUp(Plot):
         self.residual = residual
         self.headroom = 0.22  # for the labels
         self.view: FitView | None = None
+        self.series_fit: SeriesFit | None = None  # drawn over the free fit, if the page sets it
         self.row = -1  # of the chosen peak
         self.at_mz = 0.0  # the chosen m/z, whether or not a peak is there; 0 if nothing is chosen
         self._group_range = (0.0, 0.0)  # the m/z of the first and the last component of the chosen group
@@ -69,6 +75,10 @@ class CloseUp(Plot):
         self.view = view
         self.row = -1
         self._trace = TraceLayer(*trace, "ink", name=self._in_legend("signal"), width=1.2)
+
+    def show_series_fit(self, fit: SeriesFit | None) -> None:
+        self.series_fit = fit
+        self._redraw()
 
     def choose(self, row: int, at_mz: float = 0.0, stay: bool = False) -> None:
         """Show a peak, or for the row -1 an m/z that has none. With `stay`, the view moves only if it must."""
@@ -104,7 +114,13 @@ class CloseUp(Plot):
 
     def _describe(self, place: QPointF) -> str:
         row = self.dot_at(place)
-        return describe(self.view, row) if self.view and row >= 0 else ""
+        lines = [describe(self.view, row)] if self.view and row >= 0 else []
+        if fit := self.series_fit:
+            ions = fit.ions_between(*self.x_range)
+            found = self.nearest(place, fit.fitted_mz[ions], fit.signal_height[ions])
+            if found >= 0:
+                lines += describe_ion(fit, int(ions[found]))
+        return "\n".join(lines)
 
     # The ranges of the axes
 
@@ -157,6 +173,7 @@ class CloseUp(Plot):
             if len(mz) < _MOST_SIGNAL_DOTS:
                 layers.append(Dots(mz, signal, "ink", size=3.2))
             layers.append(self._component_dots(view, rows))
+            layers += self._series_fit_layers()
             residual_layers = [
                 CurveLayer([left, right], [0, 0], "grey", width=1),
                 TraceLayer(mz, signal - view.total(mz, rows), "pink", width=1.3),
@@ -166,7 +183,7 @@ class CloseUp(Plot):
         first, stop = np.searchsorted(view.ions.mz, [left, right])
         listed_mz = view.ions.mz[first:stop]
         if self.residual and len(listed_mz):
-            layers.append(Spans(listed_mz, listed_mz, "red", name="in mass list", shares=(0, 0.035), least=3))
+            layers.append(Spans(listed_mz, listed_mz, _LIST_COLOUR, name="in mass list", shares=(0, 0.035), least=3))
         layers.append(self._labels(view, rows))
         self.draw(layers)
         if self.residual:
@@ -177,7 +194,7 @@ class CloseUp(Plot):
         def curves(chosen: Ints, shade: str, name: str) -> list[Layer]:
             if not len(chosen):
                 return []
-            mz, intensity = view.components(view.peaks.mz[chosen], view.signal_height[chosen])
+            mz, intensity = peak_curves(view.shape, view.peaks.mz[chosen], view.signal_height[chosen])
             return [CurveLayer(mz, intensity, shade, name=self._in_legend(name), width=1, fill=0.2)]
 
         others = rows[rows != self.row]
@@ -186,6 +203,25 @@ class CloseUp(Plot):
             + curves(others[view.is_ion[others]], "green", "other")
             + curves(rows[rows == self.row], "blue", "selected")
         )
+
+    def _series_fit_layers(self) -> list[Layer]:
+        """Return the fit behind the series as dashed curves. Those of unlisted neighbours are faint."""
+        fit = self.series_fit
+        if not fit:
+            return []
+        left, right = self.x_range
+        ions = fit.ions_between(left, right)
+        if not 0 < len(ions) <= _MOST_COMPONENTS:
+            return []
+        mz = fit.fitted_mz[ions]
+        height = fit.signal_height[ions]
+        is_in_view = (fit.neighbour_mz >= left) & (fit.neighbour_mz <= right)
+        neighbours = peak_curves(fit.shape, fit.neighbour_mz[is_in_view], fit.neighbour_height[is_in_view])
+        return [
+            CurveLayer(*neighbours, _LIST_COLOUR, width=1, dashed=True, alpha=0.4),
+            CurveLayer(*peak_curves(fit.shape, mz, height), _LIST_COLOUR, name=SERIES_FIT, width=1.3, dashed=True),
+            Dots(mz, height, _LIST_COLOUR, size=13, hollow=True),
+        ]
 
     def _sum_curve(self, view: FitView, rows: Ints, signal_mz: Floats) -> CurveLayer:
         """Return the sum of the components. It passes through their tops, so that narrow ones are not missed."""
@@ -204,10 +240,19 @@ class CloseUp(Plot):
         named = rows[view.is_ion[rows] | (rows == self.row)]
         chosen = np.flatnonzero(named == self.row)
         are_few = len(named) < _MOST_STACKED_LABELS
+        mz = view.peaks.mz[named].tolist()
+        height = view.signal_height[named].tolist()
+        texts = view.names[named].tolist()
+        fit = self.series_fit
+        if fit and are_few:
+            for ions in fit.splits_between(*self.x_range):
+                mz.append(fit.ions.mz[ions].mean())
+                height.append(fit.signal_height[ions].max())
+                texts.append(f"split: {sum_text(fit, ions)}")
         return Labels(
-            view.peaks.mz[named],
-            view.signal_height[named],
-            texts=view.names[named],
+            mz,
+            height,
+            texts=texts,
             first=int(chosen[0]) if len(chosen) else -1,
             avoid=self._trace if are_few else None,
             levels=_LABEL_LEVELS if are_few else 1,

@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QBoxLayout, QLineEdit, QSpinBox
 from orbitool.campaign.editing import group_edits
 from orbitool.campaign.editing.review import DONE
 from orbitool.campaign.views.chemistry import follow_series
-from orbitool.campaign.views.fit import FitView, first_to_show, next_nominal
+from orbitool.campaign.views.fit import FitView, first_to_show, next_nominal, peak_curves
 from orbitool.notices import counted
 from orbitool.spectra.fitting.free_fit import MOST_COMPONENTS
 
@@ -42,6 +42,7 @@ from .actions import PeakActions
 from .close_up import CloseUp, describe
 from .inspector import Inspector
 from .peak_table import ALL_PEAKS, NO_PEAK_PASSES, REVIEW, PeakTableWidget
+from .series_note import SeriesNote
 from .settings import fit_settings
 from .source import FitSource, ShownPeak, rows_of, selection_mz
 
@@ -69,6 +70,7 @@ class FitPage(CampaignPage):
         self.edits = PeakActions(self, model, view=lambda: self.view, rows=lambda: self.rows)
         self.name = label(role="heading")
         self.facts = Line(role="muted")
+        self.series_note = SeriesNote(model, fetched=self._on_series_fit_fetched)
         self.settings = fit_settings(self)
         self._make_keys()
         self._lay_out()
@@ -136,7 +138,7 @@ class FitPage(CampaignPage):
 
     def _lay_out(self) -> None:
         heading = row(self.name, (self.facts, 1), spacing=10)
-        fit = panel(column(heading, (self.zoom, 9), (self.residual, 4), spacing=2))
+        fit = panel(column(heading, self.series_note, (self.zoom, 9), (self.residual, 4), spacing=2))
         below = split("fit below", (self.inspector.isotopes, 1), (self.inspector.series, 1))
         plots = split("fit plots", (self.overview, 11), (fit, 35), (below, 15), down=True)
         main = panel(column(self._make_tools(), (plots, 1)))
@@ -152,6 +154,7 @@ class FitPage(CampaignPage):
             self.clear(NOT_RUN)
             return
         self.source.refresh()
+        self.series_note.refresh()
         if self.view and not self.source.is_pending:
             self._show_selection(stay=self._shown_selection == self.model.chosen_mz)
 
@@ -163,6 +166,7 @@ class FitPage(CampaignPage):
         self.table.empty = ""
         self.name.clear()
         self.facts.setText("")
+        self.series_note.clear()
         super().clear(why)
 
     def _show(self, view: FitView) -> None:
@@ -205,6 +209,7 @@ class FitPage(CampaignPage):
         positions = np.flatnonzero(self.table.rows == peak)
         if len(positions):
             self._last_position = int(positions[0])
+        self.zoom.series_fit = self.series_note.fit
         self.zoom.choose(peak, at_mz, stay=stay)
         self._mark_overview()
         self.count.setEnabled(peak >= 0)
@@ -218,6 +223,22 @@ class FitPage(CampaignPage):
             self._show_count(1)
             self.name.setText(f"m/z {at_mz:.5f}" if at_mz else "")
             self.facts.setText("This spectrum has no peak here. Double-click to fit one.")
+        self._describe_series()
+
+    def _describe_series(self) -> None:
+        view = self.view
+        mz = self.zoom.at_mz
+        if not view or not mz:
+            self.series_note.clear()
+            return
+        listed_mz = view.listed_mz(self.rows[:1])
+        free_height = float(view.peaks.height[self.rows[0]]) if self.rows else None
+        self.series_note.show_ion_at(listed_mz[0] if listed_mz else mz, view.group_at(mz), free_height)
+
+    def _on_series_fit_fetched(self) -> None:
+        if not self.source.is_pending:  # otherwise it is shown when the free fit comes
+            self.zoom.show_series_fit(self.series_note.fit)
+            self._describe_series()
 
     def _show_count(self, n_components: int) -> None:
         with QSignalBlocker(self.count):  # its signal would start a refit
@@ -362,7 +383,7 @@ class FitPage(CampaignPage):
                 self.zoom.draw_over([])
                 guarded(self._move_component)(old_mz, mz)
             elif mz > 1:
-                outline = view.components(np.array([mz]), view.signal_height[[peak]])
+                outline = peak_curves(view.shape, np.array([mz]), view.signal_height[[peak]])
                 self.zoom.draw_over([CurveLayer(*outline, "blue", dashed=True)])
             else:
                 self.zoom.draw_over([])
@@ -381,7 +402,7 @@ def _facts_of(view: FitView, rows: list[int]) -> str:
     else:
         if view.peaks.formula[peak]:
             facts.append(f"{view.ppm[peak]:+z.2f} ppm")
-        facts.append(f"height {height_text(view.peaks.height[peak])}")
+        facts.append(f"height {height_text(view.peaks.height[peak])} in the free fit")
         if view.peaks.tags[peak]:
             facts.append(view.peaks.tags[peak])
     if not view.is_listed[peak]:
