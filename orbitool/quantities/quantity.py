@@ -113,7 +113,7 @@ class Quantity:
         """What was done to the heights, in words."""
         steps = ["fitted peak height"]
         if self._corrects_threshold and not self.source.imported_from:
-            steps.append("corrected near the threshold")
+            steps.append("corrected for the loss of weak ions and for hidden isotopologues")
         if self.normalised_to != "none":
             divisor = " + ".join(self.source.ions.name[self.reagents]) or "the total ion current"
             steps.append(f"divided by {divisor}")

@@ -61,7 +61,7 @@ def configure(
 def _show_settings(settings: "ResultSettings") -> None:
     marks_by_kind = Counter(kind for _, _, kind in settings.marks)
     marks = ", ".join(f"{count:,} {kind}" for kind, count in sorted(marks_by_kind.items()))
-    say(f"Correction near the threshold: {'on' if settings.correct_threshold else 'off'}")
+    say(f"Correction of weak ions: {'on' if settings.correct_threshold else 'off'}")
     say(f"Normalised to: {_divisor_words(settings)}")
     say(f"Marked periods: {marks or 'none'}")
     say(f"Calibration factor: {_factor_words(settings)}; unit: {settings.unit or 'none'}")

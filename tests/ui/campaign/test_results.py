@@ -112,8 +112,9 @@ def test_factors_transmission_and_marks_come_from_files(user, page, tmp_path):
     assert page.tab.view.values.value[:, 0] == near([np.nan, *expected[1:]])
     assert page.settings.inputs["results.factor"].text() == ""
     user.pick(page.settings.inputs["results.normalise"], "total ion current")
+    assert "hidden isotopologues; divided by the total ion current" in page.about.text()
     user.click(page.settings.inputs["results.correct_threshold"])
-    assert "corrected near the threshold; divided by the total ion current" in page.about.text()
+    assert "corrected" not in page.about.text()
 
 
 def test_cycles_correlations_sums_and_volatility(user, page, tmp_path):

@@ -61,7 +61,7 @@ class ResultsPage(CampaignPage):
     def _make_settings(self) -> Form:
         return self.form(
             "Signal",
-            Setting("results.correct_threshold", "Correct near the threshold"),
+            Setting("results.correct_threshold", "Correct weak ions"),
             Setting("results.normalise", "Divide by", choices=_DIVISORS),
             ion_setting("results.reagent_ions", "Reagent ions", empty="the preset's"),
             "Zero, calibration and bad periods",
