@@ -1,7 +1,7 @@
 """Each file's calibration and peak width, and how they are stored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -81,7 +81,7 @@ def _as_json(fit: FileFit) -> dict[str, Any]:
     return {
         "key": fit.key,
         "grid": [fit.grid.exponent, fit.grid.step],
-        "shape": [shape.resolution_at_200, shape.exponent, shape.misfit] if shape else None,
+        "shape": astuple(shape) if shape else None,
         "calibration": [len(own.curve.mz), own.refining_ions, own.scatter_ppm] if own else None,
         "batches": fit.batches,
         "notes": fit.notes,

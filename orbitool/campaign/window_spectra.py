@@ -135,9 +135,7 @@ class WindowSpectra:
             return fallback
         if len(set(shapes)) == 1:
             return shapes[0]
-        table = [(shape.resolution_at_200, shape.misfit) for shape in shapes]
-        resolution, misfit = np.average(table, axis=0, weights=self.pieces.seconds[rows])
-        return PeakShape(float(resolution), fallback.exponent, float(misfit))
+        return PeakShape.mean(shapes, self.pieces.seconds[rows])
 
     def blocks(self, fallback: PeakShape, windows: Ints) -> list[WindowBlock]:
         """Cut these windows into blocks. A file without a peak shape of its own takes `fallback`."""

@@ -3,11 +3,12 @@
 from orbitool.campaign.steps.tallest_peaks import MOST_PEAKS
 from orbitool.runtime.versions import StepVersion
 from orbitool.spectra.fitting import shape
+from orbitool.spectra.fitting.departure import tallest_profiles
 from orbitool.spectra.fitting.free_fit import Denoised
 from orbitool.spectra.fitting.shape import ShapeFit, ShapeSettings
 from orbitool.spectra.maxima import measure_tallest
 
-MEASURE_PEAK_SHAPE = StepVersion("measure_peak_shape", version=1, uses=(shape,))
+MEASURE_PEAK_SHAPE = StepVersion("measure_peak_shape", version=2, uses=(shape,))
 
 
 def measure_peak_shape(denoised: Denoised, settings: ShapeSettings) -> ShapeFit | None:
@@ -17,5 +18,5 @@ def measure_peak_shape(denoised: Denoised, settings: ShapeSettings) -> ShapeFit 
         tallest = measure_tallest(spectrum, maxima, MOST_PEAKS)
         fitted = shape.fit_shape(tallest, spectrum.grid.exponent, settings)
         if fitted:
-            return fitted
+            return fitted.with_departure(tallest_profiles(spectrum, tallest))
     return None

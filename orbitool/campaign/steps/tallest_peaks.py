@@ -1,6 +1,6 @@
 """Step: find the tallest peaks of each file, and how its mass axis drifts from piece to piece.
 
-The preset, the calibration and the peak width are all worked out from these peaks.
+The preset, the calibration and the peak shape are all worked out from these peaks.
 """
 
 from collections import defaultdict
@@ -22,13 +22,14 @@ from orbitool.runtime.versions import StepVersion
 from orbitool.spectra import maxima
 from orbitool.spectra.averaging.mean import thresholds_by_injection
 from orbitool.spectra.fitting import free_fit
+from orbitool.spectra.fitting.departure import PeakProfiles, tallest_profiles
 from orbitool.spectra.maxima import MeasuredPeaks
 from orbitool.spectra.noise import levels
 from orbitool.spectra.spectrum import Grid
 from orbitool.store.folder import Folder
 from orbitool.store.tables import from_arrays, to_arrays
 
-TALLEST_PEAKS = StepVersion("tallest_peaks", version=2, uses=(drift, maxima, levels))
+TALLEST_PEAKS = StepVersion("tallest_peaks", version=3, uses=(drift, maxima, levels))
 
 MOST_PEAKS = 2000  # enough to refine a calibration on; weaker peaks have poor positions
 
@@ -69,6 +70,14 @@ def find_tallest_peaks(run: Run, averages: Averages) -> tuple[list[str], list[No
 def load_tallest_peaks(folder: Folder, key: str) -> TallestPeaks:
     arrays, facts = folder.read(key)
     return TallestPeaks(from_arrays(MeasuredPeaks, "tops", arrays), Grid(*facts["grid"]), facts["batches"])
+
+
+def load_profiles(folder: Folder, key: str) -> PeakProfiles:
+    """Return the points around a file's tallest peaks. A run of an older version has stored none."""
+    arrays, _ = folder.read(key)
+    if "profiles/mz" not in arrays:
+        return PeakProfiles.none()
+    return from_arrays(PeakProfiles, "profiles", arrays)
 
 
 def _batches_by_file(averages: Averages) -> list[list[_Batch]]:
@@ -117,4 +126,5 @@ def _measure_file(task: _FileTask) -> None:
     denoised = free_fit.denoise(merger.merge(pieces), levels.NoiseSettings())
     peaks = maxima.measure_tallest(denoised.spectrum, denoised.maxima[denoised.is_signal], MOST_PEAKS)
     grid = denoised.spectrum.grid
-    task.folder.write(task.key, to_arrays(tops=peaks), {"grid": [grid.exponent, grid.step], "batches": batches})
+    arrays = to_arrays(tops=peaks, profiles=tallest_profiles(denoised.spectrum, peaks))
+    task.folder.write(task.key, arrays, {"grid": [grid.exponent, grid.step], "batches": batches})

@@ -1,6 +1,6 @@
 """Fit a spectrum group by group, from starting positions, and add a component where a shoulder shows.
 
-A component is one Gaussian of the fit. A seed is a starting position: a maximum, or a listed ion. A shoulder is a peak
+A component is one peak of the fit. A seed is a starting position: a maximum, or a listed ion. A shoulder is a peak
 that has no maximum of its own, and shows only in the residual. groups.py cuts the groups, and solver.py fits each.
 
 In the kernels, positions and the peak width `fwhm` are in bins. The constants give distances in peak widths.
@@ -34,7 +34,7 @@ from orbitool.spectra.spectrum import Spectrum, first_from
 
 # Raise this when a change here or in groups.py, solver.py or equations.py gives other results.
 # The next run then computes this again.
-VERSION = 1
+VERSION = 2
 
 RESOLVED = 0.3  # peaks any closer cannot be told from one
 RESIDUAL_REACH = 0.7  # a component's residual is measured this far to each side, where it has most of its signal
@@ -43,7 +43,8 @@ _POINTS_AS_ONE = 0.87  # noise is as smooth as a peak, so the points within this
 # When a listed ion may move. It must be strong, and have no rival: a neighbour that could pull it away.
 _STRONG = 3  # times the floor; the position of a weaker peak is less sure than the listed one
 _RIVAL_DISTANCE = 1.0  # any neighbour this near is a rival
-_RIVAL_SHARE = 0.02  # and so is one within twice that distance, if the ion is below this share of it
+_RIVAL_SHARE = 0.02  # and so is one within twice that distance, if the ion adds less than this share to its flank
+_FAINT_RIVAL = 0.15  # but none is, if the signal there is below this share of the ion's: it is too weak to pull
 _LISTED_SLACK = RESOLVED + 0.05  # it may move this far: what is not resolved from its position is that ion
 
 # Where a shoulder is tried. Lower limits find fainter shoulders, and more false ones.
@@ -69,7 +70,7 @@ _NO_SEED = -1
 
 @dataclass(frozen=True, eq=False)
 class Components(Columns):
-    """Fitted Gaussians, in order of their starting positions."""
+    """Fitted peaks, in order of their starting positions."""
 
     mz: Floats
     height: Floats
@@ -113,7 +114,7 @@ class _GroupArrays(NamedTuple):
 def fit_components(
     spectrum: Spectrum, shape: PeakShape, mz: Floats, listed: Bools, floor: Floats, shoulders: Bools
 ) -> Components:
-    """Fit Gaussians of this shape, starting from ascending `mz`. The other arrays have an entry for each m/z.
+    """Fit peaks of this shape, starting from ascending `mz`. The other arrays have an entry for each m/z.
 
     A `listed` position is held, unless that ion is strong and stands clear. `floor` is the height below which nothing
     is significant. Shoulders are sought beside the positions that are marked in `shoulders`.
@@ -122,7 +123,7 @@ def fit_components(
     fwhm = shape.fwhm_bins(grid)
     seeds = _Seeds(position=grid.to_bin(mz), is_listed=listed, floor=floor, may_have_shoulder=shoulders)
     misfit_share = _SHOULDER_MISFITS * max(shape.misfit, _LEAST_MISFIT)
-    found = _fit_groups(spectrum.bins, spectrum.intensity, fwhm, seeds, misfit_share)
+    found = _fit_groups(spectrum.bins, spectrum.intensity, fwhm, np.array(shape.departure), seeds, misfit_share)
     fitted_mz = grid.to_mz(found.position)
     shift_gain = np.sqrt(_POINTS_AS_ONE * fwhm * found.shift_variance)
     return Components(
@@ -137,12 +138,14 @@ def fit_components(
 
 
 @kernel
-def _fit_groups(bins: Ints, y: Floats, fwhm: float, seeds: _Seeds, misfit_share: float) -> _ComponentsInBins:
+def _fit_groups(
+    bins: Ints, y: Floats, fwhm: float, departure: Floats, seeds: _Seeds, misfit_share: float
+) -> _ComponentsInBins:
     """Fit one group after another. The working arrays are made once, large enough for any group."""
     groups = cut_groups(bins, y, fwhm, seeds.position)
     most_seeds, most_bins = largest_sizes(groups)
     most_components = most_seeds + _MOST_SHOULDERS
-    work = solver_arrays(most_components, fwhm / FWHM_PER_SIGMA)
+    work = solver_arrays(most_components, fwhm / FWHM_PER_SIGMA, departure)
     arrays = _GroupArrays(
         table=np.empty((_ALL_ROWS, most_components)),
         trial_table=np.empty((_ALL_ROWS, most_components)),
@@ -257,13 +260,15 @@ def _slack_of_listed(signal: Floats, fwhm: float, start: Floats, j: int, floor: 
     if not own > _STRONG * floor:
         return 0.0
     for k in range(len(start)):
-        if k == j:
+        if k == j or _signal_at(signal, start[k]) < _FAINT_RIVAL * own:
             continue
         distance = abs(start[k] - start[j]) / fwhm
         if distance < _RIVAL_DISTANCE:
             return 0.0
-        if distance < 2 * _RIVAL_DISTANCE and own < _RIVAL_SHARE * _signal_at(signal, start[k]):
-            return 0.0
+        if distance < 2 * _RIVAL_DISTANCE:
+            flank = math.exp(-0.5 * (distance * FWHM_PER_SIGMA) ** 2)
+            if own < (flank + _RIVAL_SHARE) * _signal_at(signal, start[k]):
+                return 0.0
     return _LISTED_SLACK * fwhm
 
 

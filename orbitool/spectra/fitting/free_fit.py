@@ -125,7 +125,7 @@ def denoise(
 
 
 def fit_peaks(denoised: Denoised, shape: PeakShape, settings: FitSettings) -> Peaks:
-    """Fit one Gaussian to each maximum, and a further one to each shoulder. solver.py gives the equation."""
+    """Fit one peak to each maximum, and a further one to each shoulder. solver.py gives the equation."""
     is_wanted = denoised.is_signal
     if denoised.settings.strategy == "keep":
         is_wanted = np.ones(len(denoised.maxima), bool)
@@ -173,6 +173,7 @@ def refit(denoised: Denoised, shape: PeakShape, low_mz: float, high_mz: float, c
     if not 1 <= count <= MOST_COMPONENTS:
         raise ValueError(f"A group takes 1 to {MOST_COMPONENTS} components, not {count}.")
     first_bin, signal, sigma = _dense_signal(denoised.spectrum, shape, low_mz, high_mz)
+    departure = np.array(shape.departure)
     position: Floats = np.empty(0)
     height: Floats = np.empty(0)
     residual = signal
@@ -182,7 +183,7 @@ def refit(denoised: Denoised, shape: PeakShape, low_mz: float, high_mz: float, c
         for j in np.argsort(-height)[:_SPLIT_TRIALS]:
             halves = [position[j] - sigma / 2, position[j] + sigma / 2]
             trials.append(np.append(np.delete(position, j), halves))
-        fits = [fit(signal, sigma, trial, np.full(len(trial), _SEARCH_SLACK * sigma)) for trial in trials]
+        fits = [fit(signal, sigma, departure, trial, np.full(len(trial), _SEARCH_SLACK * sigma)) for trial in trials]
         best = int(np.argmin([each.residual @ each.residual for each in fits]))
         position = trials[best]  # the fit has moved these
         height = fits[best].height
@@ -199,7 +200,7 @@ def fit_at(
     first_bin, signal, sigma = _dense_signal(denoised.spectrum, shape, low_mz, high_mz)
     position = np.sort(grid.to_bin(mz)) - first_bin
     slack = _SETTLE_SLACK * sigma if settle else 0.0
-    fitted = fit(signal, sigma, position, np.full(len(mz), slack))
+    fitted = fit(signal, sigma, np.array(shape.departure), position, np.full(len(mz), slack))
     fitted_mz = grid.to_mz(position + first_bin)
 
     is_near = abs(np.arange(len(signal)) - position[:, None]) <= RESIDUAL_REACH * FWHM_PER_SIGMA * sigma

@@ -16,13 +16,14 @@ from orbitool.spectra.noise.side_lobes import envelope
 from orbitool.spectra.noise.threshold import NOTABLE_LOSS, Corrected
 
 # Raise this when a change gives other results. The next run then computes this again.
-VERSION = 2
+VERSION = 3
 
 _OWN_MAXIMUM = 0.5  # a maximum within this many widths of a listed ion is that ion's
 _RESAMPLING = 0.0007  # averaging and merging keep a height to about this share
 _FAR_OFF = 0.2  # in widths; a peak this far from its listed position may be another ion
 _OVERLAPPING = 1  # in widths; an unlisted peak this near overlaps a listed ion
 _CLEAR_OF_LOBES = 5  # times the height of the lobes; below this, they may make a fifth of an ion's height or more
+_CLEAR_OF_FLANKS = 20  # times the sd from neighbours' shapes; some real peaks are 4 sd off, a fifth of this
 _FAINTEST_LOBE_BLIPS = 10  # lobes lower than this many blips are left out, which saves following each to its end
 
 
@@ -32,7 +33,7 @@ class Flag(IntFlag):
     BELOW_DISCRIMINATOR = 1
     UNRESOLVED = 2  # another listed ion is too close: only their sum is sure
     UNLISTED_NEIGHBOUR = 4  # an ion that is not in the list overlaps this one
-    ON_LOBES = 8  # a strong peak's side lobes may make a fifth of the height or more
+    ON_LOBES = 8  # a strong peak's side lobes, or its flank, may make a fifth of the height or more
     OFF_POSITION = 16  # the peak lies so far from its listed position that it may be another ion
     UNCALIBRATED = 32  # a file of this window has no calibration of its own, or one that does not suit this window
     # The numbers between are in quantities/marks.py.
@@ -91,12 +92,13 @@ def fit_listed(denoised: Denoised, shape: PeakShape, mz: Floats, reach: float = 
     hits = seed_hits[is_listed]
     has_no_position = np.isnan(ions.mz_gain) | (ions.height <= 0)
     corrected = noise.threshold.correct(noise.least_hits, hits, mz, ions.height)
-    uncertainty, corrected_uncertainty = _uncertainties(denoised, ions, hits, corrected)
+    flank_sd = shape.sd_from_neighbours(components.mz, components.height)[is_ion]
+    uncertainty, corrected_uncertainty = _uncertainties(denoised, ions, hits, corrected, flank_sd)
     heights = Heights(
         height=denoised.corrected(mz, ions.height),
         uncertainty=uncertainty,
         ppm=np.where(has_no_position, np.nan, 1e6 * (ions.mz / mz - 1)),
-        flags=_flags(denoised, shape, mz, hits, ions, unlisted, signal) | _low_flags(corrected),
+        flags=_flags(denoised, shape, mz, hits, ions, unlisted, signal, flank_sd) | _low_flags(corrected),
         correction=corrected.factor,
         corrected_uncertainty=corrected_uncertainty,
         detection_limit=np.full(len(mz), noise.threshold.detection_limit(noise.least_hits)),
@@ -111,12 +113,15 @@ def _rough_heights(maxima: Maxima, mz: Floats) -> Floats:
     return np.interp(mz, maxima.mz, maxima.height)
 
 
-def _uncertainties(denoised: Denoised, ions: Components, hits: Ints, corrected: Corrected) -> tuple[Floats, Floats]:
+def _uncertainties(
+    denoised: Denoised, ions: Components, hits: Ints, corrected: Corrected, flank_sd: Floats
+) -> tuple[Floats, Floats]:
     """Return the standard deviation of each height h, and of its corrected height, in units of intensity.
 
     For h, three variances add up:
 
-    - from the noise on the points, or the residual if that is larger: (height_gain * sd)²
+    - from the noise on the points, or the residual if that is larger, and from the neighbours' shapes:
+      (height_gain * sd)² + flank_sd²
     - from changes between scans, and from resampling: (a + _RESAMPLING²) h² + b h, with `Spectrum.scatter` = (a, b)
     - from the chance of which scans stored the ion: blip² * hits * (1 - hits / n_scans)
 
@@ -128,7 +133,7 @@ def _uncertainties(denoised: Denoised, ions: Components, hits: Ints, corrected: 
         point_sd = noise.threshold.noise_sd(hits, ions.mz) * np.sqrt(np.maximum(hits, 1)) / n_scans
     else:
         point_sd = noise.sd(n_scans, hits, ions.height)
-    of_fit = (ions.height_gain * np.maximum(point_sd, ions.residual)) ** 2
+    of_fit = (ions.height_gain * np.maximum(point_sd, ions.residual)) ** 2 + flank_sd**2
     flicker, counting = denoised.spectrum.scatter
     of_scatter = ((flicker + _RESAMPLING**2) * ions.height + counting) * ions.height
     of_chance = np.zeros(len(hits))
@@ -140,7 +145,14 @@ def _uncertainties(denoised: Denoised, ions: Components, hits: Ints, corrected: 
 
 
 def _flags(
-    denoised: Denoised, shape: PeakShape, mz: Floats, hits: Ints, ions: Components, unlisted: Components, signal: Maxima
+    denoised: Denoised,
+    shape: PeakShape,
+    mz: Floats,
+    hits: Ints,
+    ions: Components,
+    unlisted: Components,
+    signal: Maxima,
+    flank_sd: Floats,
 ) -> Ints:
     """Return the flags of the ions that are listed at `mz`."""
     widths = shape.widths(mz)
@@ -148,11 +160,12 @@ def _flags(
     to_listed = np.minimum(gaps[:-1], gaps[1:])
     to_unlisted = distance_to_nearest(widths, np.sort(shape.widths(unlisted.mz)))
     lobes = _lobe_heights(widths, shape.widths(signal.mz), signal.height, _FAINTEST_LOBE_BLIPS * denoised.noise.blip)
+    clear_height = np.maximum(_CLEAR_OF_LOBES * lobes, _CLEAR_OF_FLANKS * flank_sd)
     conditions = {
         Flag.BELOW_DISCRIMINATOR: _is_below_noise(denoised, mz, ions.height, hits),
         Flag.UNRESOLVED: to_listed < RESOLVED,
         Flag.UNLISTED_NEIGHBOUR: to_unlisted < _OVERLAPPING,
-        Flag.ON_LOBES: (ions.height > 0) & (ions.height < _CLEAR_OF_LOBES * lobes),
+        Flag.ON_LOBES: (ions.height > 0) & (ions.height < clear_height),
         Flag.OFF_POSITION: abs(shape.widths(ions.mz) - widths) > _FAR_OFF,
     }
     flags = np.zeros(len(mz), np.uint16)

@@ -1,8 +1,10 @@
-"""Least squares for a few overlapping Gaussians of one width.
+"""Least squares for a few overlapping peaks of one shape.
 
 The model of the signal at point i is
 
-    y[i] = Σ height[j] exp(-(i - position[j])² / (2 sigma²)),  with every height >= 0.
+    y[i] = Σ height[j] (exp(-d² / (2 sigma²)) + departure(d)),  with d = i - position[j] and every height >= 0.
+
+`departure` is a table with a value at each knot (see departure.py). It is empty for a plain Gaussian.
 
 Positions and `sigma` are in bins, and positions count from the first point of `y`. For given positions, the heights
 follow from linear least squares. Positions that are free then move by the method of Gauss and Newton, and both steps
@@ -20,7 +22,9 @@ import numpy as np
 
 from orbitool.arrays import Floats, Ints
 from orbitool.runtime.compiled import inner, kernel
+from orbitool.spectra.fitting.departure import KNOT_STEP, REACH
 from orbitool.spectra.fitting.equations import dot, factorise, inverse_diagonal, solve_non_negative, substitute
+from orbitool.spectra.maxima import FWHM_PER_SIGMA
 
 REACH_SIGMAS = 4.8  # beyond this a Gaussian is below a hundred-thousandth of its height
 _LONGEST_SHIFT_SIGMAS = 0.6  # in one step; further out, the slope of a Gaussian no longer predicts its values
@@ -49,8 +53,10 @@ class GaussianFit(NamedTuple):
 
 
 class SolverArrays(NamedTuple):
-    """The working arrays of a fit. Each has an entry, or a row, for each unknown."""
+    """The working arrays of a fit. Except for the shape, each has an entry, or a row, for each unknown."""
 
+    departure: Floats
+    reach: float  # of the shape to each side, in bins
     curves: Floats  # what one unit of the unknown adds to the points within reach: a Gaussian, or its slope
     first_point: Ints  # the point at which that curve begins
     component: Ints  # the Gaussian that the unknown belongs to
@@ -66,7 +72,7 @@ class SolverArrays(NamedTuple):
 
 
 @kernel
-def fit(y: Floats, sigma: float, position: Floats, slack: Floats) -> GaussianFit:
+def fit(y: Floats, sigma: float, departure: Floats, position: Floats, slack: Floats) -> GaussianFit:
     """Fit a height to each position. This also changes `position`: each entry moves by at most its `slack`."""
     n = len(position)
     table = np.empty((ROWS, n))
@@ -74,18 +80,21 @@ def fit(y: Floats, sigma: float, position: Floats, slack: Floats) -> GaussianFit
     for j in range(n):
         table[POSITION, j] = position[j]
         table[SLACK, j] = slack[j]
-    fit_table(y, sigma, table, n, residual, solver_arrays(n, sigma))
+    fit_table(y, sigma, table, n, residual, solver_arrays(n, sigma, departure))
     for j in range(n):
         position[j] = table[POSITION, j]
     return GaussianFit(table[HEIGHT], residual, table[HEIGHT_VARIANCE], table[SHIFT_VARIANCE])
 
 
 @kernel
-def solver_arrays(most_components: int, sigma: float) -> SolverArrays:
+def solver_arrays(most_components: int, sigma: float, departure: Floats) -> SolverArrays:
     """Make the working arrays for fits of up to this many Gaussians."""
     size = 2 * most_components
+    reach = REACH * FWHM_PER_SIGMA * sigma if len(departure) else REACH_SIGMAS * sigma
     return SolverArrays(
-        curves=np.empty((size, int(2 * REACH_SIGMAS * sigma) + 2)),
+        departure=departure,
+        reach=reach,
+        curves=np.empty((size, int(2 * reach) + 2)),
         first_point=np.empty(size, np.int64),
         component=np.empty(size, np.int64),
         start=np.empty(size),
@@ -142,9 +151,10 @@ def _write_equations(
         position = table[POSITION, component]
         has_moved = is_first_step or table[SLACK, component] > 0
         if has_moved:
-            first_point[j] = math.ceil(position - REACH_SIGMAS * sigma)
+            first_point[j] = math.ceil(position - work.reach)
             if j < n:
                 _write_gaussian(curves[j], first_point[j], position, sigma, len(y))
+                _add_departure(curves[j], first_point[j], position, sigma, len(y), work.departure)
             else:
                 _write_slope(curves[j], curves[component], first_point[j] - position, sigma)
             work.right[j] = dot(curves[j], y, first_point[j])
@@ -214,8 +224,28 @@ def _write_gaussian(curve: Floats, first_point: int, position: float, sigma: flo
 
 
 @inner
+def _add_departure(
+    curve: Floats, first_point: int, position: float, sigma: float, n_points: int, departure: Floats
+) -> None:
+    """Add the departure to a Gaussian, within the `n_points` of the signal. It is linear between its knots."""
+    knots_per_bin = 1 / (KNOT_STEP * FWHM_PER_SIGMA * sigma)
+    first_place = max((first_point - position) * knots_per_bin + REACH / KNOT_STEP, 0.0)
+    for i in range(max(-first_point, 0), min(len(curve), n_points - first_point)):
+        place = first_place + i * knots_per_bin
+        knot = int(place)
+        if knot + 1 >= len(departure):
+            break
+        before = departure[np.uint64(knot)]  # uint64 saves the test for a negative index
+        after = departure[np.uint64(knot + 1)]
+        curve[np.uint64(i)] += before + (place - knot) * (after - before)
+
+
+@inner
 def _write_slope(curve: Floats, gaussian: Floats, first_distance: float, sigma: float) -> None:
-    """Write how a Gaussian changes with its position: gaussian * distance / sigma²."""
+    """Write how a Gaussian changes with its position: gaussian * distance / sigma².
+
+    With a departure this is a few percent off. That changes the steps of a fit, but hardly where they end.
+    """
     scale = 1 / (sigma * sigma)
     for i in range(len(curve)):
         curve[i] = gaussian[i] * (first_distance + i) * scale

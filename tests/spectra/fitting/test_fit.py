@@ -69,7 +69,8 @@ def test_heights_at_fixed_positions_equal_scipys_non_negative_least_squares(seed
     position = 12 + np.cumsum(rng.uniform(1.5, 6, count))
     design = np.exp(-0.5 * ((np.arange(75)[:, None] - position) / 1.8) ** 2)
     signal = design @ rng.uniform(-30, 100, count) + rng.normal(0, 3, 75)
-    assert fit(signal, 1.8, position, np.zeros(count)).height == pytest.approx(nnls(design, signal)[0], abs=0.02)
+    fitted = fit(signal, 1.8, np.empty(0), position, np.zeros(count))
+    assert fitted.height == pytest.approx(nnls(design, signal)[0], abs=0.02)
 
 
 @pytest.mark.parametrize("apart", [-1.2, -0.7, 0.7, 1.2])
