@@ -23,7 +23,7 @@ from orbitool.campaign.runner import Run, Workload
 from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.spectrum_method import SpectrumMethod
 from orbitool.campaign.steps.average import Averages
-from orbitool.campaign.steps.tallest_peaks import load_tallest_peaks
+from orbitool.campaign.steps.tallest_peaks import load_profiles, load_tallest_peaks
 from orbitool.campaign.window_spectra import WindowSpectra
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.presets import Preset, load_preset
@@ -92,6 +92,8 @@ class FileFitter:
                 own, notes = self._by_differences(peaks, is_single)
 
         measured = common if self.shape == ShapeSettings() else fit_shape(peaks, grid.exponent, self.shape)
+        if measured:
+            measured = measured.with_departure(load_profiles(self.folder, tallest_key))
         own_shape = measured.shape if measured and measured.used.sum() >= _FEWEST_FOR_WIDTH else None
         return FileFit(key, grid, own_shape, own, batches, notes)
 
