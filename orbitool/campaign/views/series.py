@@ -30,7 +30,7 @@ _FLAG_WORDS = {
     Flag.BELOW_DISCRIMINATOR: "below the discriminator",
     Flag.UNRESOLVED: "not resolved from another listed ion",
     Flag.UNLISTED_NEIGHBOUR: "overlaps an unlisted ion",
-    Flag.ON_LOBES: "on the side lobes of a strong peak",
+    Flag.ON_LOBES: "on the flank or the side lobes of a strong peak",
     Flag.OFF_POSITION: "off its listed position",
     Flag.UNCALIBRATED: "no calibration of its own, or none that suits it",
     Flag.READS_LOW: "reads low",
