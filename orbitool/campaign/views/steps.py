@@ -14,13 +14,12 @@ from orbitool.campaign.steps.calibrate import FileFit
 from orbitool.campaign.views.preview import Scope
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.runtime.workers import Monitor, Workers
-from orbitool.spectra.fitting.shape import ShapeFit
-from orbitool.spectra.maxima import FWHM_PER_SIGMA
+from orbitool.spectra.fitting.shape import PeakShape, ShapeFit
 from orbitool.spectra.noise.levels import Noise
 
 REACH_WIDTHS = 2.0  # the plot of the peak shape goes this far to each side
 _MARGIN_WIDTHS = 0.5  # each peak's curve goes this much further, so that it reaches the edge of the plot
-_GAUSSIAN_POINTS = 161  # more are smoother, but slower to draw
+_SHAPE_POINTS = 161  # more are smoother, but slower to draw
 _EXCLUDED_DECIMALS = 5  # of an m/z in the recipe: far finer than a peak's width, and still easy to read
 _PREVIEWED_FILES = 60  # more take too long to calibrate while the user waits
 _SHOWN_PIECES = 36  # of one file; more give a less noisy spectrum, but take longer to read
@@ -83,12 +82,14 @@ class ShapeView:
 
     fit: ShapeFit
     curves: list[tuple[Floats, Floats]]  # each peak against distance in widths, scaled to a height of one
+    shape: PeakShape  # the one that the fits of this spectrum use; a window has that of its files
 
     @property
-    def gaussian(self) -> tuple[Floats, Floats]:
-        """The curve exp(-x² / (2 sigma²)) with a full width at half maximum of one."""
-        distance = np.linspace(-REACH_WIDTHS, REACH_WIDTHS, _GAUSSIAN_POINTS)
-        return distance, np.exp(-0.5 * (distance * FWHM_PER_SIGMA) ** 2)
+    def shape_curve(self) -> tuple[Floats, Floats]:
+        """That shape, on the axes of `curves`."""
+        distance = np.linspace(-REACH_WIDTHS, REACH_WIDTHS, _SHAPE_POINTS)
+        in_own_widths = distance * self.shape.resolution_at_200 / self.fit.shape.resolution_at_200
+        return distance, self.shape.at(in_own_widths)
 
 
 def shape_view(scope: Scope) -> ShapeView | None:
@@ -103,7 +104,7 @@ def shape_view(scope: Scope) -> ShapeView | None:
         reach = (REACH_WIDTHS + _MARGIN_WIDTHS) * width
         mz, intensity = preview.spectrum.between(centre - reach, centre + reach).trace()
         curves.append(((mz - centre) / width, intensity / height))
-    return ShapeView(fitted, curves)
+    return ShapeView(fitted, curves, preview.shape)
 
 
 def with_exclusions(fitted: ShapeFit, excluded_mz: tuple[float, ...], rows: list[int], exclude: bool) -> list[float]:

@@ -1,4 +1,4 @@
-"""Step 3: the peaks on which the width is measured, drawn over the Gaussian that the fits use."""
+"""Step 3: the peaks on which the shape is measured, drawn with the shape that the fits use."""
 
 from typing import NamedTuple
 
@@ -44,6 +44,16 @@ _STROKE_POINTS = 40  # at so many points a stroke is tested for crossing a curve
 
 def _widths_mth(view: ShapeView) -> Floats:
     return _MILLI * view.fit.tops.fwhm
+
+
+def _about_shape(view: ShapeView) -> str:
+    shape = view.shape
+    if shape.departure:
+        largest = max(map(abs, shape.departure))
+        return f"The fits add to the Gaussian what the tallest peaks show: up to {largest:.1%} of the height."
+    if shape.neighbour_sd:
+        return "The fits use the plain Gaussian, as the tallest peaks show no clear departure from it."
+    return "The fits use the plain Gaussian, as no departure from it was measured. That needs several tall peaks."
 
 
 class ShapePage(CampaignPage):
@@ -114,6 +124,7 @@ class ShapePage(CampaignPage):
             f"Resolution {fit.shape.resolution_at_200:,.0f} at m/z 200, "
             f"from {int(fit.used.sum())} of {len(fit.tops)} peaks.\n\n"
             f"Single peaks depart from the Gaussian by {fit.shape.misfit:.2%} of their height.\n\n"
+            f"{_about_shape(view)}\n\n"
             "Outliers, such as unresolved doublets, are left out automatically."
         )
 
@@ -126,7 +137,7 @@ class ShapePage(CampaignPage):
                 y = np.concatenate([np.r_[height, np.nan] for _, height in curves])
                 name = f"{status} ({len(curves)})"
                 layers.append(CurveLayer(x, y, style.colour, name=name, alpha=style.alpha, width=1))
-        layers.append(CurveLayer(*view.gaussian, "ink", name="Gaussian", width=2, dashed=True))
+        layers.append(CurveLayer(*view.shape_curve, "ink", name="shape in the fits", width=2, dashed=True))
         self.curves.draw(layers)
 
     def _draw_widths(self, view: ShapeView) -> None:
