@@ -129,6 +129,7 @@ def _uncertainties(
     """
     noise = denoised.noise
     n_scans = denoised.spectrum.n_scans
+    point_sd: Floats
     if noise.threshold.scans:
         point_sd = noise.threshold.noise_sd(hits, ions.mz) * np.sqrt(np.maximum(hits, 1)) / n_scans
     else:
