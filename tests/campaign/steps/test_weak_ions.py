@@ -59,7 +59,8 @@ def test_no_value_is_wrong_in_silence_and_no_tall_one_is_flagged(moving, value):
     error = abs(table(moving, value, "value") - WEAK)
     is_wrong = (error > 0.1 * WEAK) & (error > 3 * table(moving, value, "uncertainty"))
     is_flagged = ~np.isin(table(moving, value, "flags"), (0, Quality.THRESHOLD_CORRECTED))
-    assert is_wrong.any() and not (is_wrong & ~is_flagged).any()
+    assert is_wrong.any() == (value == "height")
+    assert not (is_wrong & ~is_flagged).any()
     assert not is_flagged[0, WEAK > 2 * THRESHOLD].any()
 
 

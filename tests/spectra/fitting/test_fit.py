@@ -96,6 +96,6 @@ def test_ions_too_close_or_too_weak_are_flagged_and_keep_a_value():
     listed = np.array([300, 300 + 0.1 * width(300), 400])
     heights = fit_listed(denoised_of([300], [3e4]), SHAPE, listed)[0]
     assert (heights.flags[:2] & Flag.UNRESOLVED).all()
-    assert heights.flags[2] == Flag.BELOW_DISCRIMINATOR
+    assert heights.flags[2] == Flag.BELOW_DISCRIMINATOR | Flag.READS_LOW | Flag.LOWER_BOUND
     assert heights.height[:2].sum() == pytest.approx(3e4, rel=0.01)
     assert heights.height[2] == 0
