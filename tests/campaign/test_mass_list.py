@@ -64,7 +64,8 @@ def test_an_isotopologue_hidden_under_a_listed_ion_is_flagged_and_in_its_uncerta
     )
     assert (height > 4500, bool(int(flags) & 4)) == (not is_listed, not is_listed)
     assert abs(height - 3700) < 2 * sd
-    assert any("may read high" in warning and "C9H18NO8S-" in warning for warning in project.warnings) != is_listed
+    notes = [notice.what for notice in project._campaign.results().notices if not notice.is_warning]
+    assert any("may read high" in note and "C9H18NO8S-" in note for note in notes) != is_listed
 
 
 def test_a_preset_that_contradicts_the_reagent_ions_is_a_warning(tmp_path):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from orbitool.arrays import Bools
 from orbitool.campaign.checks.hidden_isotopologues import NOTABLE_SHARE, find_hidden_isotopologues
 from orbitool.campaign.mass_list import MassList
 from orbitool.campaign.spectrum_method import SpectrumMethod
 from orbitool.campaign.steps.fit_time_series import measurable
-from orbitool.notices import Notice, counted, some
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.spectra.fitting.components import RESOLVED
 from orbitool.spectra.fitting.free_fit import Peaks
 from orbitool.spectra.fitting.listed_fit import distance_to_nearest, nearest
@@ -16,13 +17,14 @@ _OWN_PEAK_WIDTHS = RESOLVED + 0.1  # a peak this close to a listed ion is its ow
 
 
 def list_notices(ions: MassList, method: SpectrumMethod, shape: PeakShape, peaks: Peaks) -> list[Notice]:
-    """Return the warnings about a mass list. `peaks` is the free fit of the campaign spectrum."""
+    """Return the notices about a mass list. `peaks` is the free fit of the campaign spectrum."""
     if not len(ions):
         return [
             Notice(
                 "No peak stands out from the noise, so the mass list is empty.",
                 "Check that the files hold signal, and check the settings for noise.",
                 code="mass_list.empty",
+                severity=Severity.SERIOUS,
                 settings=("noise",),
             )
         ]
@@ -50,13 +52,17 @@ def _not_measurable(ions: MassList, method: SpectrumMethod) -> Notice | None:
 
 def _unresolved_pairs(ions: MassList, shape: PeakShape) -> Notice | None:
     rows = np.flatnonzero(np.diff(shape.widths(ions.mz)) < RESOLVED)
-    pairs = [f"{ions.name[row]} and {ions.name[row + 1]}" for row in rows]
-    if not pairs:
+    if not len(rows):
         return None
+    # Every rich spectrum has pairs with an isotopologue. Two ions that a user may report as compounds matter more.
+    is_isotopologue = _is_isotopologue(ions)
+    is_routine = is_isotopologue[rows] | is_isotopologue[rows + 1]
+    pairs = [f"{ions.name[row]} and {ions.name[row + 1]}" for row in [*rows[~is_routine], *rows[is_routine]]]
     return Notice(
         f"{counted(len(pairs), 'pair')} of listed ions cannot be told apart: {some(pairs)}.",
         "Use only the sum of each pair. The flags mark these ions.",
         code="mass_list.unresolved_pairs",
+        severity=Severity.NOTE if is_routine.all() else Severity.WARNING,
         settings=("export.flags",),
     )
 
@@ -89,14 +95,18 @@ def _on_isotopologues(ions: MassList, shape: PeakShape, peaks: Peaks) -> Notice 
     height = np.where(has_peak, peaks.height[nearest(ions_at, peaks_at)], 0)
     predicted = find_hidden_isotopologues(ions, shape).inside(height)
     reads_high = (predicted > NOTABLE_SHARE * height) & (height > 0)
-    # A listed isotopologue that reads high gets the flag, but no warning.
-    is_isotopologue = np.array([bool(ion and ion.is_isotopologue) for ion in ions.ions()])
-    names = ions.name[reads_high & ~is_isotopologue].tolist()
+    # A listed isotopologue that reads high gets the flag, but is not named.
+    names = ions.name[reads_high & ~_is_isotopologue(ions)].tolist()
     if not names:
         return None
     return Notice(
         f"{counted(len(names), 'listed ion')} may read high, because an isotopologue of another ion lies at nearly "
         f"the same m/z: {some(names)}. The flags and the uncertainties take this into account.",
         code="mass_list.on_isotopologue",
+        severity=Severity.NOTE,  # every rich spectrum has such ions
         settings=("export.flags",),
     )
+
+
+def _is_isotopologue(ions: MassList) -> Bools:
+    return np.array([bool(ion and ion.is_isotopologue) for ion in ions.ions()])
