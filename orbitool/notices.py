@@ -1,6 +1,7 @@
 """What the program has to tell its user. A notice is data, so nothing needs to search or rewrite its words."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -8,12 +9,42 @@ from typing import Any
 from orbitool.option_names import see_options
 
 _MOST_NAMES = 5  # in one sentence
+_LONGEST_REASON = 150  # characters of a notice in the verdict, which is one line
+
+STORED_AS_TEXT = "stored_as_text"  # the code of every notice of a project in format 1
+
+# Notices of equal severity come in this order. An entry is a code, or the part of a code before its dot.
+# Any other notice comes after these.
+_ORDER_OF_HARM = (
+    # No result, or a wrong mass axis: this spoils every formula and every height.
+    "mass_list.empty",
+    "study.no_samples",
+    "study.no_formula_left",
+    "calibration.failed",
+    "study.axis_is_off",
+    "calibration",
+    # Wrong chemistry spoils every formula.
+    "preset",
+    # These spoil many heights.
+    "drift",
+    "response",
+    "shape",
+    "noise",
+    # Data are left out.
+    "file",
+    "scans",
+    # These concern single ions.
+    "fit",
+    "mass_list",
+)
+# These warnings tell of a mishap that the run has mended, so the results are as good as without it.
+_MENDED = ("store.mended", "worker.died", "file.named_twice")
 
 
 class Severity(IntEnum):
-    NOTE = 0  # good to know
+    NOTE = 0  # good to know; also what every healthy run has, where flags and uncertainties cover it
     WARNING = 1  # something is left out, or should be checked
-    SERIOUS = 2  # numbers may be wrong
+    SERIOUS = 2  # numbers may be wrong with no flag, or as a whole
     ERROR = 3  # there is no result
 
 
@@ -38,6 +69,20 @@ class Notice:
         return self.severity >= Severity.WARNING
 
     @property
+    def is_serious(self) -> bool:
+        return self.severity >= Severity.SERIOUS
+
+    @property
+    def leaves_doubt(self) -> bool:
+        """Whether the user should look into this before using the results."""
+        return self.is_warning and self.code not in _MENDED
+
+    @property
+    def topic(self) -> str:
+        """The part of the code before its dot, such as "calibration"."""
+        return self.code.partition(".")[0]
+
+    @property
     def text(self) -> str:
         """The whole notice, as the command line, the API and exported files give it."""
         return sentences(self.what, self.remedy, see_options(self.settings))
@@ -56,7 +101,7 @@ class Notice:
     def from_json(stored: Any) -> "Notice":
         if isinstance(stored, list):  # format 1 stored only the text, and whether it is a warning
             text, is_warning = stored
-            return Notice(text, code="stored_as_text", severity=Severity.WARNING if is_warning else Severity.NOTE)
+            return Notice(text, code=STORED_AS_TEXT, severity=Severity.WARNING if is_warning else Severity.NOTE)
         return Notice(
             stored["what"],
             stored["remedy"],
@@ -65,6 +110,33 @@ class Notice:
             settings=tuple(stored["settings"]),
             facts=stored["facts"],
         )
+
+
+def by_harm(notices: Iterable[Notice]) -> list[Notice]:
+    """Return the notices with the most harmful first: by severity, and then in the order of `_ORDER_OF_HARM`."""
+    return sorted(notices, key=harm_rank)
+
+
+def harm_rank(notice: Notice) -> tuple[int, bool, int]:
+    """Return a key for sorting, which is lowest for the most harmful notice."""
+    if notice.code in _ORDER_OF_HARM:
+        position = _ORDER_OF_HARM.index(notice.code)
+    elif notice.topic in _ORDER_OF_HARM:
+        position = _ORDER_OF_HARM.index(notice.topic)
+    else:
+        position = len(_ORDER_OF_HARM)
+    return -notice.severity, not notice.leaves_doubt, position
+
+
+def verdict(notices: Iterable[Notice]) -> str:
+    """Say in one line how far the results are in doubt, and the main reason. Return "" if they are not."""
+    doubts = [notice for notice in by_harm(notices) if notice.leaves_doubt]
+    if not doubts:
+        return ""
+    reason = textwrap.shorten(doubts[0].what, _LONGEST_REASON, placeholder=" ...")
+    if n_serious := sum(notice.is_serious for notice in doubts):
+        return f"The results may be wrong ({counted(n_serious, 'serious warning')}). {reason}"
+    return f"Check the results before you use them ({counted(len(doubts), 'warning')}). {reason}"
 
 
 def sentences(*parts: str) -> str:

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from orbitool.api.arguments import AnyPath, Progress, as_list, as_monitor
+from orbitool.campaign.checks.run_notices import run_notices
 from orbitool.campaign.project import Campaign
 from orbitool.campaign.settings.options import recipe_with
 from orbitool.errors import InputError
-from orbitool.notices import Notice
+from orbitool.notices import Notice, by_harm
 from orbitool.quantities.source import import_notices
 from orbitool.readers.instruments.files import find_inputs
 
@@ -31,10 +32,10 @@ class Project:
 
     @property
     def warnings(self) -> list[str]:
-        """What the last run warned of, such as files that it skipped. Before any run, what an import warned of."""
+        """What the last run warned of, with the most harmful first. Before any run, what an import warned of."""
         campaign = self._campaign
         is_only_imported = campaign.imported and not campaign.has_results
-        notices = import_notices(campaign) if is_only_imported else campaign.results().notices
+        notices = by_harm(import_notices(campaign)) if is_only_imported else run_notices(campaign.results())
         return [notice.text for notice in notices if notice.is_warning]
 
     def configure(
@@ -176,6 +177,6 @@ def join(
 
 
 def _warn(notices: Iterable[Notice]) -> None:
-    for notice in notices:
+    for notice in by_harm(notices):
         if notice.is_warning:
             warnings.warn(notice.text, stacklevel=3)  # the warning names the line of the user's script

@@ -11,7 +11,7 @@ from orbitool.errors import InputError
 from orbitool.export.sidecar import with_sidecars, write_sidecar
 from orbitool.export.study.files import write_export
 from orbitool.export.table import OutputTable, write_csv
-from orbitool.notices import Notice
+from orbitool.notices import Notice, by_harm
 from orbitool.readers.instruments.files import find_inputs
 from orbitool.readers.tables.study_lists import read_formulas, read_sample_table
 from orbitool.study.project import StudyFolder
@@ -37,7 +37,7 @@ class Study:
     @property
     def warnings(self) -> list[str]:
         """What the last run warned of, such as files that it skipped."""
-        return [notice.text for notice in self._folder.notices() if notice.is_warning]
+        return [notice.text for notice in by_harm(self._folder.notices()) if notice.is_warning]
 
     def export(self, kind: str, file: AnyPath) -> Path:
         """Write one file, as `orbitool export` does, and return its path."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from orbitool.notices import Notice, counted
+from orbitool.notices import Notice, by_harm, counted, verdict
 
 if TYPE_CHECKING:
     from orbitool.campaign.results import Results
@@ -68,13 +68,30 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def show_notices(notices: Iterable[Notice]) -> None:
-    for notice in notices:
+    """Print the notices, with the most harmful first."""
+    for notice in by_harm(notices):
         say(f"{'Warning' if notice.is_warning else 'Note'}: {notice.text}")
 
 
-def show_run(results: "Results") -> None:
-    """Summarise a campaign's run: its notices, what was read, and what was found."""
-    show_notices(results.notices)
+def show_verdict(notices: Iterable[Notice], before: str = "") -> None:
+    """Print one line if the results are in doubt. Call this last, as earlier lines may scroll out of sight."""
+    if text := verdict(notices):
+        say(f"{before}Verdict: {text}")
+
+
+def show_run(results: "Results", *advice: str) -> None:
+    """Summarise a campaign's run: its notices, what was read and found, the lines of `advice`, and the verdict."""
+    from orbitool.campaign.checks.run_notices import run_notices
+
+    notices = run_notices(results)
+    show_notices(notices)
+    _show_counts(results)
+    for line in advice:
+        say(line)
+    show_verdict(notices)
+
+
+def _show_counts(results: "Results") -> None:
     files = counted(len(results.files), "file")
     if _is_from_text_spectra(results):
         inputs = f"{files} of text"

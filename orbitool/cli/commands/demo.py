@@ -20,9 +20,11 @@ def demo(
 
     with progress_bar() as progress:
         campaign = make_demo(folder, Monitor(progress))
-    show_run(campaign.results())
-    say(f"The data are simulated. Their time series are in {folder / SERIES}")
-    say(f'A simulated direct-infusion study is there too: orbitool open "{folder / STUDY}"')
+    show_run(
+        campaign.results(),
+        f"The data are simulated. Their time series are in {folder / SERIES}",
+        f'A simulated direct-infusion study is there too: orbitool open "{folder / STUDY}"',
+    )
     if no_window:
         return
     problem = screen_problem()

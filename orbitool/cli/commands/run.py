@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, BadParameter, Option
 
 from orbitool.cli.options import ProjectOutput, read_settings
-from orbitool.cli.report import progress_bar, say, show_run
+from orbitool.cli.report import progress_bar, show_run
 from orbitool.cli.run_options import with_run_options
 from orbitool.errors import InputError
 
@@ -46,8 +46,7 @@ def run(
         from orbitool.api import campaign as api
 
         project = api.run(inputs, output, rebuild=rebuild, recompute=recompute, progress=progress, **options)
-    show_run(project._campaign.results())
-    say(f'Next: orbitool export "{output}" timeseries -o timeseries.csv')
+    show_run(project._campaign.results(), f'Next: orbitool export "{output}" timeseries -o timeseries.csv')
 
 
 def _refuse_workspaces(inputs: list[str], output: Path) -> None:

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from orbitool.cli.options import number_option, read_settings, text_option
-from orbitool.cli.report import progress_bar, say, show_notices
+from orbitool.cli.report import progress_bar, say, show_notices, show_verdict
 from orbitool.errors import InputError
 from orbitool.notices import counted
 
@@ -74,6 +74,7 @@ def samples(
         )
     show_study(study._folder)
     say(f'Next: orbitool export "{output}" formulas -o formulas.csv')
+    show_verdict(study._folder.notices())
 
 
 def show_study(study: "StudyFolder") -> None:

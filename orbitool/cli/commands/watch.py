@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from orbitool.cli.options import ProjectOutput, read_settings, text_option
-from orbitool.cli.report import progress_bar, say, show_notices
+from orbitool.cli.report import progress_bar, say, show_notices, show_verdict
 from orbitool.cli.run_options import with_run_options
-from orbitool.notices import Notice
+from orbitool.notices import Notice, harm_rank
 
 if TYPE_CHECKING:
     from orbitool.campaign.results import Results
@@ -64,7 +64,7 @@ def watch(
 
 
 class _StatusPrinter:
-    """Says each thing once, when it begins to hold. After a run, it gives all checks again."""
+    """Says each thing once, when it begins to hold. After a run, it gives all checks and the verdict again."""
 
     def __init__(self) -> None:
         self._previous: Status | None = None
@@ -76,6 +76,8 @@ class _StatusPrinter:
             self._show_run(status.results, now)
         self._show_waiting_files(status, now)
         self._show_checks(status, now)
+        if status.is_new and status.results:  # a warning is printed only once, so this recalls it after every file
+            show_verdict(status.results.notices, before=f"{now} ")
         self._previous = status
 
     def _show_run(self, results: "Results", now: str) -> None:
@@ -98,7 +100,7 @@ class _StatusPrinter:
     def _show_checks(self, status: "Status", now: str) -> None:
         checks_before = self._previous.checks if self._previous else []
         warned_before = {check.name for check in checks_before if check.is_warning}
-        for check in status.checks:
+        for check in sorted(status.checks, key=lambda check: harm_rank(check.notice)):
             is_new_warning = check.is_warning and check.name not in warned_before
             if status.is_new or is_new_warning:
                 prefix = "Warning: " if check.is_warning else ""
