@@ -186,7 +186,7 @@ class _ExportJob:
                     write_csv(file, table)
             case "report":
                 results = self.campaign.results()
-                write_report(path, results, quantity, self.recipe, [*notices, *results.notices])
+                write_report(path, results, quantity, self.recipe, notices)
             case "daily":
                 write_csv(path, quantities.daily_table(quantity))
             case "correlation":

@@ -8,6 +8,7 @@ from orbitool.export.study import tables
 from orbitool.export.study.page import van_krevelen_page
 from orbitool.export.study.rows import write_assignments
 from orbitool.export.table import check_suffix, write_csv
+from orbitool.notices import by_harm
 from orbitool.runtime.atomic import write_text
 from orbitool.study.filters.chain import Outcome
 from orbitool.study.project import StudyFolder
@@ -73,7 +74,7 @@ def _report_lines(study: StudyFolder, outcome: Outcome) -> list[str]:
         description = f"{stage.title}: {stage.why}" if stage.why else stage.title
         lines.append(f"  {stage.left.sum():>10,}  {description}")
     lines.append("")
-    for notice in study.notices():
+    for notice in by_harm(study.notices()):
         label = "Warning" if notice.is_warning else "Note"
         lines.append(f"{label}: {notice.text}")
     return lines
