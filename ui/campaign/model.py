@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from PyQt6.QtCore import QTimer
 
+from orbitool.campaign.checks.run_notices import run_notices
 from orbitool.campaign.editing.edits import Edit
 from orbitool.campaign.project import Campaign, Writer
 from orbitool.campaign.results import Results
@@ -15,7 +16,7 @@ from orbitool.campaign.settings.recipe_file import read_recipe
 from orbitool.campaign.settings.staleness import changes_since, stale_steps
 from orbitool.campaign.views.preview import Scope, spectra_key
 from orbitool.errors import InputError
-from orbitool.notices import Notice, counted
+from orbitool.notices import Notice, by_harm, counted
 from orbitool.quantities.source import import_notices, import_origin
 
 from ..common.feedback import feedback, guarded
@@ -57,7 +58,7 @@ class CampaignModel(ProjectModel[Recipe]):
         self.plotted_mz: tuple[float, ...] = ()  # the listed ions whose series are drawn
         self.failed_step = ""
         self.changes: list[str] = []  # since the last run: sections of the recipe, "files" and "edits"
-        self._import_notices: list[Notice] = []
+        self._stored_notices: list[Notice] = []  # of the last run, or else of the import
         self._incidents: list[Notice] = []  # what runs have found or repaired since the user last pressed Run
         self._failed_queries: list[Query] = []  # asked again after a run, which may repair what they could not read
         self._edit_timer = QTimer(self)
@@ -98,9 +99,13 @@ class CampaignModel(ProjectModel[Recipe]):
                 self.results = self.campaign.results()
             is_imported = "imported" in manifest and "results" not in manifest
             self.imported_from = import_origin(self.campaign) if is_imported else ""
-            self._import_notices = import_notices(self.campaign) if is_imported else []
+            if self.results:
+                self._stored_notices = run_notices(self.results)
+            else:
+                self._stored_notices = import_notices(self.campaign) if is_imported else []
         except InputError as error:
             self.results = None
+            self._stored_notices = []
             feedback.report(error)
         if not _keeps_windows(before, self.results):
             self.windows = None
@@ -126,8 +131,7 @@ class CampaignModel(ProjectModel[Recipe]):
 
     @property
     def notices(self) -> list[Notice]:
-        stored = self.results.notices if self.results else self._import_notices
-        return list(dict.fromkeys([*self._incidents, *stored]))
+        return by_harm(dict.fromkeys([*self._incidents, *self._stored_notices]))
 
     @property
     def series_key(self) -> object:

@@ -12,16 +12,18 @@ from orbitool.campaign.results import Results
 from orbitool.campaign.settings.staleness import stale_steps
 from orbitool.campaign.views.preview import SECTIONS
 from orbitool.campaign.views.steps import files_to_check
-from orbitool.notices import counted
+from orbitool.notices import Notice, counted, harm_rank
 
 from ..common.feedback import feedback
 from ..common.jobs import WindowWorkers
 from ..common.keys import action
 from ..common.qt import sure
+from ..common.remedies import WindowPlace
 from ..common.workspace import Workspace
 from ..widgets.basics import action_help, button, tip
 from ..widgets.dialogs import SPECTRA, ask_folder
-from ..widgets.status import Banner, NoticeBanner, first_of, list_notices
+from ..widgets.notices import NoticeBanner, first_of
+from ..widgets.status import Banner
 from .docks.calculator import Calculator
 from .docks.live import LiveDock
 from .docks.mass_list import MassListDock
@@ -79,13 +81,17 @@ class CampaignWorkspace(Workspace[CampaignModel]):
             exporting=[action(self, "Join exported time series…", lambda: join_files(self, model))],
             viewing=list(self.dock_actions.values()),
         )
-        self.alarm = Banner("alert", ("Show status", self._show_live_dock))
-        self.warned = NoticeBanner(self.kind)
+        self.alarm = Banner("alert", ("Show status", partial(self._show_dock, LIVE)))
+        self.warned = NoticeBanner(
+            "note", self.kind, go_to=self.go_to, show_all=self._list_told, dismiss=lambda: self.warned.hide()
+        )
+        self._told_title = ""  # of the notices that this banner stands for
+        self._told: list[Notice] = []
         self.lay_out(WindowPicker(model), [self.alarm, self.warned], list(self.dock_buttons.values()))
 
         model.step_wanted.connect(self.show_step)
         model.finished.connect(self._on_finished)
-        model.told.connect(self.warned.take)
+        model.told.connect(self._tell)
         self.live.changed.connect(self._show_alarm)
         workers.runner.changed.connect(self.refresh_rail)
         if state := QSettings().value("campaign/docks"):
@@ -131,6 +137,10 @@ class CampaignWorkspace(Workspace[CampaignModel]):
             sure(dock.widget()).setFocus()
             if is_first:
                 self.resizeDocks([dock], [_DOCK_WIDTH], Qt.Orientation.Horizontal)
+
+    def _show_dock(self, title: str) -> None:
+        if not _is_in_view(self.docks[title]):
+            self._toggle_dock(title)
 
     def _refresh_dock(self, title: str) -> None:
         dock = self.docks[title]
@@ -208,17 +218,39 @@ class CampaignWorkspace(Workspace[CampaignModel]):
         results = sure(self.model.results)
         ions = counted(len(results.mass_list), "ion")
         feedback.say(f"Finished: {ions} in {counted(len(results.windows), 'window')}.")
-        notices = self.model.notices
-        has_warning = any(notice.is_warning for notice in notices)
         self.warned.hide()
-        self.warned.take(self.notices_title, notices if has_warning else [])
+        if any(notice.is_warning for notice in self.model.notices):
+            self._tell(self.notices_title, self.model.notices)
         if was_first and self.step.key == "files":
             self.show_step("series" if len(results.windows) > 1 else "fit")
 
-    # The entries of the menus
+    # Notices
+
+    def _tell(self, title: str, notices: list[Notice]) -> None:
+        """Put notices into the banner. An empty list takes back an earlier one of the same title."""
+        if not notices and title != self._told_title:
+            return
+        self._told_title = title
+        self._told = notices
+        with_own_banner = [notice for notice in self.model.notices if notice.is_serious]
+        shown = [notice for notice in notices if notice.is_warning] or notices
+        self.warned.take([notice for notice in shown if notice not in with_own_banner])
+
+    def _list_told(self) -> None:
+        self.list_notices(self._told_title, self._told)
 
     def show_notices(self) -> None:
-        list_notices(self, self.model.imported_from or self.notices_title, self.model.notices, self.kind)
+        self.list_notices(self.model.imported_from or self.notices_title, self.model.notices)
+
+    def go_to(self, place: WindowPlace) -> None:
+        if place.is_dock:
+            self._show_dock(place.title)
+        elif place.export_value and self.model.can_export:
+            self._export({"kind": "timeseries", "value": place.export_value})
+        else:
+            super().go_to(place)
+
+    # The entries of the menus
 
     def add_inputs(self, paths: Sequence[Path]) -> None:
         self.model.change_files(add=paths)
@@ -228,22 +260,22 @@ class CampaignWorkspace(Workspace[CampaignModel]):
             self.dropped([folder])
 
     def open_export_dialog(self) -> None:
+        self._export(self.pages[self.step.key].export_choice())
+
+    def _export(self, start: dict[str, Any]) -> None:
         traces = list(self.pages["series"].traces.values()) if "series" in self.pages else []
-        CampaignExportDialog(self, self.model, traces, self.pages[self.step.key].export_choice()).open()
+        CampaignExportDialog(self, self.model, traces, start).open()
 
     # Following the instrument
 
     def follow(self, folder: Path) -> None:
         """Take in this folder's files as the instrument finishes them. It may be empty."""
         self.live.start(folder)
-        self._show_live_dock()
-
-    def _show_live_dock(self) -> None:
-        if not _is_in_view(self.docks[LIVE]):
-            self._toggle_dock(LIVE)
+        self._show_dock(LIVE)
 
     def _show_alarm(self) -> None:
         warnings = [check for check in self.live.checks if check.is_warning]
+        warnings.sort(key=lambda check: harm_rank(check.notice))
         self.alarm.tell(
             first_of([f"⚠ {check.name}: {self.model.in_window(check.notice)}" for check in warnings], "warning")
         )

@@ -172,7 +172,7 @@ class ProjectModel(QObject, Generic[AnyRecipe]):
 
     @property
     def notices(self) -> list[Notice]:
-        """The warnings and notes about what is shown."""
+        """The warnings and notes about what is shown, with the most harmful first."""
         raise NotImplementedError
 
     @property

@@ -3,13 +3,15 @@
 A message of the engine names the settings that would help. This module turns them into words such as
 "(See the step Calibration)". A setting is looked up by its full name, and then by its section. So a new setting
 needs an entry here only if it is shown apart from the rest of its section.
+
+A notice also belongs to a place by its code: the step where the user can look at what it tells of.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from orbitool.errors import InputError
-from orbitool.notices import Notice, sentences
+from orbitool.notices import STORED_AS_TEXT, Notice, sentences
 
 
 @dataclass(frozen=True)
@@ -17,11 +19,28 @@ class WindowPlace:
     """A step, a dock or a menu entry."""
 
     words: str  # they follow the word "See"
+    title: str = ""  # of the step, the dock or the menu entry
     step: str = ""  # the key of the step, if the place is one
+    tab: str = ""  # the title of a tab on that step's page
+    is_dock: bool = False
+    export_value: str = ""  # the value of the time series that the export dialog starts with
+
+    @property
+    def link_text(self) -> str:
+        """The words on a button or link that leads there."""
+        return f"Go to {self.tab or self.title}" if self.step or self.is_dock else self.title
 
 
 def _step(key: str, title: str) -> WindowPlace:
-    return WindowPlace(f"the step {title}", step=key)
+    return WindowPlace(f"the step {title}", title, step=key)
+
+
+def _dock(title: str) -> WindowPlace:
+    return WindowPlace(f"the dock {title}", title, is_dock=True)
+
+
+def _menu_entry(menu: str, title: str) -> WindowPlace:
+    return WindowPlace(f"{menu} ▸ {title.removesuffix('…')}", title)
 
 
 # For what only the command line offers. The window says nothing about these.
@@ -32,7 +51,15 @@ _CALIBRATION = _step("calibration", "Calibration")
 _PEAK_FIT = _step("fit", "Peak fit")
 _SAMPLES = _step("samples", "Samples")
 _FILTERS = _step("filters", "Filters")
-_EXPORT = WindowPlace("File ▸ Export")
+_NOISE = _step("noise", "Noise")
+_PEAK_SHAPE = _step("shape", "Peak shape")
+_TIME_SERIES = _step("series", "Time series")
+_RESULTS = _step("results", "Results")
+_CANDIDATES = _step("search", "Candidates")
+_EXPORT = _menu_entry("File", "Export…")
+_JOIN = _menu_entry("File", "Join exported time series…")
+
+RESPONSE_TAB = "Response"
 
 _OF_A_CAMPAIGN = {
     # Sections of the recipe
@@ -40,22 +67,22 @@ _OF_A_CAMPAIGN = {
     "reading": _FILES,
     "scans": _FILES,
     "windows": _FILES,
-    "noise": _step("noise", "Noise"),
-    "shape": _step("shape", "Peak shape"),
+    "noise": _NOISE,
+    "shape": _PEAK_SHAPE,
     "calibration": _CALIBRATION,
     "fit": _PEAK_FIT,
     "formulas": _PEAK_FIT,
-    "mass_list": WindowPlace("the dock Mass list"),
-    "results": _step("results", "Results"),
+    "mass_list": _dock("Mass list"),
+    "results": _RESULTS,
     "dataset": _EXPORT,
     # Choices that no recipe holds
     "run.files": _FILES,
-    "run.rebuild": WindowPlace("Run ▸ Rebuild"),
-    "run.recompute": WindowPlace("Run ▸ Compute everything again"),
-    "export.mz": _step("series", "Time series"),
-    "export.range": _step("series", "Time series"),
-    "export.flags": WindowPlace("the value “Flags of the fit” under File ▸ Export"),
-    "join": WindowPlace("File ▸ Join exported time series"),
+    "run.rebuild": WindowPlace("Run ▸ Rebuild", "Rebuild mass list and peak shape from all files"),
+    "run.recompute": _menu_entry("Run", "Compute everything again"),
+    "export.mz": _TIME_SERIES,
+    "export.range": _TIME_SERIES,
+    "export.flags": replace(_EXPORT, words="the value “Flags of the fit” under File ▸ Export", export_value="flags"),
+    "join": _JOIN,
 }
 _OF_A_STUDY = {
     # Sections of the recipe
@@ -65,7 +92,7 @@ _OF_A_STUDY = {
     "samples": _SAMPLES,
     "calibration": _CALIBRATION,
     "references": _CALIBRATION,
-    "search": _step("search", "Candidates"),
+    "search": _CANDIDATES,
     "chain": _FILTERS,
     "noise": _FILTERS,
     "blank": _FILTERS,
@@ -91,9 +118,9 @@ _OF_A_STUDY = {
 }
 _OF_BOTH = {
     "export": _EXPORT,
-    "import.workspace": WindowPlace("File ▸ Open an Orbitool 2 workspace"),
-    "new.study": WindowPlace("File ▸ New direct-infusion study"),
-    "doctor.thermo": WindowPlace("Help ▸ Thermo's reader"),
+    "import.workspace": _menu_entry("File", "Open an Orbitool 2 workspace…"),
+    "new.study": _menu_entry("File", "New direct-infusion study…"),
+    "doctor.thermo": _menu_entry("Help", "Thermo's reader…"),
     "run.workers": NOT_IN_WINDOW,
     "run.scheduler": NOT_IN_WINDOW,
 }
@@ -102,6 +129,35 @@ _BY_KIND = {
     "study": _OF_BOTH | _OF_A_STUDY,
     "": _OF_BOTH | _OF_A_STUDY | _OF_A_CAMPAIGN,  # where both have a name, the campaign's place is taken
 }
+
+# Where to look at what a notice tells of: by its code, or else by the part of the code before the dot.
+# Any other notice belongs to the step of its settings, or else to the first step, where the files are.
+_HOME_OF_NOTICE = {
+    "calibration": _CALIBRATION,
+    "drift": _CALIBRATION,
+    "noise": _NOISE,
+    "response": replace(_NOISE, tab=RESPONSE_TAB),
+    "shape": _PEAK_SHAPE,
+    "fit": _PEAK_FIT,
+    "mass_list": _PEAK_FIT,
+    "mass_list.empty": _NOISE,
+    "mass_list.not_measurable": _TIME_SERIES,
+    "results": _RESULTS,
+    "export": _EXPORT,
+    "join": _JOIN,
+    "live": _dock("Live"),
+    "study.axis_is_off": _CALIBRATION,
+    "study.doubtful_calibration": _CALIBRATION,
+    "study.not_recalibrated": _CALIBRATION,
+    "study.ambiguous_peaks": _FILTERS,
+    "study.higher_noise_level": _FILTERS,
+    "study.no_common_formula": _FILTERS,
+    "study.no_signal_to_noise": _FILTERS,
+    "study.noise_unknown": _FILTERS,
+    STORED_AS_TEXT: NOT_IN_WINDOW,  # nothing tells what it is about
+}
+# The value that a notice advises to export, by the notice's code.
+_ADVISED_VALUE = {"response.falls": "signal"}
 
 
 def place_of(setting: str, kind: str = "") -> WindowPlace | None:
@@ -115,6 +171,27 @@ def places_of(settings: Sequence[str], kind: str = "") -> list[WindowPlace]:
     """Return the places that the window has for these settings, each place once."""
     found = [place_of(setting, kind) for setting in settings]
     return [place for place in dict.fromkeys(found) if place and place != NOT_IN_WINDOW]
+
+
+def home_of(notice: Notice, kind: str) -> WindowPlace:
+    """Return the place that a notice belongs to. If that is a step, the rail shows the notice there."""
+    if home := _HOME_OF_NOTICE.get(notice.code) or _HOME_OF_NOTICE.get(notice.topic):
+        return home
+    steps = [place for place in places_of(notice.settings, kind) if place.step]
+    if steps:
+        return steps[0]
+    return _SAMPLES if kind == "study" else _FILES
+
+
+def links_of(notice: Notice, kind: str) -> list[WindowPlace]:
+    """Return the places that a notice leads to: where to look, and where its settings are changed."""
+    by_title: dict[str, WindowPlace] = {}
+    for place in [home_of(notice, kind), *places_of(notice.settings, kind)]:
+        if place == _EXPORT and notice.code in _ADVISED_VALUE:
+            by_title[place.title] = replace(place, export_value=_ADVISED_VALUE[notice.code])
+        elif place != NOT_IN_WINDOW:
+            by_title.setdefault(place.title, place)
+    return list(by_title.values())
 
 
 def see_places(settings: Sequence[str], kind: str = "") -> str:

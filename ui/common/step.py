@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Literal
 
-StepState = Literal["waiting", "done", "stale", "running", "failed"]
+# A step is in the state "warning" or "serious" if it is done, but a warning about it leaves the results in doubt.
+StepState = Literal["waiting", "done", "warning", "serious", "stale", "running", "failed"]
 
 
 @dataclass(frozen=True, kw_only=True)

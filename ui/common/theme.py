@@ -78,6 +78,7 @@ QCheckBox::indicator:focus { border-color: $ink; }
 QCheckBox::indicator:checked { background: $accent; image: url("$icons/check.svg"); }
 QCheckBox::indicator:checked:disabled { background: $grey; }
 QTableView, QListView, QPlainTextEdit, QGraphicsView, #card { background: $paper; border: 1px solid $line; }
+QTextBrowser { background: $paper; border: 1px solid $line; }
 #card { border-radius: 6px; }
 #drop { background: $paper; border: 2px dashed $grey; border-radius: 12px; }
 #alert { background: $alert; } #note { background: $note; }

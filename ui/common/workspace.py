@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from PyQt6.QtCore import QSettings, Qt, QTimer, QUrl
 from PyQt6.QtGui import QAction, QDesktopServices
-from PyQt6.QtWidgets import QMainWindow, QPushButton, QSizePolicy, QSplitter, QStackedWidget
+from PyQt6.QtWidgets import QMainWindow, QPushButton, QSizePolicy, QSplitter, QStackedWidget, QTabWidget
 
-from orbitool.notices import counted
+from orbitool.notices import Notice, counted, sentences
 from orbitool.runtime.atomic import write_text
 
 from ..widgets.basics import Line, button, column, label, panel, row
 from ..widgets.dialogs import ask_file, ask_files, ask_save
-from ..widgets.status import Banner, list_notices
+from ..widgets.notices import NoticeList, SeriousBanners
+from ..widgets.status import Banner
 from ..widgets.steps import StepButton
 from .feedback import feedback
 from .history import HistoryEntry
 from .keys import action
 from .qt import sure
+from .remedies import WindowPlace, home_of
 from .step import Step
 
 if TYPE_CHECKING:  # the start page needs neither the engine nor the plots, and these would import them
@@ -69,6 +71,7 @@ class Workspace(QMainWindow, Generic[AnyModel]):
         self.notices = button("", self.show_notices, self.notices_help, "link")
 
         self.locked = Banner("note", ("Try again", model.unlock))
+        self.serious = SeriousBanners(self.kind, go_to=self.go_to, show_all=self.show_notices)
         self.title = label(role="title")
         self.hint = Line(role="muted")
         self.badge = label(role="badge")
@@ -131,7 +134,7 @@ class Workspace(QMainWindow, Generic[AnyModel]):
         header = panel(row(self.title, (self.hint, 1), self.badge, picker, spacing=12))
         header.setFixedHeight(picker.sizeHint().height() + 2)
         page = column(header, (self.stack, 1), margin=8)
-        body = column(self.locked, *banners, (page, 1), spacing=0)
+        body = column(self.locked, self.serious, *banners, (page, 1), spacing=0)
         self.setCentralWidget(panel(row(rail, (body, 1), spacing=0)))
 
     # Going to a step
@@ -157,6 +160,23 @@ class Workspace(QMainWindow, Generic[AnyModel]):
         self.title.setText(step.title)
         self.refresh()
         page.setFocus()
+
+    def go_to(self, place: WindowPlace) -> None:
+        """Open the step or the menu entry that a notice leads to."""
+        if place.step:
+            self.show_step(place.step)
+            self._show_tab(place.tab)
+            return
+        for entry in sure(self.window()).findChildren(QAction):
+            if entry.text() == place.title:
+                entry.trigger()
+                return
+
+    def _show_tab(self, title: str) -> None:
+        for tabs in self.pages[self.step.key].findChildren(QTabWidget):
+            for number in range(tabs.count()):
+                if tabs.tabText(number) == title:
+                    tabs.setCurrentIndex(number)
 
     def _add_page(self, step: Step) -> None:
         page = step.build_page(self.model)
@@ -189,8 +209,14 @@ class Workspace(QMainWindow, Generic[AnyModel]):
     def refresh_rail(self) -> None:
         model = self.model
         summaries = self.step_summaries()
+        doubts = self._doubts_by_step()
         for key, step_button in self.buttons.items():
-            step_button.set_state(model.state_of(key), summaries.get(key, ""))
+            state = model.state_of(key)
+            reasons = []
+            if state == "done" and key in doubts:
+                state = "serious" if doubts[key][0].is_serious else "warning"
+                reasons = [sentences(notice.what, notice.remedy) for notice in doubts[key]]
+            step_button.set_state(state, summaries.get(key, ""), reasons)
         self.run_button.setText("Running…" if model.is_running else "Run")
         can_run = model.has_files and not model.is_running and not model.read_only
         self.run_button.setEnabled(can_run)
@@ -199,8 +225,17 @@ class Workspace(QMainWindow, Generic[AnyModel]):
         self.export_button.setEnabled(model.can_export)
         self.export_action.setEnabled(model.can_export)
 
+    def _doubts_by_step(self) -> dict[str, list[Notice]]:
+        """Return the warnings that leave each step in doubt, with the most harmful first, by the key of the step."""
+        doubts: dict[str, list[Notice]] = {}
+        for notice in self.model.notices:
+            if notice.leaves_doubt:
+                doubts.setdefault(home_of(notice, self.kind).step, []).append(notice)
+        return doubts
+
     def refresh_notices(self) -> None:
         notices = self.model.notices
+        self.serious.take(notices)
         n_warnings = sum(notice.is_warning for notice in notices)
         self.notices.setText(f"⚠ {counted(n_warnings, 'warning')}" if n_warnings else counted(len(notices), "note"))
         self.notices.setVisible(bool(notices))
@@ -218,7 +253,10 @@ class Workspace(QMainWindow, Generic[AnyModel]):
     # The entries of the menus
 
     def show_notices(self) -> None:
-        list_notices(self, self.notices_title, self.model.notices, self.kind)
+        self.list_notices(self.notices_title, self.model.notices)
+
+    def list_notices(self, title: str, notices: Sequence[Notice]) -> None:
+        NoticeList(self, title, notices, self.kind, self.go_to).show()
 
     def _add_files(self) -> None:
         self.dropped(ask_files(self, "Add files", self.file_types))

@@ -9,7 +9,7 @@ import numpy as np
 
 from orbitool.arrays import Ints
 from orbitool.errors import InputError
-from orbitool.notices import Notice
+from orbitool.notices import Notice, by_harm
 from orbitool.study.design import lay_out
 from orbitool.study.editing import SampleTable
 from orbitool.study.project import StudyFolder
@@ -113,9 +113,7 @@ class StudyModel(ProjectModel[StudyRecipe]):
 
     @property
     def notices(self) -> list[Notice]:
-        """The warnings, and then the notes."""
-        notices = self.summary.notices if self.summary else []
-        return sorted(notices, key=lambda notice: not notice.is_warning)
+        return by_harm(self.summary.notices) if self.summary else []
 
     @property
     def scope(self) -> StudyScope:

@@ -10,13 +10,13 @@ from orbitool.study.design import Design
 from ..common.jobs import WindowWorkers
 from ..common.workspace import STUDY_FILES, Workspace
 from ..widgets.basics import Choice, tip
-from ..widgets.status import Banner, first_of
+from ..widgets.notices import NoticeBanner
+from ..widgets.status import Banner
 from .export import StudyExportDialog
 from .model import StudyModel
 from .steps import STEPS
 
 _ASK_POLARITY = "A peak list does not say its polarity. In which mode was it measured?"
-_LONGEST_WARNING = 240  # characters in the banner, which has a button for the whole text
 
 
 class SamplePicker(Choice):
@@ -76,7 +76,9 @@ class StudyWorkspace(Workspace[StudyModel]):
             ("Negative", lambda: self._set_polarity("negative")),
             ("Positive", lambda: self._set_polarity("positive")),
         )
-        self.warned = Banner("note", ("Show all", self.show_notices), ("Dismiss", self._dismiss_warnings))
+        self.warned = NoticeBanner(
+            "note", self.kind, go_to=self.go_to, show_all=self.show_notices, dismiss=self._dismiss_warnings
+        )
         self.make_menus()
         self.lay_out(SamplePicker(self.model), [self.asked, self.warned])
         self.show_first_step()
@@ -98,8 +100,8 @@ class StudyWorkspace(Workspace[StudyModel]):
         if model.trial:  # a banner that came and went would move the slider from under the mouse
             return
         super().refresh_notices()
-        warnings = [notice for notice in model.notices if notice.is_warning and notice not in self._dismissed]
-        self.warned.tell(first_of([model.in_window(notice) for notice in warnings], "warning", _LONGEST_WARNING))
+        warnings = [notice for notice in model.notices if notice.is_warning and not notice.is_serious]
+        self.warned.take([notice for notice in warnings if notice not in self._dismissed])
 
     def _dismiss_warnings(self) -> None:
         self._dismissed.update(self.model.notices)

@@ -1,15 +1,13 @@
-"""What tells the user how things stand: banners, lists of notices, and the progress of jobs."""
+"""What tells the user how things stand: banners, and the progress of jobs."""
 
-import textwrap
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QProgressBar, QWidget
 
 from orbitool.cli.report import STEP_TITLES
-from orbitool.notices import Notice, counted
 
 from ..common.feedback import feedback
 from ..common.jobs import Job, WindowWorkers, Worker
@@ -20,32 +18,11 @@ from .basics import button, label, row
 from .dialogs import show_text
 
 _LONGEST_BANNER = 400  # characters; a longer text would push the page off a small screen
-_LONGEST_NOTICE = 190  # characters of a notice in a banner, which has a button for the whole text
 _QUICK_JOB_S = 0.6  # a quicker job shows no progress, which would only flicker
 _UPDATE_MS = 250  # how often the progress is drawn while a job reports nothing
 _ESTIMATE_AFTER_S = 1  # before that, too little is known to estimate the time left
 _LONGEST_IN_SECONDS = 90  # a longer time is given in minutes
 _BAR_STEPS = 1000  # finer than the bar has pixels
-
-
-def list_notices(parent: QWidget, title: str, notices: Sequence[Notice], kind: str) -> None:
-    """Show every notice in a dialog. `kind` is the kind of project that they are about."""
-    lines = []
-    for notice in notices:
-        heading = "Warning" if notice.is_warning else "Note"
-        lines.append(f"{heading}: {in_window(notice, kind)}")
-    show_text(parent, title, "\n\n".join(lines) or "There are none.")
-
-
-def first_of(texts: Sequence[str], noun: str, longest: int = _LONGEST_NOTICE) -> str:
-    """Return the first text, cut short for a banner, and the number of the others."""
-    if not texts:
-        return ""
-    first = textwrap.shorten(texts[0], longest, placeholder="…")
-    if len(texts) == 1:
-        return first
-    others = counted(len(texts) - 1, f"more {noun}")
-    return f"{first} (and {others})"
 
 
 class Banner(QWidget):
@@ -57,7 +34,8 @@ class Banner(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.text = label(wrap=True)
         self.buttons = [button(title, slot) for title, slot in buttons]
-        layout = row((self.text, 1), *self.buttons)
+        self.first_buttons = row()  # for buttons that change with the text
+        layout = row((self.text, 1), self.first_buttons, *self.buttons)
         layout.setContentsMargins(12, 5, 8, 5)
         self.setLayout(layout)
         self.hide()
@@ -67,29 +45,6 @@ class Banner(QWidget):
         text = " ".join(text.split())
         self.text.setText(text if len(text) < _LONGEST_BANNER else f"{text[:_LONGEST_BANNER]}…")
         self.setVisible(bool(text))
-
-
-class NoticeBanner(Banner):
-    """Shows the first of some notices, with a button for all of them."""
-
-    def __init__(self, project_kind: str) -> None:
-        super().__init__("note", ("Show all", self._show_all), ("Dismiss", lambda: self.hide()))
-        self._project_kind = project_kind
-        self._title = ""
-        self._notices: list[Notice] = []
-
-    def take(self, title: str, notices: list[Notice]) -> None:
-        """Show the first warning, or else the first note. An empty list takes back an earlier one of the same title."""
-        if not notices and title != self._title:
-            return
-        self._title = title
-        self._notices = notices
-        warnings = [notice for notice in notices if notice.is_warning]
-        texts = [in_window(notice, self._project_kind) for notice in warnings or notices]
-        self.tell(first_of(texts, "warning" if warnings else "note"))
-
-    def _show_all(self) -> None:
-        list_notices(self, self._title, self._notices, self._project_kind)
 
 
 class ProblemBanner(Banner):

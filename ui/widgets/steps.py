@@ -1,9 +1,10 @@
 """The button of one step in the rail, which shows the step's state. Sizes are in pixels."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from PyQt6.QtCore import QPointF, QRectF, QSize, Qt
-from PyQt6.QtGui import QFont, QPainter, QPen
+from PyQt6.QtGui import QFont, QPainter, QPen, QPolygonF
 from PyQt6.QtWidgets import QAbstractButton, QSizePolicy
 
 from ..common.step import StepState
@@ -15,12 +16,15 @@ class _StateLook(NamedTuple):
     colour: str
     words: str
     sign: str = ""
+    is_triangle: bool = False  # and not a disc
 
 
 # Each state has a sign and words of its own, for readers who cannot tell the colours apart.
 _LOOKS = {
     "waiting": _StateLook("grey", "not run yet"),
     "done": _StateLook("green", "done"),
+    "warning": _StateLook("orange", "done, with a warning", sign="?", is_triangle=True),
+    "serious": _StateLook("red", "done, but results may be wrong", sign="!", is_triangle=True),
     "stale": _StateLook("orange", "stale: run again", sign="!"),
     "running": _StateLook("accent", "running"),
     "failed": _StateLook("red", "failed", sign="×"),
@@ -29,6 +33,7 @@ _WIDTH = 150
 _DISC_LEFT = 7
 _DISC_SIZE = 18
 _TEXT_LEFT = 33
+_MOST_REASONS = 4  # in a tooltip
 _SMALL_FONT = 0.88  # of the usual size
 
 
@@ -37,6 +42,7 @@ class StepButton(QAbstractButton):
         super().__init__()
         self.number = number
         self.summary = ""
+        self.reasons: list[str] = []
         self.state: StepState = "waiting"
         self._check = icon("check")
         self.setText(title)
@@ -46,16 +52,23 @@ class StepButton(QAbstractButton):
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_Hover)
 
-    def set_state(self, state: StepState, summary: str) -> None:
-        """Show the state. The summary takes the place of the state's own words once the step is done."""
-        if state != "done" or not summary:
+    def set_state(self, state: StepState, summary: str, reasons: Sequence[str] = ()) -> None:
+        """Show the state. The summary takes the place of the state's own words once the step is done.
+
+        `reasons` are the warnings that leave the step in doubt. The button shows the first in place of the summary.
+        """
+        if state not in ("done", "warning", "serious") or not summary:
             summary = _LOOKS[state].words
-        if state == self.state and summary == self.summary:
+        if state == self.state and summary == self.summary and list(reasons) == self.reasons:
             return
+        self.reasons = list(reasons)
         self.state = state
         self.summary = summary
-        self.setToolTip(tip(f"{self.text()}: {summary} (Ctrl+{self.number})"))
-        self.setAccessibleDescription(f"{state}, {summary}")
+        paragraphs = [f"{self.text()}: {summary} (Ctrl+{self.number})", *reasons[:_MOST_REASONS]]
+        if len(reasons) > _MOST_REASONS:
+            paragraphs.append(f"And {len(reasons) - _MOST_REASONS:,} more.")
+        self.setToolTip(tip("\n\n".join(paragraphs)))
+        self.setAccessibleDescription(", ".join([state, summary, *reasons[:1]]))
         self.update()
 
     def sizeHint(self) -> QSize:
@@ -71,14 +84,32 @@ class StepButton(QAbstractButton):
                 painter.setPen(Qt.PenStyle.NoPen)
                 painter.setBrush(colour("chosen", alpha=1 if self.isChecked() else 0.5))
                 painter.drawRoundedRect(QRectF(self.rect()), 6, 6)
-            self._paint_disc(painter)
+            if _LOOKS[self.state].is_triangle:
+                self._paint_triangle(painter)
+            else:
+                self._paint_disc(painter)
             self._paint_texts(painter)
+
+    @property
+    def _sign_area(self) -> QRectF:
+        return QRectF(_DISC_LEFT, (self.height() - _DISC_SIZE) / 2, _DISC_SIZE, _DISC_SIZE)
+
+    def _paint_triangle(self, painter: QPainter) -> None:
+        look = _LOOKS[self.state]
+        area = self._sign_area.adjusted(-1, 0, 1, -1)
+        top = QPointF(area.center().x(), area.top())
+        painter.setPen(QPen(colour(look.colour), 2, join=Qt.PenJoinStyle.RoundJoin))
+        painter.setBrush(colour(look.colour))
+        painter.drawPolygon(QPolygonF([top, area.bottomRight(), area.bottomLeft()]))
+        painter.setPen(colour("white"))
+        painter.setFont(self._bold_font())
+        painter.drawText(area.translated(0, 2), Qt.AlignmentFlag.AlignCenter, look.sign)
 
     def _paint_disc(self, painter: QPainter) -> None:
         """Paint a disc with the sign of the state. A step that waits has an empty ring with its number."""
         look = _LOOKS[self.state]
         is_waiting = self.state == "waiting"
-        disc = QRectF(_DISC_LEFT, (self.height() - _DISC_SIZE) / 2, _DISC_SIZE, _DISC_SIZE)
+        disc = self._sign_area
         painter.setPen(QPen(colour(look.colour), 1.2))
         painter.setBrush(colour(look.colour, alpha=0 if is_waiting else 1))
         painter.drawEllipse(disc)
@@ -102,8 +133,9 @@ class StepButton(QAbstractButton):
         painter.setPen(colour("ink"))
         painter.drawText(QRectF(_TEXT_LEFT, 0, width, middle), align.AlignLeft | align.AlignBottom, self.text())
         painter.setFont(self._small_font())
-        painter.setPen(colour("red" if self.state == "failed" else "muted"))
-        summary = painter.fontMetrics().elidedText(self.summary, Qt.TextElideMode.ElideRight, width)
+        painter.setPen(colour("red" if self.state in ("failed", "serious") else "muted"))
+        note = self.reasons[0] if self.reasons else self.summary
+        summary = painter.fontMetrics().elidedText(note, Qt.TextElideMode.ElideRight, width)
         painter.drawText(QRectF(_TEXT_LEFT, middle + 1, width, middle), align.AlignLeft | align.AlignTop, summary)
 
     def _small_font(self) -> QFont:

@@ -1,19 +1,22 @@
-"""Step 2: the noise levels, and which peaks they keep."""
+"""Step 2: the noise levels, which peaks they keep, and the instrument's response to weak ions."""
 
 import numpy as np
 
 from orbitool.arrays import Floats
+from orbitool.campaign.views.response import response_view
 from orbitool.campaign.views.steps import NoiseView, noise_view
 
 from ...common.qt import sure
+from ...common.remedies import RESPONSE_TAB
 from ...plots.layers import CurveLayer, Layer, TraceLayer
 from ...plots.plot import INTENSITY, MZ, Plot
-from ...widgets.basics import button, column, label, row, split
+from ...widgets.basics import button, label, row, split, tabs
 from ...widgets.form import Form, Setting
 from ...widgets.values import height_text
 from ..model import CampaignModel
 from ..page import NOT_RUN, CampaignPage
 from ..parts.ion_setting import ion_setting
+from ..parts.response import ResponsePane
 
 _STRATEGIES = {"remove": "remove", "subtract level": "subtract", "keep (skip)": "keep"}
 # At so many m/z the levels are looked up. More would be slower, and would hardly change what is shown.
@@ -38,8 +41,10 @@ class NoisePage(CampaignPage):
         self.removed.moved.connect(lambda: self.kept.show_x(*self.removed.x_range))
         self.counts = label(wrap=True)
         self.settings = self._make_settings()
-        plots = column(split("noise", (self.kept, 1), (self.removed, 1), down=True))
-        self.setLayout(row((plots, 1), self.settings))
+        self.response = ResponsePane()
+        spectra = split("noise", (self.kept, 1), (self.removed, 1), down=True)
+        self.tabs = tabs(("Noise levels", spectra), (RESPONSE_TAB, self.response))
+        self.setLayout(row((self.tabs, 1), self.settings))
         self.focus_on(self.kept)
 
     def _make_settings(self) -> Form:
@@ -64,10 +69,18 @@ class NoisePage(CampaignPage):
 
     def refresh(self) -> None:
         super().refresh()
-        if self.model.results:
+        if results := self.model.results:
+            is_corrected = self.model.recipe.results.correct_threshold
+            self.response.show_view(response_view(results, is_corrected=is_corrected))
             self._query.ask(self.model.token("preset", "noise", "calibration"), noise_view, self.model.scope)
         else:
             self.clear(NOT_RUN)
+            self.response.clear(NOT_RUN)
+
+    def clear(self, why: str) -> None:
+        """The response does not depend on the spectrum that is shown, so it stays."""
+        self.kept.draw([], empty=why)
+        self.removed.draw([])
 
     def _show(self, view: NoiseView) -> None:
         is_first = self.view is None
