@@ -219,7 +219,7 @@ class CampaignWorkspace(Workspace[CampaignModel]):
         ions = counted(len(results.mass_list), "ion")
         feedback.say(f"Finished: {ions} in {counted(len(results.windows), 'window')}.")
         self.warned.hide()
-        if any(notice.is_warning for notice in self.model.notices):
+        if _has_warning(self.model.notices):
             self._tell(self.notices_title, self.model.notices)
         if was_first and self.step.key == "files":
             self.show_step("series" if len(results.windows) > 1 else "fit")
@@ -229,6 +229,10 @@ class CampaignWorkspace(Workspace[CampaignModel]):
     def _tell(self, title: str, notices: list[Notice]) -> None:
         """Put notices into the banner. An empty list takes back an earlier one of the same title."""
         if not notices and title != self._told_title:
+            return
+        shows_warning = self.warned.isVisible() and _has_warning(self._told)
+        if shows_warning and title != self._told_title and not _has_warning(notices):  # a note must not push it out
+            feedback.say(first_of([self.model.in_window(notice) for notice in notices], "note"))
             return
         self._told_title = title
         self._told = notices
@@ -285,6 +289,10 @@ class CampaignWorkspace(Workspace[CampaignModel]):
             self.dock_buttons[LIVE].setText(f"{LIVE}: following")
         else:
             self.dock_buttons[LIVE].setText(LIVE)
+
+
+def _has_warning(notices: Sequence[Notice]) -> bool:
+    return any(notice.is_warning for notice in notices)
 
 
 def _is_in_view(dock: QDockWidget) -> bool:

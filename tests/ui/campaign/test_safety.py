@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 from made import exported, mz_of, write_file
+from orbitool_ui.widgets.notices import NoticeList
 
 import orbitool
 from orbitool.campaign.editing.edits import AddIons
@@ -17,6 +18,7 @@ from orbitool.campaign.project import Campaign
 EDITING = """
 import os, sys, threading
 from pathlib import Path
+from orbitool_ui.widgets.notices import NoticeList
 from PyQt6.QtCore import QSettings
 from orbitool_ui.app import application
 from orbitool_ui.common.jobs import WindowWorkers
@@ -108,10 +110,11 @@ def test_run_mends_a_damaged_series_says_so_and_the_page_comes_back(user, finish
     page = user.step("results")
     assert "damaged" in page.tab.plot.empty and "damaged" in user.problems.pop().what
     user.click(user.workspace.run_button)
-    assert "has been recomputed" in user.workspace.warned.text.text() and page.tab.plot.layers
+    user.click(user.workspace.warned.buttons[0])  # the borrowed calibration is more harmful, so the banner shows that
+    assert "has been recomputed" in user.workspace.findChild(NoticeList).box.toPlainText() and page.tab.plot.layers
     user.model.edit("an edit", [AddIons(ions=((0, "IO3-"),))])
     user.wait()
-    assert "has been recomputed" in user.model.notices[0].text
+    assert any("has been recomputed" in notice.what for notice in user.model.notices)
 
 
 def test_a_peak_that_is_no_longer_noise_has_its_formula_and_its_series_back(opened):

@@ -15,9 +15,15 @@ from PyQt6.QtWidgets import QApplication
 
 from orbitool.campaign.project import Campaign
 
+BORROWED = {"calibration": "warning"}  # one file of the finished project has no calibration ion
+
 
 def states(user):
     return {key: button.state for key, button in user.workspace.buttons.items()}
+
+
+def not_green(user):
+    return {key: state for key, state in states(user).items() if state != "done"}
 
 
 def assert_same_as_command_line(user, cli, folder, tmp_path):
@@ -28,7 +34,7 @@ def assert_same_as_command_line(user, cli, folder, tmp_path):
         user.step(step.key)
     user.type(user.step("files").settings.inputs["windows.length"], "5scans")
     user.click(user.workspace.run_button)
-    assert set(states(user).values()) == {"done"}
+    assert set(states(user).values()) <= {"done", "warning"}
     ours = user.export(tmp_path / "window.csv")
     assert cli("run", folder, "-o", tmp_path / "cli", "--window", "5scans")[0] == 0
     assert cli("export", tmp_path / "cli", "timeseries", "-o", tmp_path / "cli.csv")[0] == 0
@@ -48,7 +54,7 @@ def test_mzml_files_do_too_and_a_broken_one_stands_out(user, cli, tmp_path):
     (tmp_path / "raw" / "broken.raw").write_bytes(b"no scans")
     rows = assert_same_as_command_line(user, cli, tmp_path / "raw", tmp_path)
     assert float(rows[0]["NO3-"]) == pytest.approx(IONS["NO3-"], rel=0.02)
-    assert "broken.raw" in user.workspace.warned.text.text()
+    assert "broken.raw" in user.workspace.warned.text.text() and not_green(user) == {"files": "warning"}
     assert "not a Thermo RAW file" in user.cells(user.step("files").files, "Problem")[0]
 
 
@@ -66,11 +72,11 @@ def test_a_setting_previews_and_marks_only_what_depends_on_it(opened):
     opened.click(page.settings.inputs["noise.use_recurrence"])
     opened.click(page.settings.inputs["noise.use_discriminator"])
     assert page.view.kept > 2 * kept and opened.workspace.badge.text() == "Preview"
-    assert [key for key, state in states(opened).items() if state == "done"] == ["files", "calibration"]
+    assert [key for key, state in states(opened).items() if state != "stale"] == ["files", "calibration"]
     assert not Campaign(opened.workspace.path).recipe().noise.use_recurrence
     opened.press("Ctrl+Z")
     opened.press("Ctrl+Z")
-    assert page.view.kept == kept and set(states(opened).values()) == {"done"}
+    assert page.view.kept == kept and not_green(opened) == BORROWED
 
 
 def test_a_failed_run_names_its_step_and_keeps_the_results(opened):
@@ -100,7 +106,7 @@ def test_everything_can_be_computed_again(opened):
     entry.trigger()
     assert opened.model.running_job.keywords == {"rebuild": False, "recompute": True}
     opened.wait()
-    assert set(states(opened).values()) == {"done"}
+    assert not_green(opened) == BORROWED
     assert opened.model.results.mass_list.rows() == before
 
 
@@ -122,7 +128,7 @@ def test_a_damaged_project_opens_says_so_and_is_mended_by_run(user, finished, tm
     user.drop(path)
     assert "damaged" in user.problems.pop().what
     user.click(user.workspace.run_button)
-    assert set(states(user).values()) == {"done"}
+    assert not_green(user) == BORROWED
 
 
 def test_an_export_cannot_replace_the_project(opened):
