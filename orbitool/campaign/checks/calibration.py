@@ -59,6 +59,7 @@ def calibration_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[N
                 f"The calibration ions scatter by over {DOUBTFUL_SCATTER_PPM} ppm in {files}.",
                 "Check those ions.",
                 code="calibration.scattered",
+                severity=Severity.SERIOUS,
                 settings=("calibration.ions",),
             )
         )

@@ -178,15 +178,17 @@ def _notices(curve: Response) -> list[Notice]:
         if curve.in_thresholds:
             return [Notice(what, code="response.unknown", severity=Severity.NOTE)]
         remedy = "These spectra do not count their scans, so weak ions may read low without a flag."
-        return [Notice(what, remedy, code="response.unknown_without_counts")]
+        return [Notice(what, remedy, code="response.unknown_without_counts", severity=Severity.SERIOUS)]
     if not curve.falls:
         return []
-    notable = curve.height[curve.share < 1 - NOTABLE_LOSS].max(initial=curve.height[0])
     unit = " times the threshold" if curve.in_thresholds else ""
+    losses = [f"{1 - curve.share[0]:.0%} at a height of {curve.height[0]:,.0f}{unit}"]
+    highest = np.flatnonzero(curve.share < 1 - NOTABLE_LOSS).max(initial=0)
+    if highest > 0:
+        losses.append(f"{1 - curve.share[highest]:.0%} at {curve.height[highest]:,.0f}{unit}")
     notice = Notice(
-        f"Weak ions read low, as their isotopologues show: by over {NOTABLE_LOSS:.0%} up to a height of "
-        f"{notable:,.0f}{unit}, and by {1 - curve.share[0]:.0%} at {curve.height[0]:,.0f}{unit}.",
-        "Their raw heights are flagged. Use the signal, which is corrected for this.",
+        f"Weak ions read low, as their isotopologues show: by {', and by '.join(losses)}.",
+        "Their raw heights are flagged. Use the signal with its correction, which is on in a new project.",
         code="response.falls",
         settings=("export.value",),
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitool.arrays import Bools, Floats, Ints
-from orbitool.notices import Notice, some
+from orbitool.notices import Notice, Severity, some
 from orbitool.study.analysis import Analysis
 from orbitool.study.assigned import Assigned
 from orbitool.study.design import Design, lay_out
@@ -159,10 +159,17 @@ def refilter(analysis: Analysis, recipe: StudyRecipe) -> Outcome:
 def _notices_of_empty_samples(design: Design, left: Ints) -> list[Notice]:
     if not design.is_sample.any():
         what = "Every sample is a blank or is left out, so no formula is left."
-        return [Notice(what, code="study.no_samples", settings=("samples.blanks", "samples.left_out"))]
+        return [
+            Notice(
+                what,
+                code="study.no_samples",
+                severity=Severity.SERIOUS,
+                settings=("samples.blanks", "samples.left_out"),
+            )
+        ]
     empty = [design.names[k] for k in np.flatnonzero(design.is_sample & (left == 0))]
     if not empty:
         return []
     what = f"{some(empty)}: no formula is left."
     remedy = "Look at how many formulas each filter removes."
-    return [Notice(what, remedy, code="study.no_formula_left", settings=("export.stages",))]
+    return [Notice(what, remedy, code="study.no_formula_left", severity=Severity.SERIOUS, settings=("export.stages",))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitool.arrays import Floats, Polarity
 from orbitool.calibration.differences.walking import Walked, calibrate_by_differences
-from orbitool.notices import Notice
+from orbitool.notices import Notice, Severity
 from orbitool.study.assigned import ADDUCTS, BY_PROTON, NEUTRAL
 from orbitool.study.recipe import StudyRecipe
 from orbitool.study.search.mass_shift import MassShift, errors_of, errors_of_backgrounds, summarise
@@ -106,6 +106,18 @@ def _calibration_notices(series: Walked | str) -> list[Notice]:
 def _axis_is_off(recipe: StudyRecipe) -> Notice:
     what = f"many known ions are off by more than {recipe.search.ppm:g} ppm, so formulas are missed or wrong."
     if recipe.calibration.enabled:
-        return Notice(what, "Allow a larger mass error.", code="study.axis_is_off", settings=("search.ppm",))
+        return Notice(
+            what,
+            "Allow a larger mass error.",
+            code="study.axis_is_off",
+            severity=Severity.SERIOUS,
+            settings=("search.ppm",),
+        )
     remedy = "Turn on recalibration, or allow a larger mass error."
-    return Notice(what, remedy, code="study.axis_is_off", settings=("calibration.enabled", "search.ppm"))
+    return Notice(
+        what,
+        remedy,
+        code="study.axis_is_off",
+        severity=Severity.SERIOUS,
+        settings=("calibration.enabled", "search.ppm"),
+    )

@@ -45,7 +45,11 @@ def are_neutral(
         if fits_far_better(peaks.mz, peaks.intensity, ions, than=[NEUTRAL]):
             what = "the masses are read as neutral masses, but they look like m/z."
             remedy = "If they are m/z, say so in the settings."
-            return True, [Notice(what, remedy, code="study.masses_look_like_mz", settings=_MASSES_SETTING)]
+            return True, [
+                Notice(
+                    what, remedy, code="study.masses_look_like_mz", severity=Severity.SERIOUS, settings=_MASSES_SETTING
+                )
+            ]
         what = "the masses are read as neutral masses."
         return True, [Notice(what, code="study.read_as_neutral", severity=Severity.NOTE)]
 
@@ -56,7 +60,9 @@ def are_neutral(
             return True, [Notice(what, remedy, code="study.guessed_neutral", settings=_MASSES_SETTING)]
         what = "the masses are read as m/z, but they look like neutral masses."
         remedy = "If they are neutral masses, say so in the settings."
-        return False, [Notice(what, remedy, code="study.masses_look_neutral", settings=_MASSES_SETTING)]
+        return False, [
+            Notice(what, remedy, code="study.masses_look_neutral", severity=Severity.SERIOUS, settings=_MASSES_SETTING)
+        ]
 
     return False, _notices_of_mz(peaks, ions, polarity, is_stated=stated != "unknown")
 

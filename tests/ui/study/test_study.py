@@ -21,6 +21,10 @@ from orbitool.study.views import previews
 ACID, SUGAR, PINIC, SULFATE = "C16H32O2", "C6H12O6", "C9H14O4", "C12H26O4S"
 
 
+def serious_text(user):
+    return " ".join(banner.text.text() for banner in user.workspace.serious.banners.values())
+
+
 def rows_of(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
@@ -215,7 +219,7 @@ def test_every_view_draws_in_every_colouring_and_when_nothing_is_left(study):
     study.model.change("nothing", {"ranges.limits.C": [500, 500]})
     for step in STEPS:
         assert not study.step(step.key).grab().isNull()
-    assert not any(pane.layers for pane in plots.panes) and "no formula is left" in study.workspace.warned.text.text()
+    assert not any(pane.layers for pane in plots.panes) and "no formula is left" in serious_text(study)
 
 
 def test_the_chain_says_what_each_stage_removed(study):
@@ -243,7 +247,7 @@ def test_replicates_cluster_and_a_click_chooses_the_samples_of_other_steps(study
 def test_the_uncalibrated_fulvic_acid_is_recalibrated(user, data, tmp_path):
     user.drop(shutil.copy(data / "peaklists" / "ESI_NEG_SRFA_UnCal_Unassign.csv", tmp_path))
     user.click(user.workspace.asked.buttons[0])
-    assert "off by more than" in user.workspace.warned.text.text() and "--" not in user.workspace.warned.text.text()
+    assert "off by more than" in serious_text(user) and "--" not in serious_text(user)
     page = user.step("calibration")
     before, after = (np.median(abs(layer.y)) for layer in page.errors.layers[1:])
     assert f"from {before:.2f} to {after:.2f} ppm" in page.story.text()  # of the whole series, weak peaks too
