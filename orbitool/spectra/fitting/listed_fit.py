@@ -175,7 +175,7 @@ def _is_below_noise(denoised: Denoised, mz: Floats, height: Floats, hits: Ints) 
         _, discriminator = denoised.noise.at(mz)
         is_below = height <= discriminator
     if denoised.settings.use_recurrence:
-        is_below |= hits < denoised.noise.least_hits
+        is_below |= (hits < denoised.noise.least_hits) & ~denoised.noise.is_far_above_blips(height, hits)
     return is_below
 
 

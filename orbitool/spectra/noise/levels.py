@@ -3,7 +3,7 @@
 A maximum is signal if it passes two tests (see `Noise.passes`):
 
 1. It is taller than the discriminator of Cai et al. (2021, section 2.2). See `_paper_levels`.
-2. It recurs in more scans than chance explains. See `_least_hits`.
+2. It recurs in more scans than chance explains (see `_least_hits`), or it is far too tall to be made of blips.
 
 The instrument stores only what passes its threshold. So a noise peak in an average is a blip: a peak that only one or
 two scans had. The number of scans that had signal at a point is called its hits.
@@ -26,7 +26,7 @@ from orbitool.spectra.noise.threshold import USUAL_IN_SD, Threshold, estimate_th
 from orbitool.spectra.spectrum import Spectrum
 
 # Raise this when a change here or in humps.py gives other results. The next run then computes this again.
-VERSION = 1
+VERSION = 2
 
 # The levels.
 BAND = (0.5, 0.8)  # the fractional masses where atmospheric samples have hardly any ions
@@ -44,6 +44,10 @@ _OVERLAPPING_COVER = 0.3  # once blips cover this share of the bins, so many ove
 _EVERY_NTH_POINT = 7  # hits are counted on a sample of the points, which is faster
 _ION_HITS_SD = 4  # only ions have hits this many standard deviations above the usual number
 
+# A peak that needs no recurrence. Both numbers are in thresholds of the scan that had the highest.
+_TALL_BLIP = 2.0  # eight standard deviations of the noise, which a blip does not reach
+_FAR_ABOVE = 25.0  # the margin beyond that; real files hold lone spikes of 10, and of 20 at the foot of a tall peak
+
 _UNKNOWN_SCANS = 500  # is assumed for an average that does not say how many scans it holds
 
 
@@ -54,7 +58,9 @@ class NoiseSettings(Settings):
         "keep: keep noise peaks, and tag them.",
     )
     use_discriminator: bool = Field(default=True, description="A peak must be taller than the discriminator level.")
-    use_recurrence: bool = Field(default=True, description="A peak must be in more scans than chance explains.")
+    use_recurrence: bool = Field(
+        default=True, description="A peak must be in more scans than chance explains, or far taller than noise."
+    )
     percentile: float = Field(
         default=70,
         gt=0,
@@ -92,11 +98,22 @@ class Noise:
         """Return which maxima are signal."""
         least_hits = self.least_hits if settings.use_recurrence else 0
         is_signal = (maxima.hits >= least_hits) & (maxima.height >= _COINCIDING * least_hits * self.blip)
+        is_signal |= self.is_far_above_blips(maxima.height, maxima.hits)
         if settings.use_discriminator:
             recurring = np.flatnonzero(is_signal)
             _, discriminator = self.at(maxima.mz[recurring])
             is_signal[recurring] = maxima.height[recurring] > discriminator
         return is_signal
+
+    def is_far_above_blips(self, height: Floats, hits: Ints) -> Bools:
+        """Return which peaks are too tall for noise, however few scans had them.
+
+        With b the height that the highest threshold of any scan has in this average, that is
+        height > b * (_TALL_BLIP * hits + _FAR_ABOVE).
+        """
+        scans = self.threshold.scans
+        blip = self.blip * (float(scans.height[-1]) if scans else 1.0)
+        return (height > blip * (_TALL_BLIP * hits + _FAR_ABOVE)) & (blip > 0)
 
     def at(self, mz: Floats) -> tuple[Floats, Floats]:
         """Return the noise level and the discriminator at each m/z."""
