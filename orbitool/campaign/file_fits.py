@@ -22,6 +22,7 @@ class BatchFacts(TypedDict, total=False):
 
     damaged: list[int]  # the numbers of the scans that were left out
     file_is_whole: bool  # its checksum holds, so the reader failed on those scans
+    lock_mass_mz: list[float]  # as measured, of the peaks that the instrument has flagged as its reference
     scans_used: list[int]  # for each piece
     drift_ppm: list[float]  # for each piece: its mass axis minus the file's mean axis
     is_unsteady: list[bool]  # for each piece: a shift does not make it like the others

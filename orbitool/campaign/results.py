@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from orbitool.arrays import Floats, Ints
+from orbitool.campaign.checks.artefacts import KnownArtefacts, lock_masses
 from orbitool.campaign.checks.hidden_isotopologues import HiddenIsotopologues, find_hidden_isotopologues
 from orbitool.campaign.editing.edits import Edit, edited_peaks
 from orbitool.campaign.file_fits import FileFit, lend_curves, load_fits
@@ -42,9 +43,11 @@ class FittedSpectrum:
     peaks: PeakTable
 
 
-def peaks_with_formulas(method: SpectrumMethod, denoised: Denoised, shape: PeakShape) -> PeakTable:
+def peaks_with_formulas(
+    method: SpectrumMethod, denoised: Denoised, shape: PeakShape, known: KnownArtefacts
+) -> PeakTable:
     """Fit and assign one spectrum by itself."""
-    return assign_formulas(method, denoised, shape, fit_peaks(denoised, shape, method.fit))
+    return assign_formulas(method, denoised, shape, fit_peaks(denoised, shape, method.fit), known=known)
 
 
 class Results:
@@ -106,13 +109,17 @@ class Results:
         return StoredSpectra(self.folder, self.record.spectrum_key)[0]
 
     @cached_property
+    def artefacts(self) -> KnownArtefacts:
+        return KnownArtefacts(lock_masses(self.layout))
+
+    @cached_property
     def unedited(self) -> FittedSpectrum:
         """The free fit of the campaign's mean spectrum, before the user's edits."""
         fitted = load_fitted_peaks(self.folder, self.record.peaks_key)
         denoised = self.method.denoise(self.campaign_spectrum)
         table = fitted.table
         if table is None:  # the run needed no formulas
-            table = assign_formulas(self.method, denoised, self.shape, fitted.peaks)
+            table = assign_formulas(self.method, denoised, self.shape, fitted.peaks, known=self.artefacts)
         return FittedSpectrum(denoised, self.shape, table)
 
     def window_at(self, time: datetime) -> int:
@@ -158,7 +165,7 @@ class Results:
             peaks = self.unedited.peaks
         else:
             denoised = self.method.denoise(self.spectrum(windows))
-            peaks = peaks_with_formulas(self.method, denoised, shape)
+            peaks = peaks_with_formulas(self.method, denoised, shape, self.artefacts)
         edits = self.edits if edits is None else edits
         return FittedSpectrum(denoised, shape, edited_peaks(peaks, edits, denoised, shape))
 

@@ -20,7 +20,8 @@ from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.noise.levels import NoiseSettings
 from orbitool.spectra.spectrum import Spectrum
 
-ARTEFACTS = ("noise", "lobe")  # the tags of peaks that are no ions
+LOCK_MASS = "lock-mass"
+ARTEFACTS = ("noise", "lobe", LOCK_MASS)  # the tags of peaks that are no analytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class PeakTable(Columns):
     formula: Texts  # only one that is confident, or the user's
     candidates: Texts  # best first, joined by "/"
     doubt: Texts  # why it has no formula
-    tags: Texts  # words: noise, lobe, shoulder, brief, weak, doubtful, edited, and the user's own
+    tags: Texts  # words: those of ARTEFACTS, shoulder, brief, weak, doubtful, edited, and the user's own
 
     def tagged(self, *words: str) -> Bools:
         """Return which peaks have at least one of these tags."""

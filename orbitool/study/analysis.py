@@ -11,7 +11,7 @@ import numpy as np
 from orbitool.arrays import Bools, Floats, Ints, Polarity
 from orbitool.chemistry.formula.indices import Indices
 from orbitool.chemistry.search.enumeration import FormulaTable
-from orbitool.notices import Notice, some
+from orbitool.notices import Notice, Severity, some
 from orbitool.records import Columns
 from orbitool.runtime.workers import Monitor
 from orbitool.store.tables import from_arrays, to_arrays
@@ -27,7 +27,9 @@ from orbitool.study.search.noise import first_mode, noise_level
 from orbitool.study.search.polarity import choose_polarity, left_out_notices
 
 # This version covers the modules in search/ too.
-VERSION = 1  # Raise this when a change gives other results. The next run then computes this again.
+VERSION = 2  # Raise this when a change gives other results. The next run then computes this again.
+
+_LOCK_MASS_PPM = 5.0  # the instrument's own m/z of a peak differs from ours by less
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,7 @@ class SpectrumFacts(NamedTuple):
     shift: MassShift | None
     calibration: str  # in words; empty if recalibration is off
     series_height: float  # the median intensity of the ions in its own series; 0 if it has none
+    lock_mass_peaks: Sequence[int] = ()  # the instrument's reference peaks, counted from the spectrum's first peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,6 +201,10 @@ def _prepare(
                 settings=("search.max_mass",),
             )
         )
+    lock_mass_peaks = _lock_mass_peaks(origin, peaks)
+    for mz in peaks.mz[lock_mass_peaks]:
+        what = f"the instrument flags m/z {mz:.3f} as its reference (lock mass), so that peak gets no formula."
+        notices.append(Notice(what, code="study.lock_mass", severity=Severity.NOTE))
     facts = SpectrumFacts(
         source=origin.sample,
         scan_range=origin.scan_range,
@@ -208,6 +215,7 @@ def _prepare(
         shift=axis.shift,
         calibration=axis.calibration,
         series_height=axis.series_height,
+        lock_mass_peaks=lock_mass_peaks,
     )
     study_peaks = StudyPeaks(
         spectrum=np.full(len(peaks), number, np.int32),
@@ -218,6 +226,16 @@ def _prepare(
         is_lobe=peaks.is_lobe,
     )
     return _PreparedSpectrum(facts=facts, peaks=study_peaks, adducts=adducts, notices=notices)
+
+
+def _lock_mass_peaks(origin: Origin, peaks: ListedPeaks) -> list[int]:
+    """Return the tallest peak at each m/z that the instrument has flagged."""
+    rows = set()
+    for mz in origin.lock_mass_mz:
+        near = np.flatnonzero(abs(peaks.mz / mz - 1) < 1e-6 * _LOCK_MASS_PPM)
+        if len(near):
+            rows.add(int(near[peaks.intensity[near].argmax()]))
+    return sorted(rows)
 
 
 def _merged(sample_notices: Sequence[tuple[str, Notice]]) -> tuple[Notice, ...]:

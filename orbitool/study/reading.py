@@ -1,7 +1,7 @@
 """Read one file as peak lists. A table is taken as it is; RAW and mzML scans are averaged for each scan range."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,7 @@ from orbitool.spectra.noise.levels import NoiseSettings
 from orbitool.spectra.spectrum import Spectrum
 from orbitool.study.settings import InputSettings
 
-VERSION = 1  # Raise this when a change gives other results. The next run then computes this again.
+VERSION = 2  # Raise this when a change gives other results. The next run then computes this again.
 
 _PEAKS_FOR_SHAPE = 2000  # the tallest peaks give the peak shape; more would take longer, and are noisier
 _FEWEST_PROFILE_POINTS = 50  # in a shorter table, the spacing of the points says too little
@@ -54,6 +54,7 @@ class Origin:
     polarity: Polarity | None
     masses: Masses
     is_list: bool  # another program has picked its peaks and cut its noise
+    lock_mass_mz: Sequence[float] = ()  # of the peaks that the instrument has flagged as its reference
 
 
 Spectra = list[tuple[Origin, ListedPeaks]]
@@ -146,6 +147,7 @@ def _read_scans(
         unused_count -= len(numbers)
         scan_range = f"{kind.low_mz:g}-{kind.high_mz:g}"
         origin = Origin(sample="", scan_range=scan_range, polarity=kind.polarity, masses="mz", is_list=False)
+        origin = replace(origin, lock_mass_mz=source.axis_facts(numbers).lock_mass_mz)
         if kind.is_profile:
             averager = ScanAverager(kind.low_mz, kind.high_mz)
             for scan in _readable_scans(source.profile, numbers, damaged, monitor):

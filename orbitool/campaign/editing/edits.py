@@ -43,7 +43,7 @@ class SetFormula(Settings):
 
 
 class SetTag(Settings):
-    """Put a tag on the peaks at these m/z, or take it off. Peaks tagged as noise or lobe leave the mass list."""
+    """Put a tag on the peaks at these m/z, or take it off. Peaks with a tag of ARTEFACTS leave the mass list."""
 
     kind: Literal["tag"] = "tag"
     mz: tuple[float, ...]

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from orbitool.arrays import Bools, Floats
-from orbitool.campaign.spectrum_method import ARTEFACTS, PeakTable, SpectrumMethod
+from orbitool.campaign.checks.artefacts import KnownArtefacts
+from orbitool.campaign.spectrum_method import ARTEFACTS, LOCK_MASS, PeakTable, SpectrumMethod
 from orbitool.campaign.steps.transient_ions import PeakHistory
 from orbitool.chemistry.assignment import assign
 from orbitool.chemistry.assignment.assign import Assignment
@@ -16,7 +17,7 @@ from orbitool.spectra.fitting.free_fit import Denoised, Peaks
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.noise.side_lobes import MARGIN, envelope
 
-ASSIGN_FORMULAS = StepVersion("assign_formulas", version=1, uses=(library, assign))
+ASSIGN_FORMULAS = StepVersion("assign_formulas", version=2, uses=(library, assign))
 
 _WEAK_DISCRIMINATORS = 3.0  # without scan counts, a lower peak with no formula may well be noise
 _FOLLOWING_MARGIN = 2 * MARGIN  # a peak up to this multiple of the expected side lobes may still be one
@@ -26,14 +27,22 @@ _TINY_HEIGHT = 1e-9  # stands in for a height of zero
 
 
 def assign_formulas(
-    method: SpectrumMethod, denoised: Denoised, shape: PeakShape, peaks: Peaks, history: PeakHistory | None = None
+    method: SpectrumMethod,
+    denoised: Denoised,
+    shape: PeakShape,
+    peaks: Peaks,
+    history: PeakHistory | None = None,
+    *,
+    known: KnownArtefacts | None = None,
 ) -> PeakTable:
     """A transient ion is judged by its height in its own window, and not by its share of the mean."""
     is_transient = np.zeros(len(peaks), bool)
     if history:
         peaks = replace(peaks, is_lobe=peaks.is_lobe | _follows_as_lobe(peaks, shape, history.heights))
         is_transient = history.transient_height > 0
-    is_ion = ~peaks.is_noise & ~peaks.is_lobe
+    known = known or KnownArtefacts()
+    is_lock_mass = known.is_lock_mass(peaks, shape, method.preset)
+    is_ion = ~peaks.is_noise & ~peaks.is_lobe & ~is_lock_mass
     ion_rows = np.flatnonzero(is_ion)
 
     def assigned(height: Floats) -> list[Assignment]:
@@ -71,6 +80,7 @@ def assign_formulas(
     tags = _tag_words(
         noise=peaks.is_noise,
         lobe=peaks.is_lobe,
+        **{LOCK_MASS: is_lock_mass},
         shoulder=peaks.is_shoulder,
         brief=is_transient,
         weak=is_weak,

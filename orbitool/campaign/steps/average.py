@@ -37,7 +37,7 @@ from orbitool.store.spectra import write_spectra
 
 # Stored averages are made again only if `VERSION` in spectra/averaging/mean.py is raised, which needs the instrument
 # files. Raise only the version here if the stored averages are still good.
-AVERAGE = StepVersion("average", version=2, uses=(mean,))
+AVERAGE = StepVersion("average", version=3, uses=(mean,))
 
 _MOST_OVER_TIC = 1e4  # the total ion current may leave out a lock mass that holds nearly all the signal
 
@@ -158,9 +158,9 @@ def _average_batch(task: _BatchTask) -> InputError | None:
     """Store the averages of one batch, or return why its file cannot be used."""
     try:
         _refuse_changed(task.file)
-        spectra, damaged = _read_and_average(task)
+        spectra, damaged, facts = _read_and_average(task)
         _refuse_changed(task.file)
-        write_spectra(task.folder, task.key, spectra, _damage_facts(task, damaged))
+        write_spectra(task.folder, task.key, spectra, facts | _damage_facts(task, damaged))
     except WriteError:  # the project's disk is at fault, so no other file would fare better
         raise
     except InputError as error:
@@ -177,8 +177,8 @@ def _refuse_changed(file: InputFile) -> None:
         raise InputError(file.path, "the file changed while it was read", remedy, code="average.file_changed")
 
 
-def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int]]:
-    """Return the mean spectrum of each piece, and the numbers of the scans that were left out as damaged."""
+def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int], BatchFacts]:
+    """Return the mean spectrum of each piece, the numbers of the damaged scans, and what else the scans tell."""
     averager = ScanAverager(task.kind.low_mz, task.kind.high_mz)
     meter = ScatterMeter()
     spectra = []
@@ -197,8 +197,10 @@ def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int]]:
                     meter.add(*profile)
             spectrum = averager.take()
             spectra.append(_without_scan_counts(spectrum) if source.index.reader == "text" else spectrum)
+        axes = [source.axis_facts(numbers.tolist()) for numbers in task.scans]
     flicker, counting = meter.variance()
-    return [_with_scatter(spectrum, flicker, counting) for spectrum in spectra], damaged
+    facts: BatchFacts = {"lock_mass_mz": sorted({mz for axis in axes for mz in axis.lock_mass_mz})}
+    return [_with_scatter(spectrum, flicker, counting) for spectrum in spectra], damaged, facts
 
 
 def _without_scan_counts(spectrum: Spectrum) -> Spectrum:

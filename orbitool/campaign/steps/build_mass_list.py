@@ -9,10 +9,13 @@ from orbitool.campaign.mass_list import MassList, from_rows, merged
 from orbitool.campaign.record import RunRecord, UsedFiles
 from orbitool.campaign.runner import Run
 from orbitool.campaign.settings.recipe import Recipe
-from orbitool.campaign.spectrum_method import SpectrumMethod, listed_ions
+from orbitool.campaign.spectrum_method import LOCK_MASS, PeakTable, SpectrumMethod, listed_ions
 from orbitool.campaign.steps.fit_peaks import FittedPeaks
-from orbitool.notices import Notice, Severity, counted
+from orbitool.notices import Notice, Severity, counted, some
 from orbitool.spectra.fitting.components import RESOLVED
+
+# The tags of tall peaks that a user may miss in the mass list, each with its reason.
+_LEFT_OUT = {LOCK_MASS: "flagged by the instrument as its reference"}
 
 
 class MassLists(NamedTuple):
@@ -41,6 +44,8 @@ def build_mass_list(
             notices.append(_built_earlier(n_new_files))
     elif fitted.table is not None:
         found = listed_ions(fitted.table, fitted.shape)
+    if fitted.table is not None:
+        notices += _left_out(fitted.table)
 
     if not len(own):
         unedited = found
@@ -53,6 +58,17 @@ def build_mass_list(
     edited = edited_list(unedited, edits, fitted.shape, polarity)
     notices += list_notices(edited, method, fitted.shape, fitted.peaks)
     return MassLists(found, unedited, edited), notices
+
+
+def _left_out(table: PeakTable) -> list[Notice]:
+    notices = []
+    for tag, reason in _LEFT_OUT.items():
+        names = [f"{mz:.4f}" for mz in table.mz[table.tagged(tag)]]
+        if names:
+            what = f"The search for ions leaves out {counted(len(names), 'peak')} {reason}: m/z {some(names)}."
+            remedy = f"To measure such a peak all the same, take its tag '{tag}' off."
+            notices.append(Notice(what, remedy, code="mass_list.artefacts_left_out", severity=Severity.NOTE))
+    return notices
 
 
 def _built_earlier(n_new_files: int) -> Notice:

@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from orbitool.campaign.checks.artefacts import KnownArtefacts, lock_masses
 from orbitool.campaign.record import RunRecord
 from orbitool.campaign.runner import Run
 from orbitool.campaign.settings.recipe import Recipe
@@ -62,7 +63,16 @@ def fit_peaks(
         builds_list = recipe.builds_mass_list and kept_shape is None
         for_list = (recipe.mass_list.brief_events, spectra.windows.start) if builds_list else None
         preset = spectra.method.preset if builds_list else spectra.method.preset.reagent_ions
-        inputs = (spectrum_key, recipe.noise, recipe.fit, recipe.shape, preset, kept_shape, for_list)
+        inputs = (
+            spectrum_key,
+            recipe.noise,
+            recipe.fit,
+            recipe.shape,
+            preset,
+            kept_shape,
+            for_list,
+            lock_masses(spectra),
+        )
         key = run.key("peaks", FIT_PEAKS, *inputs)
         if not run.is_stored(key):
             fitted = _fit(run, key, spectra, spectrum_key, recipe, kept_shape, builds_list=builds_list)
@@ -101,7 +111,7 @@ def _fit(
         if np.count_nonzero(spectra.windows.n_scans) > 1:
             search = recipe.mass_list.brief_events
             peaks, history = follow_peaks_in_time(run, spectra, denoised, peaks, shape, search=search)
-        table = assign_formulas(method, denoised, shape, peaks, history)
+        table = assign_formulas(method, denoised, shape, peaks, history, known=KnownArtefacts(lock_masses(spectra)))
         run.workers.monitor.report("peaks", 1, 1)
         chance_rate = formulas_by_chance(method, table, shape, spectrum.threshold)
     return FittedPeaks(key, shape, peaks, table, chance_rate, denoised.noise.from_band)

@@ -42,7 +42,7 @@ class FitView:
     ppm: Floats  # measured minus theory; NaN without a formula
     signal_height: Floats  # before any noise level is subtracted
     composition: Composition
-    is_ion: Bools  # it is neither noise nor a side lobe
+    is_ion: Bools  # it has none of the tags in ARTEFACTS
     queue: Ints  # the rows to review, worst first
     reasons: Texts  # why a peak is in the queue, or ""
     ions: MassList

@@ -184,4 +184,4 @@ class Preview:
     def unedited(self) -> PeakTable:
         if self.windows is None and not self.differs("preset", "noise", "shape", "fit", "formulas"):
             return self.results.unedited.peaks
-        return peaks_with_formulas(self.method, self.denoised, self.shape)
+        return peaks_with_formulas(self.method, self.denoised, self.shape, self.results.artefacts)

@@ -1,7 +1,7 @@
 """Thermo RAW files through opentfraw, the built-in open reader. Thermo's reader shares the checks of a file."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -16,7 +16,7 @@ from orbitool.readers.instruments import file_notes, indexing
 from orbitool.readers.instruments.filter_strings import POLARITIES
 from orbitool.readers.instruments.indexing import COPY_AGAIN, FileHeader, Scan
 from orbitool.readers.instruments.open_file_cache import OpenFileCache, file_state
-from orbitool.readers.instruments.scans import ScanIndex, ScanKind, ScanSource, scan_kind
+from orbitool.readers.instruments.scans import AxisFacts, ScanIndex, ScanKind, ScanSource, scan_kind
 
 SIGNATURE = b"\x01\xa1" + "Finnigan".encode("utf-16-le")  # every RAW file begins with this
 CUT_SHORT_CODE = "raw.cut_short"
@@ -30,6 +30,11 @@ _EARLY_END_SIGNS = ("end of file", "bytes remain", "fill whole buffer")  # in op
 _QUARTER_HOUR_S = 900  # every time zone is a multiple of this
 _MAX_OFFSET_S = 14 * 3600  # no time zone is further from UTC
 _OFFSET_TOLERANCE_S = 60  # the two start times of a file may differ this much, apart from the time zone
+
+_LOCK_MASS_BIT = 1 << 21  # in the word that a RAW file stores for each centroid
+_LOCK_MASS_DECIMALS = 4  # as many as the instrument's method has
+_SCANS_PER_SAMPLE = 8  # the facts of the axis are read from one scan in this many, which keeps that quick,
+_SAMPLED_SCANS = (2, 16)  # but from at least and at most so many
 
 _open_file_cache: OpenFileCache[Any] = OpenFileCache()
 
@@ -156,6 +161,26 @@ def read_utc_offset_s(path: Path) -> float | None:
             return _utc_offset_s(opentfraw.RawFile(str(path)))
     except Exception:
         return None
+
+
+def open_for_facts(path: Path) -> Any:
+    """Return the file as `read_axis_facts` needs it, or None if opentfraw cannot open it."""
+    with suppress(Exception), panics_as_errors():
+        return opentfraw.RawFile(str(path))
+    return None
+
+
+def read_axis_facts(file: Any, numbers: Sequence[int]) -> AxisFacts:
+    """Read a sample of these scans, spread evenly. `file` is one of opentfraw."""
+    count = min(int(np.clip(len(numbers) // _SCANS_PER_SAMPLE, *_SAMPLED_SCANS)), len(numbers))
+    lock_mass_mz: set[float] = set()
+    for k in range(count):
+        number = numbers[(2 * k + 1) * len(numbers) // (2 * count)]
+        with suppress(Exception), panics_as_errors():  # a damaged scan is reported when its signal is read
+            labels = file.centroid_labels(number)
+            flagged = labels["mz"][(labels["descriptor"] & _LOCK_MASS_BIT) > 0]
+            lock_mass_mz.update(flagged[np.isfinite(flagged) & (flagged > 0)].round(_LOCK_MASS_DECIMALS).tolist())
+    return AxisFacts(tuple(sorted(lock_mass_mz)))
 
 
 def file_header(
@@ -291,6 +316,9 @@ class OpenSource(ScanSource):
             self._keep_open = False  # the connection to a network drive may have broken
             raise unread_scan(self._path, number, OPEN_READER, str(error)) from error
         return checked_signal(self._path, number, kind, mz, intensity, OPEN_READER)
+
+    def axis_facts(self, numbers: Sequence[int]) -> AxisFacts:
+        return read_axis_facts(self._file, numbers)
 
     def close(self) -> None:
         if self._keep_open and self._file is not None:

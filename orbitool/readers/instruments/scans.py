@@ -1,10 +1,11 @@
 """What every reader of instrument files offers, whatever the format."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from orbitool.arrays import Floats, Ints, Polarity
 from orbitool.notices import Notice
@@ -61,6 +62,12 @@ class ScanIndex:
     notes: tuple[Notice, ...] = ()  # from `file_notes.py`
 
 
+class AxisFacts(NamedTuple):
+    """What the instrument says of the mass axis of some scans. Only RAW files tell this."""
+
+    lock_mass_mz: tuple[float, ...] = ()  # of the peaks that it has flagged as its reference, to four decimals
+
+
 class ScanSource(ABC):
     """An open instrument file, for use by one thread. Close it soon, as Windows locks open files."""
 
@@ -73,6 +80,10 @@ class ScanSource(ABC):
         An instrument stores only the stretches of a profile that hold a signal. The zeros between them may be
         present or not, and m/z may step back a little where two stretches meet.
         """
+
+    def axis_facts(self, numbers: Sequence[int]) -> AxisFacts:
+        """Return what is known of these scans, which are of one kind. What cannot be read is left out."""
+        return AxisFacts()
 
     @abstractmethod
     def close(self) -> None:

@@ -42,8 +42,9 @@ FILTERS = {
     "occurrence": StudyFilter("Occurrence", formula_filters.occurrence),
     "normalisation": StudyFilter("Relative intensity", normalisation.normalise),
 }
-# This one always comes first. It follows the sample table, so it has no section of its own.
+# These always come first. They follow the sample table and the files, so they have no sections of their own.
 _CHOSEN_SAMPLES = StudyFilter("Chosen samples", peak_filters.chosen_samples)
+_LOCK_MASSES = StudyFilter("Lock masses", peak_filters.lock_masses)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +132,7 @@ def refilter(analysis: Analysis, recipe: StudyRecipe) -> Outcome:
     left = np.bincount(state.sample, minlength=state.sample_count)
     stages = [Stage(name="candidates", title="Candidates", why="", left=left)]
 
-    chain = {"samples": _CHOSEN_SAMPLES} | {name: FILTERS[name] for name in recipe.chain}
+    chain = {"samples": _CHOSEN_SAMPLES, "lock_masses": _LOCK_MASSES} | {name: FILTERS[name] for name in recipe.chain}
     for name, study_filter in chain.items():
         verdict = study_filter.judge(state)
         if verdict is None:

@@ -25,6 +25,17 @@ def chosen_samples(state: FilterState) -> Verdict | None:
     return Verdict(~state.design.is_left_out[state.sample], "the sample is left out")
 
 
+def lock_masses(state: FilterState) -> Verdict | None:
+    """Remove the candidates of the peaks that the instrument has flagged as its reference."""
+    analysis = state.analysis
+    is_lock_mass = np.zeros(len(analysis.peaks), bool)
+    for spectrum, facts in enumerate(analysis.spectra):
+        is_lock_mass[analysis.peaks_of(spectrum)][list(facts.lock_mass_peaks)] = True
+    if not is_lock_mass.any():
+        return None
+    return Verdict(~is_lock_mass[state.table["peak"]], "the instrument flags the peak as its reference (lock mass)")
+
+
 def noise(state: FilterState) -> Verdict | None:
     """Keep the candidates of peaks that are above the noise level of their spectrum."""
     rules = sorted(set(state.noise_rules) - {"none"})

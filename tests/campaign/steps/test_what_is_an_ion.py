@@ -1,12 +1,23 @@
 """From files to exports: brief ions are kept, and peaks that are no analytes are tagged."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from made import IONS, NOON, RESOLUTION, column, exported, mz_of
+from made import IONS, NOON, RESOLUTION, column, exported, mz_of, write_file
 
 import orbitool
+from orbitool.campaign.project import Campaign
+from orbitool.chemistry.formula.formula import Formula
+from orbitool.readers.instruments.mzml import MzmlSource
+from orbitool.readers.instruments.scans import AxisFacts
+from orbitool.runtime.workers import Monitor
 from orbitool.simulation.detector import profile
 from orbitool.simulation.mzml import SimulatedScan, write_mzml
+from orbitool.study.analysis import analyse
+from orbitool.study.filters.chain import refilter
+from orbitool.study.reading import read_spectra
+from orbitool.study.recipe import StudyRecipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -42,3 +53,38 @@ def test_a_tall_ion_in_one_scan_of_a_campaign_is_listed_without_its_lobes(tmp_pa
     rows = series_at(project, SPIKE_MZ)
     assert column(rows, "value") == pytest.approx(height / 30 * (np.arange(12) == 3), rel=0.05, abs=10)
     assert not int(rows[3]["flags"]) & 1  # it is not called noise
+
+
+@pytest.mark.parametrize("reader", ["open", "thermo"])
+def test_the_instruments_reference_peak_is_tagged_and_not_listed(data, tmp_path, request, reader):
+    if reader == "thermo":
+        request.getfixturevalue("thermo")
+    project = orbitool.run(data / "faults" / "5x_7.raw", tmp_path / "project", reader=reader)
+    for peaks in (Campaign.open(project.path).results().analyse(windows).peaks for windows in (None, [0])):
+        tagged = peaks[peaks.tagged("lock-mass")]
+        assert tagged.mz == pytest.approx([318.4834], rel=3e-6) and not tagged.candidates[0]
+    assert sum("lock-mass" in row["tags"] for row in exported(project, "peaks")) == 1
+    assert abs(column(exported(project, "masslist"), "position") - 318.4834).min() > 0.001
+
+
+def test_a_reagent_ion_that_serves_as_lock_mass_stays_an_ion(tmp_path, monkeypatch):
+    monkeypatch.setattr(MzmlSource, "axis_facts", lambda *_: AxisFacts(lock_mass_mz=(61.9884, 310.078)))
+    project = orbitool.run(write_file(tmp_path / "a.mzML"), tmp_path / "project", workers=1)
+    assert {row["formulas"] for row in exported(project, "masslist")} == {
+        str(Formula.parse(ion)) for ion in IONS if ion != "C10H16NO10-"
+    }
+
+
+def test_a_study_gives_the_reference_peak_no_formula(data):
+    recipe = StudyRecipe()
+    (origin, peaks), *_ = read_spectra(data / "faults" / "5x_7.raw", recipe.input, Monitor())[0]
+    analysis = analyse([(replace(origin, sample="a"), peaks)], recipe, Monitor())
+    (peak,) = analysis.spectra[0].lock_mass_peaks
+    assert analysis.peaks.mz[peak] == pytest.approx(318.4834, rel=3e-6)
+    assert "study.lock_mass" in [notice.code for notice in analysis.notices]
+
+    # If the flagged peak matches a formula, the filters remove that before all else.
+    matched = int(analysis.candidates.peak[0])
+    outcome = refilter(replace(analysis, spectra=(analysis.spectra[0]._replace(lock_mass_peaks=[matched]),)), recipe)
+    assert outcome.stages[1].name == "lock_masses"
+    assert ((outcome.removed_by == 1) == (analysis.candidates.peak == matched)).all()

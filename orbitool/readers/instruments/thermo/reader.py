@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -22,7 +22,7 @@ from orbitool.readers.instruments import indexing, raw
 from orbitool.readers.instruments.filter_strings import parse_filter
 from orbitool.readers.instruments.indexing import Scan
 from orbitool.readers.instruments.open_file_cache import LastFileCache
-from orbitool.readers.instruments.scans import ScanIndex, ScanKind, ScanSource, assumed_kind, scan_kind
+from orbitool.readers.instruments.scans import AxisFacts, ScanIndex, ScanKind, ScanSource, assumed_kind, scan_kind
 from orbitool.runtime.folders import is_frozen, thermo_folder
 
 DIR_VARIABLE = "ORBITOOL_THERMO_DIR"
@@ -404,7 +404,18 @@ class ThermoSource(ScanSource):
             raise self._failed_to(f"average scans {min(numbers)}-{max(numbers)} ({_first_line(error)})") from error
         return raw.checked_signal(self._path, numbers[0], kinds.pop(), mz, intensity, _THERMO_READER)
 
+    @cached_property
+    def _open_reader_file(self) -> Any:
+        return raw.open_for_facts(self._path)
+
+    def axis_facts(self, numbers: Sequence[int]) -> AxisFacts:
+        """The open reader gives these, so that both readers agree."""
+        if self._open_reader_file is None:
+            return AxisFacts()
+        return raw.read_axis_facts(self._open_reader_file, numbers)
+
     def close(self) -> None:
+        self._open_reader_file = None  # opentfraw closes the file when the last reference to it is gone
         if self._file is not None:
             self._file.Dispose()
             self._file = None
