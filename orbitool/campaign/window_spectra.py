@@ -9,6 +9,7 @@ import numpy as np
 from orbitool.arrays import Bools, Floats, Ints
 from orbitool.calibration.curve import Curve
 from orbitool.calibration.drift import Drift
+from orbitool.campaign.checks.resolution import has_mixed_resolution
 from orbitool.campaign.file_fits import BatchFacts, FileFit
 from orbitool.campaign.inputs.windows import Pieces, Windows
 from orbitool.campaign.merging import Merger, StoredAverage, finest_grid, total_seconds
@@ -90,9 +91,14 @@ class WindowSpectra:
         return np.where(is_corrected[self.pieces.file], self.drift.ppm, 0.0)
 
     @cached_property
+    def has_mixed_resolution(self) -> Bools:
+        """For each piece, whether it is fitted with a peak width that does not suit its scans."""
+        return has_mixed_resolution(self.pieces, self.fits)
+
+    @cached_property
     def _lacks_calibration(self) -> Bools:
         has_failed = np.array([fit.status in ("borrowed", "failed") for fit in self.fits])
-        return has_failed[self.pieces.file] | self.drift.is_unsteady
+        return has_failed[self.pieces.file] | self.drift.is_unsteady | self.has_mixed_resolution
 
     def rows(self, windows: Iterable[int]) -> Ints:
         """Return the pieces of these windows, in the order in which they are stored."""

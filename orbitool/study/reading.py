@@ -20,6 +20,7 @@ from orbitool.readers.tables.peak_lists import Masses, PeakListTable, read_peak_
 from orbitool.readers.tables.table_text import MAX_BYTES
 from orbitool.records import Columns
 from orbitool.runtime.workers import Monitor
+from orbitool.spectra.averaging.grids import OTHER_STEP
 from orbitool.spectra.averaging.mean import ScanAverager
 from orbitool.spectra.fitting.free_fit import FitSettings, denoise, fit_peaks
 from orbitool.spectra.fitting.shape import ShapeSettings, fit_shape
@@ -139,6 +140,7 @@ def _read_scans(
         raise InputError(path, "it holds no high-resolution MS1 scans", "Leave it out.", code="study.no_ms1_scans")
     spectra = []
     damaged: list[int] = []
+    has_mixed_resolution = False
     unused_count = len(index.number)
     for k, kind in enumerate(index.kinds):
         if not is_high_resolution_ms1(kind):
@@ -152,6 +154,8 @@ def _read_scans(
             averager = ScanAverager(kind.low_mz, kind.high_mz)
             for scan in _readable_scans(source.profile, numbers, damaged, monitor):
                 averager.add(*scan)
+            steps = averager.point_steps
+            has_mixed_resolution |= bool(steps) and max(steps) > (1 + OTHER_STEP) * min(steps)
             spectra.append((origin, _fitted_peaks(averager.take())))
         else:
             scans = list(_readable_scans(centroid_reader(path, source, kind), numbers, damaged, monitor))
@@ -162,6 +166,10 @@ def _read_scans(
     notices = []
     if damaged:
         notices.append(Notice(f"{counted(len(damaged), 'damaged scan')} left out.", code="study.damaged_scans"))
+    if has_mixed_resolution:
+        what = "the resolution changes between scans that are averaged, so intensities may be wrong by a tenth or more."
+        remedy = "Measure the sample at one resolution."
+        notices.append(Notice(what, remedy, code="study.mixed_resolution", severity=Severity.SERIOUS))
     if unused_count:
         what = f"{counted(unused_count, 'scan')} of fragments or from the ion trap left out."
         notices.append(Notice(what, code="study.other_scans", severity=Severity.NOTE))

@@ -14,7 +14,7 @@ _NOTABLE_PPM = 0.5  # a smaller drift is not reported; a lower limit would give 
 
 def drift_notices(layout: WindowSpectra, names: Sequence[str], clock: Clock) -> list[Notice]:
     """Return the notices about drift. `names` holds the name of each file."""
-    notices = [_drifting_files(layout, names), _unsteady_windows(layout, clock)]
+    notices = [_drifting_files(layout, names), _unsteady_windows(layout, clock), _mixed_windows(layout, clock)]
     return [notice for notice in notices if notice]
 
 
@@ -36,7 +36,7 @@ def _drifting_files(layout: WindowSpectra, names: Sequence[str]) -> Notice | Non
 
 
 def _unsteady_windows(layout: WindowSpectra, clock: Clock) -> Notice | None:
-    windows = np.unique(layout.pieces.window[layout.drift.is_unsteady])
+    windows = np.unique(layout.pieces.window[layout.drift.is_unsteady & ~layout.has_mixed_resolution])
     if not len(windows):
         return None
     starts = [f"{clock.wall(start):%Y-%m-%d %H:%M:%S}" for start in layout.windows.start[windows]]
@@ -45,6 +45,21 @@ def _unsteady_windows(layout: WindowSpectra, clock: Clock) -> Notice | None:
         f"in a way that is not corrected: {some(starts)}. The heights there may be wrong.",
         f"Check these heights before you use them. They have the flag {Flag.UNCALIBRATED.value}.",
         code="drift.unsteady_windows",
+        severity=Severity.SERIOUS,
+        settings=("export.flags",),
+    )
+
+
+def _mixed_windows(layout: WindowSpectra, clock: Clock) -> Notice | None:
+    windows = np.unique(layout.pieces.window[layout.has_mixed_resolution])
+    if not len(windows):
+        return None
+    starts = [f"{clock.wall(start):%Y-%m-%d %H:%M:%S}" for start in layout.windows.start[windows]]
+    return Notice(
+        f"The instrument's resolution was changed, so no one peak width suits the scans of "
+        f"{counted(len(windows), 'window')}: {some(starts)}. The heights there may be wrong by a tenth or more.",
+        f"They have the flag {Flag.UNCALIBRATED.value}. Process the times before and after the change apart.",
+        code="drift.mixed_resolution",
         severity=Severity.SERIOUS,
         settings=("export.flags",),
     )

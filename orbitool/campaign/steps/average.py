@@ -4,6 +4,7 @@ A window can reach over several files, and each file has its own mass error. So 
 averaged by themselves. That is a *piece*. The pieces that one task averages and stores are a *batch*.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -40,6 +41,7 @@ from orbitool.store.spectra import write_spectra
 AVERAGE = StepVersion("average", version=3, uses=(mean,))
 
 _MOST_OVER_TIC = 1e4  # the total ion current may leave out a lock mass that holds nearly all the signal
+_STEP_DIGITS = 3  # enough to tell the instrument's resolutions apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,10 +185,12 @@ def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int], Batc
     meter = ScatterMeter()
     spectra = []
     damaged = []
+    point_steps: list[list[tuple[float, int]]] = []
     with open_source(task.file.path, task.reading, task.file.index) as source:
         for numbers in task.scans:
             if task.reading.averaging == "thermo" and isinstance(source, ThermoSource):
                 averager.add(*source.average_scans(numbers.tolist()))
+                point_steps.append(_counted_steps(averager))
                 spectra.append(_without_scan_counts(averager.take()))
                 continue
             for number, profile in _profiles(source, numbers):
@@ -195,12 +199,21 @@ def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int], Batc
                 else:
                     averager.add(*profile)
                     meter.add(*profile)
+            point_steps.append(_counted_steps(averager))
             spectrum = averager.take()
             spectra.append(_without_scan_counts(spectrum) if source.index.reader == "text" else spectrum)
         axes = [source.axis_facts(numbers.tolist()) for numbers in task.scans]
     flicker, counting = meter.variance()
-    facts: BatchFacts = {"lock_mass_mz": sorted({mz for axis in axes for mz in axis.lock_mass_mz})}
+    facts: BatchFacts = {
+        "lock_mass_mz": sorted({mz for axis in axes for mz in axis.lock_mass_mz}),
+        "point_steps": point_steps,
+    }
     return [_with_scatter(spectrum, flicker, counting) for spectrum in spectra], damaged, facts
+
+
+def _counted_steps(averager: ScanAverager) -> list[tuple[float, int]]:
+    steps = Counter(float(f"{step:.{_STEP_DIGITS}g}") for step in averager.point_steps)
+    return list(steps.items())
 
 
 def _without_scan_counts(spectrum: Spectrum) -> Spectrum:

@@ -21,6 +21,10 @@ _EVEN_WITHIN = 0.02  # a step between two points may differ from the usual one b
 _LEAST_EVEN_SHARE = 0.6  # of the steps; some readers leave out the zeros, so up to a third span a gap and are wider
 _MOST_NARROW_SHARE = 0.05  # of the steps; gaps cannot explain one that is too narrow
 
+# When a scan has another resolution than the one before. The instrument's settings differ by a third or more.
+OTHER_STEP = 0.15  # its step differs by more than this share
+_QUICK_LOOK_POINTS = 200  # the first points of a scan mostly show that it has not, which saves looking at all
+
 # How an uneven scan is made even.
 _NEIGHBOUR_STEPS = 3  # the local step is the median of a step and this many on each side
 _FINE_PERCENTILE = 20  # of the local steps, taken as the new step: a lower one keeps more detail, and makes more points
@@ -47,6 +51,17 @@ def native_grid(mz: Floats, intensity: Floats) -> Grid | None:
         if even_share > _LEAST_EVEN_SHARE and narrow_share < _MOST_NARROW_SHARE:
             return Grid(exponent, step)
     return None
+
+
+def own_grid(mz: Floats, intensity: Floats, earlier: Grid) -> Grid:
+    """Return the grid of an earlier scan, unless this scan's points are spaced otherwise: by another resolution."""
+    has_signal = intensity[:_QUICK_LOOK_POINTS] > 0
+    steps = np.diff(earlier.to_bin(mz[:_QUICK_LOOK_POINTS]))[has_signal[1:] & has_signal[:-1]]
+    if np.count_nonzero(abs(steps - 1) < OTHER_STEP) > len(steps) / 2:
+        return earlier
+    own = native_grid(mz, intensity)
+    is_other = own and own.exponent == earlier.exponent and abs(own.step / earlier.step - 1) > OTHER_STEP
+    return own if own and is_other else earlier
 
 
 def common_grid(native: Grid) -> Grid:

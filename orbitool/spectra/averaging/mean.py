@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from orbitool.arrays import Floats, Ints
-from orbitool.spectra.averaging.grids import MAX_BINS, common_grid, made_even, native_grid
+from orbitool.spectra.averaging.grids import MAX_BINS, common_grid, made_even, native_grid, own_grid
 from orbitool.spectra.averaging.resampling import FEWEST_POINTS, resampled, rescaled, scan_bins, stretch_tops
 from orbitool.spectra.averaging.summing import Adder, GridPoints
 from orbitool.spectra.spectrum import ORBITRAP, Grid, ScanThresholds, Spectrum
@@ -143,6 +143,7 @@ class ScanAverager:
         self._native: Grid | None = None  # of the first scan with signal
         self._is_even = True  # whether that scan's points are evenly spaced in frequency
         self._empty_scans = 0
+        self.point_steps: list[float] = []  # of this run's evenly spaced scans; the resolution decides the step
 
     def add(self, mz: Floats, intensity: Floats) -> None:
         """Add the profile of one scan."""
@@ -155,6 +156,9 @@ class ScanAverager:
         native = self._native
         if native is None or not self._is_even:
             mz, intensity, native = made_even(mz, intensity)
+        else:
+            native = own_grid(mz, intensity, native)
+            self.point_steps.append(native.step)
         if self._native is None:
             self._native = native
         grid = common_grid(self._native)
@@ -169,6 +173,7 @@ class ScanAverager:
             total.add_scan(np.empty(0), np.empty(0), total.grid)
         self._native = None
         self._empty_scans = 0
+        self.point_steps = []
         return total.take()
 
 

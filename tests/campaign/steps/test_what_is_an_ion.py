@@ -1,6 +1,7 @@
 """From files to exports: brief ions are kept, and peaks that are no analytes are tagged."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from orbitool.readers.instruments.scans import AxisFacts
 from orbitool.runtime.workers import Monitor
 from orbitool.simulation.detector import profile
 from orbitool.simulation.mzml import SimulatedScan, write_mzml
+from orbitool.spectra.fitting.listed_fit import Flag
 from orbitool.study.analysis import analyse
 from orbitool.study.filters.chain import refilter
 from orbitool.study.reading import read_spectra
@@ -88,3 +90,47 @@ def test_a_study_gives_the_reference_peak_no_formula(data):
     outcome = refilter(replace(analysis, spectra=(analysis.spectra[0]._replace(lock_mass_peaks=[matched]),)), recipe)
     assert outcome.stages[1].name == "lock_masses"
     assert ((outcome.removed_by == 1) == (analysis.candidates.peak == matched)).all()
+
+
+def heights_and_flags(project):
+    """Return each steady ion's height over its true one, and whether it is flagged. Both have a row for each window."""
+    rows = [series_at(project, mz) for mz in STEADY_MZ]
+    flags = np.array([column(each, "flags") for each in rows]).T.astype(int)
+    return np.array([column(each, "value") for each in rows]).T / STEADY, (flags & Flag.UNCALIBRATED) > 0
+
+
+def test_a_step_of_resolution_in_a_window_is_reported_and_flagged(data, tmp_path):
+    project = orbitool.run(data / "faults" / "resolution_step.mzML", tmp_path / "project")
+    assert any("resolution was changed" in warning for warning in project.warnings)
+    assert all(int(row["flags"]) & Flag.UNCALIBRATED for row in exported(project, "long"))
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+@pytest.mark.parametrize(
+    ("change_at", "new_file", "flagged"),
+    [
+        (60, False, [1, 1, 1, 1]),  # between two windows; the file's one width suits neither half
+        (117, False, [0, 0, 0, 1]),  # in the last few scans
+        (60, True, [0, 0, 0, 0]),  # between two files and two windows
+        (45, True, [0, 1, 0, 0]),  # between two files, within a window
+    ],
+)
+def test_no_change_of_resolution_is_a_silent_error(tmp_path, factor, change_at, new_file, flagged):
+    rng = np.random.default_rng(0)
+    resolutions = np.where(np.arange(120) < change_at, RESOLUTION, factor * RESOLUTION)
+    scans = [profile(STEADY_MZ, STEADY, resolution, rng) for resolution in resolutions]
+    (tmp_path / "files").mkdir()
+    for part in np.split(np.arange(120), [change_at] if new_file else []):
+        start = NOON + timedelta(seconds=10.0 * part[0])
+        in_file = [SimulatedScan(10.0 * (k - part[0]), *scans[k]) for k in part]
+        write_mzml(tmp_path / "files" / f"{part[0]}.mzML", start, in_file)
+    project = orbitool.run(tmp_path / "files", tmp_path / "project", window="5min")
+    ratio, is_flagged = heights_and_flags(project)
+    assert is_flagged.all(axis=1).tolist() == flagged
+    assert ratio[~is_flagged] == pytest.approx(1, abs=0.03)
+    assert any("resolution was changed" in warning for warning in project.warnings) == any(flagged)
+
+
+def test_a_study_warns_of_a_step_of_resolution(data):
+    _, notices = read_spectra(data / "faults" / "resolution_step.mzML", StudyRecipe().input, Monitor())
+    assert [notice.code for notice in notices] == ["study.mixed_resolution"]
