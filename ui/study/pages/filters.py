@@ -29,6 +29,7 @@ from .chemistry import cut_note
 _FIRST_STAGES = {
     "candidates": "Every formula that fits a peak, in blanks too. Select a filter to set it.",
     "samples": "Samples are left out under Samples.",
+    "lock_masses": "A peak that the instrument flags as its reference is no analyte.",
 }
 _CLICK_PIXELS = 8  # how close to a point the mouse must be
 
