@@ -24,6 +24,7 @@ class BatchFacts(TypedDict, total=False):
     file_is_whole: bool  # its checksum holds, so the reader failed on those scans
     lock_mass_mz: list[float]  # as measured, of the peaks that the instrument has flagged as its reference
     point_steps: list[list[tuple[float, int]]]  # for each piece: each spacing of points, and how many scans had it
+    frequency_factors: list[float | None]  # for each piece: the instrument's B of m/z = B / frequency²
     scans_used: list[int]  # for each piece
     drift_ppm: list[float]  # for each piece: its mass axis minus the file's mean axis
     is_unsteady: list[bool]  # for each piece: a shift does not make it like the others

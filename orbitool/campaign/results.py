@@ -14,7 +14,7 @@ from orbitool.campaign.editing.edits import Edit, edited_peaks
 from orbitool.campaign.file_fits import FileFit, lend_curves, load_fits
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.record import RunRecord
-from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
+from orbitool.campaign.spectrum_method import ELECTRONIC, PeakTable, SpectrumMethod
 from orbitool.campaign.steps.assign_formulas import assign_formulas
 from orbitool.campaign.steps.fit_peaks import load_fitted_peaks
 from orbitool.campaign.steps.fit_time_series import series_of
@@ -110,7 +110,9 @@ class Results:
 
     @cached_property
     def artefacts(self) -> KnownArtefacts:
-        return KnownArtefacts(lock_masses(self.layout))
+        table = load_fitted_peaks(self.folder, self.record.peaks_key).table
+        electronic_mz = np.empty(0) if table is None else table.mz[table.tagged(ELECTRONIC)]
+        return KnownArtefacts(lock_masses(self.layout), electronic_mz)
 
     @cached_property
     def unedited(self) -> FittedSpectrum:

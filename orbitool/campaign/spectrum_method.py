@@ -21,7 +21,8 @@ from orbitool.spectra.noise.levels import NoiseSettings
 from orbitool.spectra.spectrum import Spectrum
 
 LOCK_MASS = "lock-mass"
-ARTEFACTS = ("noise", "lobe", LOCK_MASS)  # the tags of peaks that are no analytes
+ELECTRONIC = "electronic-noise"
+ARTEFACTS = ("noise", "lobe", LOCK_MASS, ELECTRONIC)  # the tags of peaks that are no analytes
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,6 +100,24 @@ class WindowSpectra:
         has_failed = np.array([fit.status in ("borrowed", "failed") for fit in self.fits])
         return has_failed[self.pieces.file] | self.drift.is_unsteady | self.has_mixed_resolution
 
+    def fixed_frequency_ppm(self, windows: Ints, mz: Floats) -> Floats:
+        """Return how signals of fixed frequency at `mz` move on the calibrated axis, with a row for each window.
+
+        That is 1e6 ln(B) - the calibration's error, in ppm from any origin. B counts only if every piece tells it.
+        """
+        rows = self.rows(windows)
+        factors = []
+        for batch, slot in zip(self.pieces.batch[rows].tolist(), self.pieces.slot[rows].tolist(), strict=True):
+            of_batch = self._batches[batch].get("frequency_factors")
+            factors.append((of_batch[slot] if of_batch else None) or np.nan)
+        by_instrument = 1e6 * np.log(np.array(factors) / factors[0])
+        if np.isnan(by_instrument).any():
+            by_instrument[:] = 0
+        ppm = np.array([shift - piece.curve(mz) for shift, piece in zip(by_instrument, self.stored(rows), strict=True)])
+        is_in_window = self.pieces.window[rows] == windows[:, None]
+        weights = is_in_window * self.pieces.seconds[rows]
+        return weights @ ppm / weights.sum(axis=1, keepdims=True)
+
     def rows(self, windows: Iterable[int]) -> Ints:
         """Return the pieces of these windows, in the order in which they are stored."""
         rows = [self._rows_by_window[window] for window in windows]

@@ -12,6 +12,7 @@ from orbitool.spectra.fitting.listed_fit import distance_to_nearest
 from orbitool.spectra.fitting.shape import PeakShape
 
 _SAME_PEAK_WIDTHS = 1.0  # the instrument's own m/z of a peak can differ from the fitted one by a part of its width
+_WANDERING_WIDTHS = 0.5  # an electronic peak lies up to this far from its position in the mean spectrum
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,10 @@ class KnownArtefacts:
     """Their calibrated m/z."""
 
     lock_mass_mz: Floats = field(default_factory=lambda: np.empty(0))
+    electronic_mz: Floats = field(default_factory=lambda: np.empty(0))
+
+    def is_electronic(self, peaks: Peaks, shape: PeakShape) -> Bools:
+        return _tallest_near(peaks, shape, self.electronic_mz, _WANDERING_WIDTHS)
 
     def is_lock_mass(self, peaks: Peaks, shape: PeakShape, preset: Preset) -> Bools:
         """In chemical ionisation the lock mass is usually a reagent ion or a calibration ion. Those stay ions."""

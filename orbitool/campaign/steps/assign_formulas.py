@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitool.arrays import Bools, Floats
 from orbitool.campaign.checks.artefacts import KnownArtefacts
-from orbitool.campaign.spectrum_method import ARTEFACTS, LOCK_MASS, PeakTable, SpectrumMethod
+from orbitool.campaign.spectrum_method import ARTEFACTS, ELECTRONIC, LOCK_MASS, PeakTable, SpectrumMethod
 from orbitool.campaign.steps.transient_ions import PeakHistory
 from orbitool.chemistry.assignment import assign
 from orbitool.chemistry.assignment.assign import Assignment
@@ -42,7 +42,8 @@ def assign_formulas(
         is_transient = history.transient_height > 0
     known = known or KnownArtefacts()
     is_lock_mass = known.is_lock_mass(peaks, shape, method.preset)
-    is_ion = ~peaks.is_noise & ~peaks.is_lobe & ~is_lock_mass
+    is_electronic = history.is_electronic if history else known.is_electronic(peaks, shape)
+    is_ion = ~peaks.is_noise & ~peaks.is_lobe & ~is_lock_mass & ~is_electronic
     ion_rows = np.flatnonzero(is_ion)
 
     def assigned(height: Floats) -> list[Assignment]:
@@ -80,7 +81,7 @@ def assign_formulas(
     tags = _tag_words(
         noise=peaks.is_noise,
         lobe=peaks.is_lobe,
-        **{LOCK_MASS: is_lock_mass},
+        **{LOCK_MASS: is_lock_mass, ELECTRONIC: is_electronic},
         shoulder=peaks.is_shoulder,
         brief=is_transient,
         weak=is_weak,

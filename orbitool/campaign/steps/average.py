@@ -206,6 +206,7 @@ def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int], Batc
     flicker, counting = meter.variance()
     facts: BatchFacts = {
         "lock_mass_mz": sorted({mz for axis in axes for mz in axis.lock_mass_mz}),
+        "frequency_factors": [axis.frequency_factor for axis in axes],
         "point_steps": point_steps,
     }
     return [_with_scatter(spectrum, flicker, counting) for spectrum in spectra], damaged, facts

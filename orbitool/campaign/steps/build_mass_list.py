@@ -9,13 +9,16 @@ from orbitool.campaign.mass_list import MassList, from_rows, merged
 from orbitool.campaign.record import RunRecord, UsedFiles
 from orbitool.campaign.runner import Run
 from orbitool.campaign.settings.recipe import Recipe
-from orbitool.campaign.spectrum_method import LOCK_MASS, PeakTable, SpectrumMethod, listed_ions
+from orbitool.campaign.spectrum_method import ELECTRONIC, LOCK_MASS, PeakTable, SpectrumMethod, listed_ions
 from orbitool.campaign.steps.fit_peaks import FittedPeaks
 from orbitool.notices import Notice, Severity, counted, some
 from orbitool.spectra.fitting.components import RESOLVED
 
 # The tags of tall peaks that a user may miss in the mass list, each with its reason.
-_LEFT_OUT = {LOCK_MASS: "flagged by the instrument as its reference"}
+_LEFT_OUT = {
+    LOCK_MASS: "flagged by the instrument as its reference",
+    ELECTRONIC: "of fixed frequency, made by the electronics",
+}
 
 
 class MassLists(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitool.arrays import Bools, Floats
+from orbitool.campaign.checks.electronic_peaks import Sighting, electronic_ranges, is_within, sighting
 from orbitool.campaign.merging import Merger, total_seconds
 from orbitool.campaign.runner import Run, Workload
 from orbitool.campaign.window_spectra import WindowBlock, WindowSpectra
@@ -19,9 +20,10 @@ from orbitool.spectra.fitting.components import RESOLVED, fit_components
 from orbitool.spectra.fitting.free_fit import Denoised, Peaks
 from orbitool.spectra.fitting.listed_fit import distance_to_nearest, fit_listed, nearest
 from orbitool.spectra.fitting.shape import PeakShape
+from orbitool.spectra.noise import electronic
 from orbitool.spectra.noise.side_lobes import MARGIN, envelope
 
-TRANSIENT_IONS = StepVersion("transient_ions", version=1, uses=(listed_fit,))
+TRANSIENT_IONS = StepVersion("transient_ions", version=2, uses=(listed_fit, electronic))
 
 _HISTORY_WINDOWS = 96  # enough to tell whether two peaks rise and fall together
 _LEAST_BLIPS = 25.0  # a transient ion holds as much signal as this many scans at the instrument's threshold
@@ -39,6 +41,7 @@ class PeakHistory:
 
     heights: Floats  # a row for each of a sample of windows, a column for each peak; NaN where not measured
     transient_height: Floats  # of a transient ion, in the window where it is tallest; 0 for all other peaks
+    is_electronic: Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,7 @@ class _SearchTask:
 
 class _Found(NamedTuple):
     history_rows: list[Floats]
+    sightings: list[Sighting]
     transients: _Transients
 
 
@@ -78,9 +82,11 @@ def follow_peaks_in_time(
     blocks = spectra.blocks(shape, windows)
     tasks = [_SearchTask(block, peaks, np.isin(block.windows, sampled), search) for block in blocks]
     history_rows = []
+    sightings = []
     transients = _NO_TRANSIENTS
     for found in run.map("peaks", _search_block, tasks, Workload(windows=len(windows))):
         history_rows += found.history_rows
+        sightings += found.sightings
         transients = _one_row_per_ion(_Transients.joined([transients, found.transients]), shape)
 
     # A transient ion takes the place of the faint trace that it left in the mean spectrum.
@@ -104,7 +110,8 @@ def follow_peaks_in_time(
     heights = np.hstack([np.array(history_rows)[:, is_kept], no_history])[:, order]
     tallest = np.concatenate([np.zeros(len(steady)), transients.height])[order]
     both = _refit_overlaps(denoised, shape, both[order], is_transient=tallest > 0)
-    return both, PeakHistory(heights, np.where(tallest > _LEAST_RISE * both.height, tallest, 0.0))
+    is_electronic = is_within(both.mz, electronic_ranges(spectra, sampled, sightings, peaks, shape))
+    return both, PeakHistory(heights, np.where(tallest > _LEAST_RISE * both.height, tallest, 0.0), is_electronic)
 
 
 def _is_trace(peaks: Peaks, transients: _Transients, shape: PeakShape) -> Bools:
@@ -144,12 +151,14 @@ def _search_block(task: _SearchTask) -> _Found:
     block = task.block
     merger = Merger(block.folder, block.method.kind)
     history_rows = []
+    sightings = []
     transients = [_NO_TRANSIENTS]
     for pieces, shape, is_in_history in zip(block.pieces, block.shapes, task.is_in_history, strict=True):
         denoised = block.method.denoise(merger.merge(pieces))
         heights, others = fit_listed(denoised, shape, task.peaks.mz, np.inf if task.search else 0)
         if is_in_history:
             history_rows.append(heights.height.astype(np.float32))
+            sightings.append(sighting(denoised, shape, task.peaks.mz))
         if not task.search:
             continue
         is_steady = heights.height < np.maximum(_LEAST_RISE * task.peaks.height, _LEAST_BLIPS * denoised.noise.blip)
@@ -160,7 +169,7 @@ def _search_block(task: _SearchTask) -> _Found:
         transients.append(
             _Transients(new.mz, new.height, new.mz_sd_ppm, new.misfit, new.height * total_seconds(pieces))
         )
-    return _Found(history_rows, _Transients.joined(transients))
+    return _Found(history_rows, sightings, _Transients.joined(transients))
 
 
 def _standing_out(

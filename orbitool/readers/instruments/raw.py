@@ -33,6 +33,7 @@ _OFFSET_TOLERANCE_S = 60  # the two start times of a file may differ this much, 
 
 _LOCK_MASS_BIT = 1 << 21  # in the word that a RAW file stores for each centroid
 _LOCK_MASS_DECIMALS = 4  # as many as the instrument's method has
+_FREQUENCY_FACTOR = "Conversion Parameter B:"  # among a scan's parameters
 _SCANS_PER_SAMPLE = 8  # the facts of the axis are read from one scan in this many, which keeps that quick,
 _SAMPLED_SCANS = (2, 16)  # but from at least and at most so many
 
@@ -174,13 +175,16 @@ def read_axis_facts(file: Any, numbers: Sequence[int]) -> AxisFacts:
     """Read a sample of these scans, spread evenly. `file` is one of opentfraw."""
     count = min(int(np.clip(len(numbers) // _SCANS_PER_SAMPLE, *_SAMPLED_SCANS)), len(numbers))
     lock_mass_mz: set[float] = set()
+    factors = []
     for k in range(count):
         number = numbers[(2 * k + 1) * len(numbers) // (2 * count)]
         with suppress(Exception), panics_as_errors():  # a damaged scan is reported when its signal is read
             labels = file.centroid_labels(number)
             flagged = labels["mz"][(labels["descriptor"] & _LOCK_MASS_BIT) > 0]
             lock_mass_mz.update(flagged[np.isfinite(flagged) & (flagged > 0)].round(_LOCK_MASS_DECIMALS).tolist())
-    return AxisFacts(tuple(sorted(lock_mass_mz)))
+            factors.append(float(file.scan_parameters(number)[_FREQUENCY_FACTOR]))
+    factors = [factor for factor in factors if 0 < factor < np.inf]
+    return AxisFacts(tuple(sorted(lock_mass_mz)), float(np.mean(factors)) if factors else None)
 
 
 def file_header(

@@ -66,6 +66,7 @@ class AxisFacts(NamedTuple):
     """What the instrument says of the mass axis of some scans. Only RAW files tell this."""
 
     lock_mass_mz: tuple[float, ...] = ()  # of the peaks that it has flagged as its reference, to four decimals
+    frequency_factor: float | None = None  # the mean B of m/z = B / frequency², which the instrument keeps adjusting
 
 
 class ScanSource(ABC):

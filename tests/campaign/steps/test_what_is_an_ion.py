@@ -134,3 +134,22 @@ def test_no_change_of_resolution_is_a_silent_error(tmp_path, factor, change_at, 
 def test_a_study_warns_of_a_step_of_resolution(data):
     _, notices = read_spectra(data / "faults" / "resolution_step.mzML", StudyRecipe().input, Monitor())
     assert [notice.code for notice in notices] == ["study.mixed_resolution"]
+
+
+def test_a_peak_that_does_not_drift_with_the_ions_is_tagged_and_not_listed(tmp_path):
+    rng = np.random.default_rng(0)
+    spur_mz = 180.6
+    drift = 1 + 1e-6 * np.repeat([-1.0, 0.5, 1.0, -0.5, 0.0, 0.8], 30)
+    heights = np.append(STEADY, 3000)
+    scans = [profile(np.append(STEADY_MZ * each, spur_mz), heights, RESOLUTION, rng) for each in drift]
+    project = run_on(tmp_path, scans, "5min")
+    assert column(exported(project, "masslist"), "position") == pytest.approx(np.sort(STEADY_MZ), rel=1e-6)
+    for windows in (None, [2]):
+        peaks = Campaign.open(project.path).results().analyse(windows).peaks
+        assert peaks.mz[peaks.tagged("electronic-noise")] == pytest.approx([spur_mz], rel=3e-6)
+
+
+@pytest.mark.parametrize(("name", "window"), [("raw/small2.RAW", "5s"), ("mzml/gc_orbi_profile_21scans.mzML", "1s")])
+def test_no_real_ion_is_called_electronic(data, tmp_path, name, window):
+    project = orbitool.run(data / name, tmp_path / "project", window=window)
+    assert not any("electronic" in row["tags"] for row in exported(project, "peaks"))
