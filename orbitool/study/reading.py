@@ -167,7 +167,7 @@ def _read_scans(
     if damaged:
         notices.append(Notice(f"{counted(len(damaged), 'damaged scan')} left out.", code="study.damaged_scans"))
     if has_mixed_resolution:
-        what = "the resolution changes between scans that are averaged, so intensities may be wrong by a tenth or more."
+        what = "the resolution changes between scans that are averaged, so intensities may be wrong."
         remedy = "Measure the sample at one resolution."
         notices.append(Notice(what, remedy, code="study.mixed_resolution", severity=Severity.SERIOUS))
     if unused_count:

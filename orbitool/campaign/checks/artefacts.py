@@ -34,7 +34,7 @@ class KnownArtefacts:
 
 def lock_masses(spectra: WindowSpectra) -> Floats:
     """Return the calibrated m/z of the peaks that the instrument has flagged as its reference, in any file."""
-    found = [np.empty(0)]
+    found: list[Floats] = [np.empty(0)]
     for fit in spectra.fits:
         measured = [mz for batch in fit.batches for mz in batch.get("lock_mass_mz", ())]
         found.append(fit.curve.apply(np.array(measured)))

@@ -56,8 +56,8 @@ def _mixed_windows(layout: WindowSpectra, clock: Clock) -> Notice | None:
         return None
     starts = [f"{clock.wall(start):%Y-%m-%d %H:%M:%S}" for start in layout.windows.start[windows]]
     return Notice(
-        f"The instrument's resolution was changed, so no one peak width suits the scans of "
-        f"{counted(len(windows), 'window')}: {some(starts)}. The heights there may be wrong by a tenth or more.",
+        f"In {counted(len(windows), 'window')}, the peak width does not suit the scans, because the instrument's "
+        f"resolution was changed: {some(starts)}. The heights there may be wrong.",
         f"They have the flag {Flag.UNCALIBRATED.value}. Process the times before and after the change apart.",
         code="drift.mixed_resolution",
         severity=Severity.SERIOUS,

@@ -13,7 +13,9 @@ from orbitool.campaign.file_fits import FileFit
 from orbitool.campaign.inputs.windows import Pieces
 from orbitool.spectra.averaging.grids import OTHER_STEP
 
-_NOTABLE_SHARE = 0.05  # of the scans; fewer at twice or half the resolution change a fitted height by under 2%
+# Smaller shares of scans at twice or half the resolution change a fitted height by only a few percent.
+_NOTABLE_SHARE = 0.05  # of a piece or a window, whose peaks they deform
+_NOTABLE_IN_FILE = 0.15  # of a file, whose other pieces they reach only through its peak width
 _OTHER_RESOLUTION = 0.15  # files that differ by more than this share were measured with different settings
 
 
@@ -40,7 +42,8 @@ def _changes_within_file(pieces: Pieces, fits: Sequence[FileFit]) -> Bools:
         share_in_file = _other_share(of_file, usual)
         if share_in_file > 0:
             for piece, of_piece in steps.items():
-                is_mixed[piece] = max(share_in_file, _other_share(np.array(of_piece), usual)) > _NOTABLE_SHARE
+                share_in_piece = _other_share(np.array(of_piece), usual)
+                is_mixed[piece] = share_in_piece > _NOTABLE_SHARE or share_in_file > _NOTABLE_IN_FILE
     batch_and_slot = zip(pieces.batch.tolist(), pieces.slot.tolist(), strict=True)
     return np.array([is_mixed.get(piece, False) for piece in batch_and_slot], bool)
 

@@ -38,7 +38,7 @@ def of_pair(project, **options):
 
 
 def about_the_axis(project):
-    return [warning for warning in project.warnings if "mass axis" in warning]
+    return [warning for warning in project.warnings if "mass axis" in warning or "peak width" in warning]
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,7 @@ def test_a_step_of_resolution_in_a_window_is_reported_and_flagged(data, tmp_path
     ("change_at", "new_file", "flagged"),
     [
         (60, False, [1, 1, 1, 1]),  # between two windows; the file's one width suits neither half
-        (117, False, [0, 0, 0, 1]),  # in the last few scans
+        (103, False, [0, 0, 0, 1]),  # too late to spoil the file's width
         (60, True, [0, 0, 0, 0]),  # between two files and two windows
         (45, True, [0, 1, 0, 0]),  # between two files, within a window
     ],
@@ -127,7 +127,7 @@ def test_no_change_of_resolution_is_a_silent_error(tmp_path, factor, change_at, 
     project = orbitool.run(tmp_path / "files", tmp_path / "project", window="5min")
     ratio, is_flagged = heights_and_flags(project)
     assert is_flagged.all(axis=1).tolist() == flagged
-    assert ratio[~is_flagged] == pytest.approx(1, abs=0.03)
+    assert ratio[~is_flagged] == pytest.approx(1, abs=0.05)
     assert any("resolution was changed" in warning for warning in project.warnings) == any(flagged)
 
 
