@@ -13,7 +13,7 @@ from orbitool.campaign.file_fits import FileFit
 from orbitool.campaign.inputs.windows import Pieces
 from orbitool.spectra.averaging.grids import OTHER_STEP
 
-# Smaller shares of scans at twice or half the resolution change a fitted height by only a few percent.
+# Smaller shares of scans at twice or half the resolution change a fitted height by about 5% at most.
 _NOTABLE_SHARE = 0.05  # of a piece or a window, whose peaks they deform
 _NOTABLE_IN_FILE = 0.15  # of a file, whose other pieces they reach only through its peak width
 _OTHER_RESOLUTION = 0.15  # files that differ by more than this share were measured with different settings

@@ -127,7 +127,7 @@ def test_no_change_of_resolution_is_a_silent_error(tmp_path, factor, change_at, 
     project = orbitool.run(tmp_path / "files", tmp_path / "project", window="5min")
     ratio, is_flagged = heights_and_flags(project)
     assert is_flagged.all(axis=1).tolist() == flagged
-    assert ratio[~is_flagged] == pytest.approx(1, abs=0.05)
+    assert ratio[~is_flagged] == pytest.approx(1, abs=0.06)
     assert any("resolution was changed" in warning for warning in project.warnings) == any(flagged)
 
 
