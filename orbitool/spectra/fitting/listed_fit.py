@@ -125,7 +125,7 @@ def _uncertainties(denoised: Denoised, ions: Components, hits: Ints, corrected: 
     noise = denoised.noise
     n_scans = denoised.spectrum.n_scans
     if noise.threshold.scans:
-        point_sd = noise.threshold.noise_sd(hits, ions.mz) * np.sqrt(np.maximum(hits, 1)) / n_scans
+        point_sd: Floats = noise.threshold.noise_sd(hits, ions.mz) * np.sqrt(np.maximum(hits, 1)) / n_scans
     else:
         point_sd = noise.sd(n_scans, hits, ions.height)
     of_fit = (ions.height_gain * np.maximum(point_sd, ions.residual)) ** 2
