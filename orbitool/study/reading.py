@@ -1,7 +1,7 @@
 """Read one file as peak lists. A table is taken as it is; RAW and mzML scans are averaged for each scan range."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from orbitool.records import Columns
 from orbitool.runtime.workers import Monitor
 from orbitool.spectra import maxima
 from orbitool.spectra.averaging import mean
+from orbitool.spectra.averaging.grids import OTHER_STEP
 from orbitool.spectra.averaging.mean import ScanAverager
 from orbitool.spectra.fitting import components, free_fit, shape
 from orbitool.spectra.fitting.free_fit import FitSettings, denoise, fit_peaks
@@ -32,7 +33,7 @@ from orbitool.spectra.noise.levels import NoiseSettings
 from orbitool.spectra.spectrum import Spectrum
 from orbitool.study.settings import InputSettings
 
-VERSION = 1  # Raise this when a change gives other results. The next run then computes this again.
+VERSION = 2  # Raise this when a change gives other results. The next run then computes this again.
 
 
 def versions() -> list[int]:
@@ -65,6 +66,7 @@ class Origin:
     polarity: Polarity | None
     masses: Masses
     is_list: bool  # another program has picked its peaks and cut its noise
+    lock_mass_mz: Sequence[float] = ()  # of the peaks that the instrument has flagged as its reference
 
 
 Spectra = list[tuple[Origin, ListedPeaks]]
@@ -149,6 +151,7 @@ def _read_scans(
         raise InputError(path, "it holds no high-resolution MS1 scans", "Leave it out.", code="study.no_ms1_scans")
     spectra = []
     damaged: list[int] = []
+    has_mixed_resolution = False
     unused_count = len(index.number)
     for k, kind in enumerate(index.kinds):
         if not is_high_resolution_ms1(kind):
@@ -157,10 +160,13 @@ def _read_scans(
         unused_count -= len(numbers)
         scan_range = f"{kind.low_mz:g}-{kind.high_mz:g}"
         origin = Origin(sample="", scan_range=scan_range, polarity=kind.polarity, masses="mz", is_list=False)
+        origin = replace(origin, lock_mass_mz=source.axis_facts(numbers).lock_mass_mz)
         if kind.is_profile:
             averager = ScanAverager(kind.low_mz, kind.high_mz)
             for scan in _readable_scans(source.profile, numbers, damaged, monitor):
                 averager.add(*scan)
+            steps = averager.point_steps
+            has_mixed_resolution |= bool(steps) and max(steps) > (1 + OTHER_STEP) * min(steps)
             spectra.append((origin, _fitted_peaks(averager.take())))
         else:
             scans = list(_readable_scans(centroid_reader(path, source, kind), numbers, damaged, monitor))
@@ -171,6 +177,10 @@ def _read_scans(
     notices = []
     if damaged:
         notices.append(Notice(f"{counted(len(damaged), 'damaged scan')} left out.", code="study.damaged_scans"))
+    if has_mixed_resolution:
+        what = "the resolution changes between scans that are averaged, so intensities may be wrong."
+        remedy = "Measure the sample at one resolution."
+        notices.append(Notice(what, remedy, code="study.mixed_resolution", severity=Severity.SERIOUS))
     if unused_count:
         what = f"{counted(unused_count, 'scan')} of fragments or from the ion trap left out."
         notices.append(Notice(what, code="study.other_scans", severity=Severity.NOTE))

@@ -4,6 +4,7 @@ A window can reach over several files, and each file has its own mass error. So 
 averaged by themselves. That is a *piece*. The pieces that one task averages and stores are a *batch*.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -37,9 +38,10 @@ from orbitool.store.spectra import write_spectra
 
 # Stored averages are made again only if `VERSION` in spectra/averaging/mean.py is raised, which needs the instrument
 # files. Raise only the version here if the stored averages are still good.
-AVERAGE = StepVersion("average", version=2, uses=(mean,))
+AVERAGE = StepVersion("average", version=3, uses=(mean,))
 
 _MOST_OVER_TIC = 1e4  # the total ion current may leave out a lock mass that holds nearly all the signal
+_STEP_DIGITS = 3  # enough to tell the instrument's resolutions apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +160,9 @@ def _average_batch(task: _BatchTask) -> InputError | None:
     """Store the averages of one batch, or return why its file cannot be used."""
     try:
         _refuse_changed(task.file)
-        spectra, damaged = _read_and_average(task)
+        spectra, damaged, facts = _read_and_average(task)
         _refuse_changed(task.file)
-        write_spectra(task.folder, task.key, spectra, _damage_facts(task, damaged))
+        write_spectra(task.folder, task.key, spectra, facts | _damage_facts(task, damaged))
     except WriteError:  # the project's disk is at fault, so no other file would fare better
         raise
     except InputError as error:
@@ -177,16 +179,18 @@ def _refuse_changed(file: InputFile) -> None:
         raise InputError(file.path, "the file changed while it was read", remedy, code="average.file_changed")
 
 
-def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int]]:
-    """Return the mean spectrum of each piece, and the numbers of the scans that were left out as damaged."""
+def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int], BatchFacts]:
+    """Return the mean spectrum of each piece, the numbers of the damaged scans, and what else the scans tell."""
     averager = ScanAverager(task.kind.low_mz, task.kind.high_mz)
     meter = ScatterMeter()
     spectra = []
     damaged = []
+    point_steps: list[list[tuple[float, int]]] = []
     with open_source(task.file.path, task.reading, task.file.index) as source:
         for numbers in task.scans:
             if task.reading.averaging == "thermo" and isinstance(source, ThermoSource):
                 averager.add(*source.average_scans(numbers.tolist()))
+                point_steps.append(_counted_steps(averager))
                 spectra.append(_without_scan_counts(averager.take()))
                 continue
             for number, profile in _profiles(source, numbers):
@@ -195,10 +199,22 @@ def _read_and_average(task: _BatchTask) -> tuple[list[Spectrum], list[int]]:
                 else:
                     averager.add(*profile)
                     meter.add(*profile)
+            point_steps.append(_counted_steps(averager))
             spectrum = averager.take()
             spectra.append(_without_scan_counts(spectrum) if source.index.reader == "text" else spectrum)
+        axes = [source.axis_facts(numbers.tolist()) for numbers in task.scans]
     flicker, counting = meter.variance()
-    return [_with_scatter(spectrum, flicker, counting) for spectrum in spectra], damaged
+    facts: BatchFacts = {
+        "lock_mass_mz": sorted({mz for axis in axes for mz in axis.lock_mass_mz}),
+        "frequency_factors": [axis.frequency_factor for axis in axes],
+        "point_steps": point_steps,
+    }
+    return [_with_scatter(spectrum, flicker, counting) for spectrum in spectra], damaged, facts
+
+
+def _counted_steps(averager: ScanAverager) -> list[tuple[float, int]]:
+    steps = Counter(float(f"{step:.{_STEP_DIGITS}g}") for step in averager.point_steps)
+    return list(steps.items())
 
 
 def _without_scan_counts(spectrum: Spectrum) -> Spectrum:

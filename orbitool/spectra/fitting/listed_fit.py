@@ -131,7 +131,7 @@ def _uncertainties(
     n_scans = denoised.spectrum.n_scans
     point_sd: Floats
     if noise.threshold.scans:
-        point_sd = noise.threshold.noise_sd(hits, ions.mz) * np.sqrt(np.maximum(hits, 1)) / n_scans
+        point_sd: Floats = noise.threshold.noise_sd(hits, ions.mz) * np.sqrt(np.maximum(hits, 1)) / n_scans
     else:
         point_sd = noise.sd(n_scans, hits, ions.height)
     of_fit = (ions.height_gain * np.maximum(point_sd, ions.residual)) ** 2 + flank_sd**2
@@ -189,7 +189,7 @@ def _is_below_noise(denoised: Denoised, mz: Floats, height: Floats, hits: Ints) 
         _, discriminator = denoised.noise.at(mz)
         is_below = height <= discriminator
     if denoised.settings.use_recurrence:
-        is_below |= hits < denoised.noise.least_hits
+        is_below |= (hits < denoised.noise.least_hits) & ~denoised.noise.is_far_above_blips(height, hits)
     return is_below
 
 
