@@ -27,6 +27,11 @@ class Curve:
     def shifted(self, ppm: float) -> "Curve":
         return Curve(self.mz, self.ppm + ppm) if ppm else self
 
+    def plus(self, other: "Curve") -> "Curve":
+        """Return the sum of two errors."""
+        mz = np.union1d(self.mz, other.mz)
+        return Curve(mz, self(mz) + other(mz))
+
     def apply(self, measured_mz: Floats) -> Floats:
         """Return the true m/z."""
         return measured_mz / (1 + 1e-6 * self(measured_mz))

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from orbitool.calibration.curve import Curve
+from orbitool.calibration.fallbacks import Fallback
 from orbitool.calibration.known_ions.calibrants import Calibration
 from orbitool.spectra.fitting.shape import PeakShape
 from orbitool.spectra.spectrum import Grid
@@ -29,6 +30,14 @@ class BatchFacts(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False)
+class Alignment:
+    """How a file without a calibration is put on the axis of another file."""
+
+    reference: int  # that file
+    curve: Curve  # this file's axis against the reference's, both as acquired
+
+
+@dataclass(frozen=True, eq=False)
 class FileFit:
     key: str  # of everything that it was made from
     grid: Grid
@@ -37,8 +46,10 @@ class FileFit:
     batches: list[BatchFacts]
     notes: list[str]  # what calibration by mass differences warns of
     status: Status = "calibrated"
-    curve: Curve = field(default_factory=Curve.flat)  # the one that is applied: its own, or a borrowed one
+    curve: Curve = field(default_factory=Curve.flat)  # the one that is applied: its own, or a borrowed or aligned one
     lender: int = -1  # the file whose curve it borrows, if it does
+    fallback: Fallback | None = None  # what gave its own calibration, if the first search for ions did not
+    alignment: Alignment | None = None
 
     @property
     def is_doubtful(self) -> bool:
@@ -50,7 +61,10 @@ class FileFit:
 
 
 def lend_curves(fits: Sequence[FileFit], *, enabled: bool) -> list[FileFit]:
-    """Give a file without a calibration the curve of the last file that had one, or else of the next."""
+    """Give a file without a calibration the curve of the last file that had one, or else of the next.
+
+    A file that is aligned gets its alignment on top of that, or in its place if no file has a calibration.
+    """
     lender = next((file for file, fit in enumerate(fits) if fit.own), -1)
     settled = []
     for file, fit in enumerate(fits):
@@ -58,9 +72,13 @@ def lend_curves(fits: Sequence[FileFit], *, enabled: bool) -> list[FileFit]:
             lender = file
             settled.append(replace(fit, status="calibrated", curve=fit.own.curve, lender=-1))
         elif lender >= 0 and (lent := fits[lender].own):
-            settled.append(replace(fit, status="borrowed", curve=lent.curve, lender=lender))
+            curve = lent.curve.plus(fit.alignment.curve) if fit.alignment else lent.curve
+            settled.append(replace(fit, status="borrowed", curve=curve, lender=lender))
+        elif enabled:
+            curve = fit.alignment.curve if fit.alignment else Curve.flat()
+            settled.append(replace(fit, status="failed", curve=curve, lender=-1))
         else:
-            settled.append(replace(fit, status="failed" if enabled else "skipped", curve=Curve.flat(), lender=-1))
+            settled.append(replace(fit, status="skipped", curve=Curve.flat(), lender=-1, alignment=None))
     return settled
 
 
@@ -85,7 +103,17 @@ def _as_json(fit: FileFit) -> dict[str, Any]:
         "calibration": [len(own.curve.mz), own.refining_ions, own.scatter_ppm] if own else None,
         "batches": fit.batches,
         "notes": fit.notes,
+        "fallback": fit.fallback,
+        "alignment": _alignment_as_json(fit.alignment) if fit.alignment else None,
     }
+
+
+def _alignment_as_json(alignment: Alignment) -> list[Any]:
+    return [alignment.reference, alignment.curve.mz.tolist(), alignment.curve.ppm.tolist()]
+
+
+def _alignment_from_json(reference: int, mz: list[float], ppm: list[float]) -> Alignment:
+    return Alignment(reference, Curve(np.array(mz), np.array(ppm)))
 
 
 def load_fits(folder: Folder, key: str) -> list[FileFit]:
@@ -108,5 +136,7 @@ def load_fits(folder: Folder, key: str) -> list[FileFit]:
             row += 1
             first_node += n_nodes
         shape = PeakShape(*file["shape"]) if file["shape"] else None
-        fits.append(FileFit(file["key"], Grid(*file["grid"]), shape, own, file["batches"], file["notes"]))
+        fit = FileFit(file["key"], Grid(*file["grid"]), shape, own, file["batches"], file["notes"])
+        alignment = _alignment_from_json(*file["alignment"]) if file.get("alignment") else None
+        fits.append(replace(fit, fallback=file.get("fallback"), alignment=alignment))
     return fits

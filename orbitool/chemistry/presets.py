@@ -1,4 +1,4 @@
-"""The ionisation chemistries that the program knows, and how to tell which one a spectrum comes from."""
+"""The ionisation chemistries that the program knows."""
 
 import tomllib
 from collections.abc import Mapping
@@ -7,17 +7,12 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
-from orbitool.arrays import Floats, Polarity
+from orbitool.arrays import Polarity
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.search.rules import FormulaRules
 from orbitool.errors import InputError
-
-_UNCALIBRATED_PPM = 15.0  # wide enough for a spectrum that is not calibrated; wider would admit more chance matches
-_TALLEST_PEAKS = 30  # reagent ions are tall, so only this many peaks are searched
-_REAGENT_SHARE = 0.1  # of the tallest peak; nitrate and bromide below that are ordinary background in electrospray
 
 
 @dataclass(frozen=True)
@@ -95,39 +90,3 @@ def load_preset(name: str) -> Preset:
         anchors=tuple(Formula.parse(ion) for ion in table["anchors"]),
         rules=FormulaRules(**table["rules"]),
     )
-
-
-def detect_preset(mz: Floats, height: Floats, polarity: Polarity | None) -> tuple[Preset, str]:
-    """Choose the preset whose reagent ions are tallest, or else electrospray. Also return the reason in words.
-
-    `mz` and `height` have one value for each peak of a spectrum, which need not be calibrated.
-    """
-    tallest = np.argsort(height)[::-1][:_TALLEST_PEAKS]
-    mz = np.asarray(mz)[tallest]
-    height = np.asarray(height)[tallest]
-
-    def heights_found(ions: tuple[Formula, ...]) -> dict[Formula, float]:
-        found = {}
-        for ion in ions:
-            is_near = abs(mz / ion.mz - 1) < _UNCALIBRATED_PPM * 1e-6
-            if is_near.any():
-                found[ion] = float(height[is_near].max())
-        return found
-
-    presets = [load_preset(name) for name in preset_names()]
-    if polarity is not None:
-        presets = [preset for preset in presets if preset.polarity == polarity]
-    best = max(presets, key=lambda preset: sum(heights_found(preset.reagent_ions).values()))
-    reagents = heights_found(best.reagent_ions)
-    if reagents and max(reagents.values()) >= _REAGENT_SHARE * height[0]:
-        *others, last = [str(ion) for ion in reagents]
-        subject = f"{', '.join(others)} and {last} are" if others else f"{last} is"
-        return best, f"{subject} among the tallest peaks"
-
-    reason = "no known reagent ion is among the tallest peaks"
-    if polarity is None:
-        negative_ions = heights_found(load_preset("esi-negative").anchors)
-        positive_ions = heights_found(load_preset("esi-positive").anchors)
-        polarity = "negative" if len(negative_ions) > len(positive_ions) else "positive"
-        reason += f"; the file does not give its polarity, so {polarity} is a guess"
-    return load_preset(f"esi-{polarity}"), reason

@@ -13,7 +13,8 @@ from orbitool.campaign.mass_list import MassList, as_ion
 from orbitool.campaign.project import Campaign
 from orbitool.campaign.results import Results
 from orbitool.chemistry.formula.formula import Formula
-from orbitool.chemistry.presets import Preset, detect_preset, load_preset
+from orbitool.chemistry.presets import Preset, load_preset
+from orbitool.chemistry.recognising import detect_preset
 from orbitool.chemistry.search.rules import adduct_change
 from orbitool.errors import InputError
 from orbitool.notices import Notice

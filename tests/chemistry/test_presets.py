@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from orbitool.chemistry.formula.formula import Formula
-from orbitool.chemistry.presets import detect_preset, load_preset, preset_names
+from orbitool.chemistry.presets import load_preset, preset_names
+from orbitool.chemistry.recognising import detect_preset
 from orbitool.chemistry.search.rules import FormulaRules
 from orbitool.errors import InputError
 

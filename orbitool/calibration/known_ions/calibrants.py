@@ -74,7 +74,26 @@ def calibrate(
         return None
 
     final = _refined(named, tops[single], plausible_mz, settings) if settings.refine else named
-    ppm_before = _errors(tops, peak, ion_mz)
+    return _calibration(named, final, _errors(tops, peak, ion_mz), ion_mz)
+
+
+def calibrate_from(
+    start: Curve,
+    tops: MeasuredPeaks,
+    single: Bools,
+    ion_mz: Floats,
+    plausible_mz: Floats,
+    settings: CalibrationSettings,
+) -> Calibration | None:
+    """Refine a curve that was found in another way. Return None if it identifies too few ions."""
+    ppm_before = errors_near(tops, ion_mz, start)
+    is_found = np.isfinite(ppm_before)
+    named = _CurveFit(start, ion_mz[is_found], ppm_before[is_found], weight=np.ones(is_found.sum()))
+    final = _refined(named, tops[single], plausible_mz, settings)
+    return None if final is named else _calibration(named, final, ppm_before, ion_mz)
+
+
+def _calibration(named: _CurveFit, final: _CurveFit, ppm_before: Floats, ion_mz: Floats) -> Calibration:
     return Calibration(
         curve=final.curve,
         ppm_before=ppm_before,
@@ -143,6 +162,8 @@ def _refined(named: _CurveFit, peaks: MeasuredPeaks, library_mz: Floats, setting
         return named
     better = fit_with(first.true_mz, first.ppm)
     second = identify_on_curve(peaks.mz[tallest], library_mz, better.curve)
+    if not len(named.mz) + len(second.true_mz):
+        return better
     return fit_with(second.true_mz, second.ppm)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from orbitool.calibration.fallbacks import WIDE_PPM
 from orbitool.campaign.file_fits import DOUBTFUL_SCATTER_PPM, BatchFacts, FileFit
 from orbitool.notices import Notice, Severity, counted, some
 
@@ -26,17 +27,46 @@ def calibration_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[N
     for note, noted_files in files_by_note.items():
         notices.append(Notice(f"{some(noted_files)}: {note.rstrip('.')}.", code="calibration.by_differences"))
 
-    if files := files_where(lambda fit: fit.status == "failed"):
+    if files := files_where(lambda fit: fit.fallback == "differences"):
         notices.append(
             Notice(
-                f"Not calibrated, because no calibration ion was found: {files}.",
-                _NAME_IONS,
-                code="calibration.failed",
-                severity=Severity.SERIOUS,
+                f"Calibrated by mass differences, because the calibration ions gave no sure curve: {files}.",
+                "Check the formula of an ion that you know.",
+                code="calibration.fell_back_on_differences",
                 settings=("calibration.ions",),
             )
         )
-    if files := files_where(lambda fit: fit.status == "borrowed"):
+    if files := files_where(lambda fit: fit.fallback == "wide search"):
+        notices.append(
+            Notice(
+                f"The mass axis was far off, so the calibration ions were sought within {WIDE_PPM:g} ppm: {files}.",
+                "They were found, and the axis is corrected. Calibrate the instrument before you measure again.",
+                code="calibration.wide_search",
+                settings=("calibration.search_ppm",),
+            )
+        )
+    if files := files_where(lambda fit: fit.status == "failed"):
+        notices.append(
+            Notice(
+                f"Not calibrated, because no calibration ion was found: {files}. "
+                f"The m/z may be wrong, so no peak gets a formula.{_about_alignment(fits, names)}",
+                "Check the preset, or name calibration ions that are in the spectrum. "
+                "If you trust the axis as it was acquired, turn calibration off.",
+                code="calibration.failed",
+                severity=Severity.SERIOUS,
+                settings=("calibration.ions", "preset", "calibration.search_ppm", "calibration.enabled"),
+            )
+        )
+    if files := files_where(lambda fit: fit.status == "borrowed" and fit.alignment is not None):
+        notices.append(
+            Notice(
+                f"Nothing to calibrate on was found in {files}. The curve of a neighbouring file is borrowed, "
+                "and adjusted on the peaks that both files hold.",
+                code="calibration.borrowed_and_aligned",
+                settings=("calibration.ions",),
+            )
+        )
+    if files := files_where(lambda fit: fit.status == "borrowed" and fit.alignment is None):
         notices.append(
             Notice(
                 f"Nothing to calibrate on was found in {files}. The curve of a neighbouring file is borrowed.",
@@ -63,6 +93,21 @@ def calibration_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[N
             )
         )
     return notices
+
+
+def _about_alignment(fits: Sequence[FileFit], names: Sequence[str]) -> str:
+    """Say whether files that have no calibration at least share one axis."""
+    if len(fits) == 1:
+        return ""
+    references = [fit.alignment.reference for fit in fits if fit.alignment]
+    if not references:
+        return " The files share too few peaks to be aligned, so an ion's time series may break from file to file."
+    main = max(sorted(set(references)), key=references.count)
+    on_axis = {main} | {file for file, fit in enumerate(fits) if fit.alignment and fit.alignment.reference == main}
+    others = [name for file, name in enumerate(names) if file not in on_axis]
+    if others:
+        return f" The files are aligned with {names[main]}, but time series may break in {some(others)}."
+    return f" The files are aligned with {names[main]} on their shared peaks, so time series stay whole."
 
 
 def _is_offset_only(fit: FileFit) -> bool:

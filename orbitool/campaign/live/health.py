@@ -183,8 +183,9 @@ def _calibration_notice(results: Results) -> Notice:
     if fit.status == "skipped":
         return _note("It is switched off.", "live.calibration_off")
     if not fit.own:
+        aligned = " It is aligned with another file on their shared peaks." if fit.alignment else ""
         return Notice(
-            "No calibration ion was found in the latest file.",
+            f"No calibration ion was found in the latest file.{aligned}",
             "Check the calibration ions and the ion source.",
             code="live.no_calibration_ions",
             settings=("calibration.ions",),

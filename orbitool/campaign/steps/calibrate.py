@@ -1,27 +1,30 @@
 """Step: calibrate each file's mass axis on its tallest peaks, and measure its peak width.
 
-A file's result depends on no other file. So past windows keep their values when files are added.
+A file's calibration depends on no other file, and a file without one is aligned with an earlier file where it can be.
+So past windows keep their values when files are added.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from orbitool.arrays import Bools, Floats, Polarity
-from orbitool.calibration import differences
+from orbitool.calibration import aligning, differences, fallbacks
 from orbitool.calibration.known_ions import calibrants
 from orbitool.calibration.known_ions.calibrants import Calibration
 from orbitool.calibration.known_ions.polynomial import CalibrationSettings
 from orbitool.campaign.checks.calibration import calibration_notices
 from orbitool.campaign.checks.drift import drift_notices
-from orbitool.campaign.file_fits import FileFit, lend_curves, load_fits, save_fits
+from orbitool.campaign.file_fits import Alignment, FileFit, lend_curves, load_fits, save_fits
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.inputs.windows import Pieces, Windows
 from orbitool.campaign.mass_list import as_ion
+from orbitool.campaign.record import RunRecord
 from orbitool.campaign.runner import Run, Workload
 from orbitool.campaign.settings.recipe import Recipe
-from orbitool.campaign.spectrum_method import SpectrumMethod
+from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
 from orbitool.campaign.steps.average import Averages
 from orbitool.campaign.steps.tallest_peaks import load_tallest_peaks
 from orbitool.campaign.window_spectra import WindowSpectra
@@ -31,6 +34,7 @@ from orbitool.chemistry.search import library
 from orbitool.errors import InputError
 from orbitool.notices import Notice
 from orbitool.readers.instruments.scans import ScanKind
+from orbitool.records import texts
 from orbitool.runtime.versions import StepVersion
 from orbitool.spectra.fitting import shape
 from orbitool.spectra.fitting.shape import ShapeSettings, fit_shape
@@ -38,11 +42,14 @@ from orbitool.spectra.maxima import MeasuredPeaks
 from orbitool.spectra.noise import side_lobes
 from orbitool.store.folder import Folder, key_of
 
-CALIBRATE = StepVersion("calibrate", version=1, uses=(calibrants, differences, library, shape, side_lobes))
+CALIBRATE = StepVersion(
+    "calibrate", version=2, uses=(calibrants, fallbacks, aligning, differences, library, shape, side_lobes)
+)
 
 _FEWEST_FOR_WIDTH = 5  # peaks; a file with fewer takes the width of the whole campaign
 _SINGLE_ION_WIDTH = 0.06  # a peak that holds one ion has the common width to within this share
 _FILES_PER_TASK = 32  # one file takes only milliseconds
+_MOST_REFERENCES = 8  # files that are tried for one that is to be aligned; more would take longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +66,23 @@ class FileFitter:
 
     folder: Folder
     calibrant_mz: Floats
-    plausible_mz: Floats  # of common ions, to refine a first curve on
+    plausible_mz: Floats  # of common ions, to refine a first curve on and to test it
     calibration: CalibrationSettings
     shape: ShapeSettings
     polarity: Polarity
+    is_polarity_known: bool
 
     @staticmethod
     def of(folder: Folder, kind: ScanKind, preset: Preset, recipe: Recipe) -> "FileFitter":
         settings = recipe.calibration
-        refines = settings.enabled and settings.refine
         return FileFitter(
             folder=folder,
             calibrant_mz=np.array([ion.mz for ion in calibration_ions(preset, settings)]),
-            plausible_mz=library.core_mz(preset, kind.low_mz, kind.high_mz) if refines else np.empty(0),
+            plausible_mz=library.core_mz(preset, kind.low_mz, kind.high_mz) if settings.enabled else np.empty(0),
             calibration=settings,
             shape=recipe.shape,
             polarity=preset.polarity,
+            is_polarity_known=_is_polarity_known(kind, recipe),
         )
 
     def fit(self, tallest_key: str, key: str = "") -> FileFit:
@@ -83,17 +91,20 @@ class FileFitter:
         # The default settings serve here, so that trying others for the shape changes no calibration.
         common = fit_shape(peaks, grid.exponent, ShapeSettings())
         own = None
+        fallback = None
         notes: list[str] = []
         if self.calibration.enabled and common:
             is_single = abs(peaks.fwhm / common.shape.fwhm(peaks.mz) - 1) < _SINGLE_ION_WIDTH
             if self.calibration.method == "ions":
-                own = calibrants.calibrate(peaks, is_single, self.calibrant_mz, self.plausible_mz, self.calibration)
+                polarity = self.polarity if self.is_polarity_known else None
+                file = fallbacks.FileToCalibrate(peaks, is_single, self.calibrant_mz, self.plausible_mz, polarity)
+                own, fallback = fallbacks.calibrate_with_fallbacks(file, self.calibration)
             else:
                 own, notes = self._by_differences(peaks, is_single)
 
         measured = common if self.shape == ShapeSettings() else fit_shape(peaks, grid.exponent, self.shape)
         own_shape = measured.shape if measured and measured.used.sum() >= _FEWEST_FOR_WIDTH else None
-        return FileFit(key, grid, own_shape, own, batches, notes)
+        return FileFit(key, grid, own_shape, own, batches, notes, fallback=fallback)
 
     def fit_all(self, files: Sequence[tuple[str, str]]) -> list[FileFit]:
         return [self.fit(tallest_key, key) for tallest_key, key in files]
@@ -119,11 +130,15 @@ def calibrate(
     run: Run, averages: Averages, tallest_keys: Sequence[str], method: SpectrumMethod, recipe: Recipe
 ) -> tuple[Calibrated, list[Notice]]:
     preset = load_preset(method.preset.name)  # without the user's formula rules, which change no calibration
-    settings_key = run.key("fits", CALIBRATE, recipe.calibration, recipe.shape, preset)
+    is_polarity_known = _is_polarity_known(averages.scan_kind, recipe)
+    settings_key = run.key("fits", CALIBRATE, recipe.calibration, recipe.shape, preset, is_polarity_known)
     file_keys = [key_of("fit", settings_key, tallest_key) for tallest_key in tallest_keys]
     key = key_of("fits", file_keys)
     if not run.is_stored(key):
-        save_fits(run.folder, key, _fit_files(run, tallest_keys, file_keys, averages.scan_kind, preset, recipe))
+        fits = _fit_files(run, tallest_keys, file_keys, averages.scan_kind, preset, recipe)
+        if recipe.calibration.enabled:
+            fits = align_files(run.folder, tallest_keys, fits, range(len(fits)))
+        save_fits(run.folder, key, fits)
     fits = lend_curves(load_fits(run.folder, key), enabled=recipe.calibration.enabled)
     if len({fit.grid.exponent for fit in fits if fit.shape}) > 1:
         remedy = "Make a project for each instrument."
@@ -142,6 +157,71 @@ def calibration_ions(preset: Preset, settings: CalibrationSettings) -> list[Form
     """Return the user's ions, or else the preset's, by m/z."""
     named = [as_ion(Formula.parse(text), preset.polarity) for text in settings.ions]
     return sorted(set(named or preset.anchors), key=lambda ion: ion.mz)
+
+
+def align_files(
+    folder: Folder, tallest_keys: Sequence[str], fits: Sequence[FileFit], files: Iterable[int]
+) -> list[FileFit]:
+    """Return all fits, with a new alignment for each of `files` that has no calibration of its own.
+
+    Such a file is aligned with the file whose curve it borrows. If no file has a curve, it is aligned with the first
+    file with which it shares peaks. If there is none, it keeps its axis, and later files can be aligned with it.
+    """
+
+    @lru_cache(maxsize=2 * _MOST_REFERENCES)
+    def peaks_of(file: int) -> MeasuredPeaks:
+        return load_tallest_peaks(folder, tallest_keys[file]).peaks
+
+    def alignment_of(file: int, references: Sequence[int]) -> Alignment | None:
+        for reference in references:
+            if curve := aligning.align(peaks_of(file), peaks_of(reference)):
+                return Alignment(reference, curve)
+        return None
+
+    lenders = [fit.lender for fit in lend_curves(fits, enabled=True)]
+    aligned = list(fits)
+    references: list[int] = []  # in order of time
+    unused: list[int] = []  # those of them with which no file is aligned yet
+    for file in files:
+        if fits[file].own:
+            continue
+        alignment = alignment_of(file, [lenders[file]] if lenders[file] >= 0 else references)
+        aligned[file] = replace(fits[file], alignment=alignment)
+        if alignment is None:
+            references.append(file)
+            unused.append(file)
+        elif alignment.reference in unused:
+            unused.remove(alignment.reference)
+        if len(references) > _MOST_REFERENCES:  # as after many files with the ion source off
+            references.remove(unused.pop(0))
+    return aligned
+
+
+def has_no_calibration(fits: Sequence[FileFit]) -> bool:
+    """Whether calibration was tried, and failed in every file."""
+    return all(fit.status == "failed" for fit in fits)
+
+
+def is_first_calibration(run: Run, earlier: RunRecord, fits: Sequence[FileFit]) -> bool:
+    """Whether a new file lends its curve to files of which none had one in the earlier run."""
+    if not any(fit.status == "borrowed" for fit in fits) or not run.is_stored(earlier.calibration_key):
+        return False
+    return not any(fit.own for fit in load_fits(run.folder, earlier.calibration_key))
+
+
+def with_formulas_in_doubt(table: PeakTable) -> PeakTable:
+    """On an axis that is not calibrated, a formula may match only because of the error. It stays as a candidate."""
+    doubt = table.doubt.copy()
+    tags = table.tags.copy()
+    for row in np.flatnonzero(table.formula != ""):
+        doubt[row] = "the mass axis is not calibrated"
+        tags[row] = f"{tags[row]} doubtful".strip()
+    return replace(table, formula=texts([""] * len(table)), doubt=doubt, tags=tags)
+
+
+def _is_polarity_known(kind: ScanKind, recipe: Recipe) -> bool:
+    """A spectrum in a text file has none, unless the user gives it or names a preset."""
+    return bool(kind.polarity or recipe.scans.polarity) or recipe.preset != "auto"
 
 
 def _fit_files(

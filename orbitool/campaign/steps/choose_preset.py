@@ -1,4 +1,4 @@
-"""Step: tell the ionisation chemistry from the reagent ions, unless the user has named it."""
+"""Step: tell the ionisation chemistry from the reagent ions or the adducts, unless the user has named it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ from orbitool.campaign.record import RunRecord
 from orbitool.campaign.runner import Run
 from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.steps.tallest_peaks import load_tallest_peaks
-from orbitool.chemistry.presets import Preset, detect_preset, load_preset
+from orbitool.chemistry import recognising
+from orbitool.chemistry.presets import Preset, load_preset
 from orbitool.notices import Notice, Severity
 from orbitool.runtime.versions import StepVersion
 from orbitool.store.folder import Folder
 
-# This version also covers `detect_preset` in chemistry/presets.py.
-CHOOSE_PRESET = StepVersion("choose_preset", version=1)
+CHOOSE_PRESET = StepVersion("choose_preset", version=2, uses=(recognising,))
 
 _VOTING_FILES = 7  # from across the campaign, so that one file with the ion source off decides nothing
 _LEAST_SHARE_OF_VOTES = 1 / 3  # with this share, a reagent wins over files that show no reagent
@@ -54,7 +54,7 @@ def preset_by_vote(folder: Folder, tallest_keys: Sequence[str], polarity: Polari
     votes = []
     for file in np.unique(np.linspace(0, len(tallest_keys) - 1, _VOTING_FILES).astype(int)):
         peaks = load_tallest_peaks(folder, tallest_keys[file]).peaks
-        votes.append(ChosenPreset(*detect_preset(peaks.mz, peaks.height, polarity)))
+        votes.append(ChosenPreset(*recognising.detect_preset(peaks.mz, peaks.height, polarity)))
     counts = Counter(vote.preset.name for vote in votes)
 
     def rank(vote: ChosenPreset) -> tuple[bool, int]:

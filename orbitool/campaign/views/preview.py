@@ -14,7 +14,13 @@ from orbitool.campaign.project import Campaign
 from orbitool.campaign.results import FittedSpectrum, Results, peaks_with_formulas
 from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
-from orbitool.campaign.steps.calibrate import FileFitter, calibration_ions
+from orbitool.campaign.steps.calibrate import (
+    FileFitter,
+    align_files,
+    calibration_ions,
+    has_no_calibration,
+    with_formulas_in_doubt,
+)
 from orbitool.campaign.steps.choose_preset import preset_by_vote
 from orbitool.campaign.steps.measure_peak_shape import measure_peak_shape
 from orbitool.campaign.window_spectra import WindowSpectra
@@ -126,7 +132,11 @@ class Preview:
         fits = self.results.file_fits
         if not is_enabled:
             fits = [replace(fit, own=None) for fit in fits]
-        return lend_curves([self._refitted.get(file, fit) for file, fit in enumerate(fits)], enabled=is_enabled)
+        fits = [self._refitted.get(file, fit) for file, fit in enumerate(fits)]
+        if is_enabled:
+            keys = self.results.record.tallest_peaks_keys
+            fits = align_files(self.results.folder, keys, fits, sorted(self._refitted))
+        return lend_curves(fits, enabled=is_enabled)
 
     @cached_property
     def _fitter(self) -> FileFitter:
@@ -184,4 +194,6 @@ class Preview:
     def unedited(self) -> PeakTable:
         if self.windows is None and not self.differs("preset", "noise", "shape", "fit", "formulas"):
             return self.results.unedited.peaks
-        return peaks_with_formulas(self.method, self.denoised, self.shape)
+        table = peaks_with_formulas(self.method, self.denoised, self.shape)
+        fits = self.results.file_fits if self.windows is None else self._spectra.fits
+        return with_formulas_in_doubt(table) if has_no_calibration(fits) else table

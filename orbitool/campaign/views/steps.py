@@ -127,6 +127,7 @@ class CalibrationView:
     start: Floats  # in seconds, as the instrument's clock showed it
     end: Floats
     status: list[str]
+    fallback: list[str]  # "differences", "wide search", "aligned", or "" if none was used
     curves: list[Curve]
     scatter_ppm: Floats
     refining_ions: Floats
@@ -163,6 +164,7 @@ def calibration_view(scope: Scope, file: int) -> CalibrationView:
         start=results.clock.wall_seconds(results.files.start),
         end=results.clock.wall_seconds(results.files.end),
         status=["doubtful" if fit.is_doubtful else fit.status for fit in fits],
+        fallback=["aligned" if fit.alignment else fit.fallback or "" for fit in fits],
         curves=[fit.curve for fit in fits],
         scatter_ppm=np.array([fit.own.scatter_ppm if fit.own else np.nan for fit in fits]),
         refining_ions=np.array([fit.own.refining_ions if fit.own else np.nan for fit in fits]),

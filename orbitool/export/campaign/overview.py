@@ -13,6 +13,7 @@ from orbitool.export.times import iso_times
 
 _CALIBRATION_HEADER = (
     "file", "start time", "ion", "mz", "ppm before", "ppm after", "used", "status", "refining ions", "rms ppm",
+    "fallback",
 )  # fmt: skip
 
 
@@ -66,6 +67,7 @@ def calibration_table(results: Results) -> OutputTable:
         of_file: dict[str, Any] = {"file": name, "start time": start, "status": fit.status}
         if fit.lender >= 0:  # it has borrowed the calibration of another file
             of_file["status"] = f"{fit.status} from {names[fit.lender]}"
+        of_file["fallback"] = f"aligned with {names[fit.alignment.reference]}" if fit.alignment else fit.fallback or ""
         if fit.own:
             of_file["refining ions"] = fit.own.refining_ions
             of_file["rms ppm"] = round(fit.own.scatter_ppm, 3)

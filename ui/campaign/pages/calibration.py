@@ -29,6 +29,7 @@ _BAD_STATUS = {
     "failed": "no ions: not calibrated",
     "doubtful": "ions disagree",
 }
+_FALLBACK_WORDS = {"differences": " by mass differences", "wide search": " by a wider search", "aligned": ", aligned"}
 _MOST_OTHER_CURVES = 60  # more would be slower, and would show no more of their spread
 _CURVE_POINTS = 60  # enough for a smooth line
 _SPECTRUM_MARGIN_TH = 20  # beside the first and the last calibration ion
@@ -179,7 +180,7 @@ class CalibrationPage(CampaignPage):
             Column("Ions", view.used.sum(axis=1), "d", help="Calibration ions that were found and used"),
             Column("More", view.refining_ions, ".0f", help="Ions that the first curve identified, and that refine it"),
             Column("RMS", view.scatter_ppm, ".2f", help="Root mean square error after calibration, in ppm"),
-            Column("Status", [_BAD_STATUS.get(status, status) for status in view.status]),
+            Column("Status", _status_texts(view)),
         ]
         self.files.fill(columns, tints)
         errors = [Column(ion, view.after[:, number], _PPM_FORMAT) for number, ion in enumerate(view.ions)]
@@ -302,12 +303,21 @@ class CalibrationPage(CampaignPage):
             self.zoom.show_x(centre - reach, centre + reach)
 
 
+def _status_texts(view: CalibrationView) -> list[str]:
+    return [
+        _BAD_STATUS.get(status, status) + _FALLBACK_WORDS.get(fallback, "")
+        for status, fallback in zip(view.status, view.fallback, strict=True)
+    ]
+
+
 def _summary(view: CalibrationView, is_bad: Bools) -> str:
     lines = [f"{view.status.count('calibrated'):,} of {len(view.names):,} files calibrated."]
     if np.isfinite(view.scatter_ppm).any():
         lines.append(f"Their ions then scatter by {np.nanmedian(view.scatter_ppm):.2f} ppm (median RMS).")
     if is_bad.any():
         lines.append("Check the files in red: their m/z may be wrong.")
+    if "aligned" in view.fallback:
+        lines.append("An aligned file is put on the axis of another, so that its time series stay whole.")
     if view.is_partial:
         lines.append("Until the next run, the new settings are applied to the selected file only.")
     return "\n\n".join(lines)
