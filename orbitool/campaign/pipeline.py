@@ -10,7 +10,7 @@ from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.spectrum_method import SpectrumMethod
 from orbitool.campaign.steps.average import AVERAGE, average
 from orbitool.campaign.steps.build_mass_list import build_mass_list
-from orbitool.campaign.steps.calibrate import CALIBRATE, calibrate
+from orbitool.campaign.steps.calibrate import CALIBRATE, calibrate, is_first_calibration
 from orbitool.campaign.steps.choose_preset import CHOOSE_PRESET, choose_preset
 from orbitool.campaign.steps.fit_peaks import FIT_PEAKS, fit_peaks
 from orbitool.campaign.steps.fit_time_series import FIT_TIME_SERIES, fit_time_series, series_known_in_advance
@@ -33,6 +33,8 @@ def process(run: Run, files: Sequence[InputFile], files_key: str, recipe: Recipe
     method = SpectrumMethod.of(averages.scan_kind, preset, recipe)
     calibrated = run.step(calibrate, averages, tallest, method, recipe)
     spectra = calibrated.spectra
+    if reused and is_first_calibration(run, reused, spectra.fits):
+        reused = None  # its ions were found on an axis that was not calibrated
 
     # In the mean of all windows: remove noise, measure the peak shape, fit the peaks, and assign formulas.
     early_series = series_known_in_advance(run, spectra, recipe, edits)

@@ -15,6 +15,7 @@ from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.record import RunRecord
 from orbitool.campaign.spectrum_method import PeakTable, SpectrumMethod
 from orbitool.campaign.steps.assign_formulas import assign_formulas
+from orbitool.campaign.steps.calibrate import has_no_calibration, with_formulas_in_doubt
 from orbitool.campaign.steps.fit_peaks import load_fitted_peaks
 from orbitool.campaign.steps.fit_time_series import series_of
 from orbitool.campaign.steps.measure_response import with_response
@@ -112,8 +113,12 @@ class Results:
         denoised = self.method.denoise(self.campaign_spectrum)
         table = fitted.table
         if table is None:  # the run needed no formulas
-            table = assign_formulas(self.method, denoised, self.shape, fitted.peaks)
+            table = self._as_calibration_allows(assign_formulas(self.method, denoised, self.shape, fitted.peaks))
         return FittedSpectrum(denoised, self.shape, table)
+
+    def _as_calibration_allows(self, table: PeakTable) -> PeakTable:
+        is_older_run = self.record.versions.get("calibrate", 1) == 1  # it keeps its formulas until it is run again
+        return with_formulas_in_doubt(table) if has_no_calibration(self.file_fits) and not is_older_run else table
 
     def window_at(self, time: datetime) -> int:
         """Return the window that an export shows as starting at this time, or else the one that holds the time."""
@@ -158,7 +163,7 @@ class Results:
             peaks = self.unedited.peaks
         else:
             denoised = self.method.denoise(self.spectrum(windows))
-            peaks = peaks_with_formulas(self.method, denoised, shape)
+            peaks = self._as_calibration_allows(peaks_with_formulas(self.method, denoised, shape))
         edits = self.edits if edits is None else edits
         return FittedSpectrum(denoised, shape, edited_peaks(peaks, edits, denoised, shape))
 

@@ -13,6 +13,7 @@ from orbitool.campaign.runner import Run
 from orbitool.campaign.settings.recipe import Recipe
 from orbitool.campaign.spectrum_method import PeakTable
 from orbitool.campaign.steps.assign_formulas import ASSIGN_FORMULAS, assign_formulas, formulas_by_chance
+from orbitool.campaign.steps.calibrate import has_no_calibration, with_formulas_in_doubt
 from orbitool.campaign.steps.measure_peak_shape import MEASURE_PEAK_SHAPE, measure_peak_shape
 from orbitool.campaign.steps.remove_noise import REMOVE_NOISE, remove_noise
 from orbitool.campaign.steps.transient_ions import TRANSIENT_IONS, follow_peaks_in_time
@@ -63,7 +64,7 @@ def fit_peaks(
         for_list = (recipe.mass_list.brief_events, spectra.windows.start) if builds_list else None
         preset = spectra.method.preset if builds_list else spectra.method.preset.reagent_ions
         inputs = (spectrum_key, recipe.noise, recipe.fit, recipe.shape, preset, kept_shape, for_list)
-        key = run.key("peaks", FIT_PEAKS, *inputs)
+        key = run.key("peaks", FIT_PEAKS, *inputs, has_no_calibration(spectra.fits))
         if not run.is_stored(key):
             fitted = _fit(run, key, spectra, spectrum_key, recipe, kept_shape, builds_list=builds_list)
             _save(run.folder, fitted)
@@ -102,6 +103,8 @@ def _fit(
             search = recipe.mass_list.brief_events
             peaks, history = follow_peaks_in_time(run, spectra, denoised, peaks, shape, search=search)
         table = assign_formulas(method, denoised, shape, peaks, history)
+        if has_no_calibration(spectra.fits):
+            table = with_formulas_in_doubt(table)
         run.workers.monitor.report("peaks", 1, 1)
         chance_rate = formulas_by_chance(method, table, shape, spectrum.threshold)
     return FittedPeaks(key, shape, peaks, table, chance_rate, denoised.noise.from_band)
