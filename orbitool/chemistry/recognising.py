@@ -3,6 +3,7 @@
 The reagent ions decide if they are there. If they lie outside the scan range, the adducts of the tall peaks decide.
 """
 
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.presets import Preset, load_preset, preset_names
 from orbitool.chemistry.search.enumeration import spread
 from orbitool.chemistry.search.rules import adduct_change
+from orbitool.records import Columns
 
 # Raise this when a change gives other results. The next run then computes this again.
 VERSION = 1
@@ -29,23 +31,28 @@ _REAGENT_SHARE = 0.1  # of the tallest peak; nitrate and bromide below that are 
 _READ_PEAKS = 150  # the tallest ones; weaker peaks are more often isotopologues and noise
 _FEWEST_EXPLAINED = 15  # peaks; fewer can be one series of a contaminant
 _LEAST_SHARE = 0.3  # of the peaks that are read; chance explains about a tenth
-_MATCH_PPM = 0.5  # tall peaks lie this close to a straight line of error against m/z
-_SLOPES = np.linspace(-0.015, 0.015, 13)  # of that line, in ppm per m/z; steeper ones would favour wrong adducts
+_MATCH_PPM = 0.3  # most tall peaks lie this close to a straight line of error against m/z; wider favours wrong adducts
+# A wrong adduct is a few mDa off, which a steep line can mimic. So a reading counts less the steeper its line is.
+_STEEPEST = 0.015  # ppm per m/z; a reading with this slope counts half
+_N_SLOPES = 25
+_PROTONS = ("+H", "-H")  # the adducts that leave no reagent in an ion
 _NITROGEN_FREE_ONE_IN = 6  # without a reagent, at least one in this many ions has no nitrogen
 # An adduct must explain this many times the peaks that any other does. Wrong ones come close: on a shifted axis,
-# labelled nitrate explains three quarters as much of a real nitrate spectrum as plain nitrate does.
+# labelled nitrate explains over half as much of a real nitrate spectrum as plain nitrate does.
 _LEAD = 1.15
+_LEAD_OVER_PLAIN = 1.5  # the lead over ions without any reagent; labelled nitrate mimics fulvic acid almost fully
 _SODIUM_SHARE = 0.15  # of the protonated ions; so many sodium adducts come from a spray, and not from a gas
 _MOST_CARBON = 30  # the vapours of chemical ionisation, as in the presets' rules
 _MOST_OXYGEN = 20
-_MOST_DBE = 10
+_MOST_DBE = 15
 _MOST_NITRATE_GROUPS = 2
 _HEAVY_STEPS = (1.00335, 1.99795)  # from an ion to its forms with 13C and with 81Br, in Da
 _STEP_PPM = 5.0  # how well such a step must match
 _LEAST_PARENT = 0.7  # of the heavy form's height; 79Br and 81Br are about equally common
 
 
-class _Matches(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Matches(Columns):
     """One entry for each match between a peak and an ion."""
 
     mz: Floats  # of the peak
@@ -59,14 +66,17 @@ class _Axis(NamedTuple):
     offset: float
     slope: float
 
-    def holds(self, matches: _Matches) -> Bools:
-        return abs(matches.ppm - self.offset - self.slope * matches.mz) <= _MATCH_PPM
+    def n_peaks(self, matches: _Matches) -> int:
+        """Count the peaks that have a match on this axis."""
+        is_on_axis = abs(matches.ppm - self.offset - self.slope * matches.mz) <= _MATCH_PPM
+        return len(np.unique(matches.mz[is_on_axis]))
 
 
 class _Reading(NamedTuple):
     preset: Preset
-    count: int  # of the peaks that its adduct explains
-    axis: _Axis  # on which it does
+    n_peaks: int  # that its adduct explains
+    score: float  # that number, lowered where the reading is less likely
+    axis: _Axis
 
 
 def detect_preset(mz: Floats, height: Floats, polarity: Polarity | None) -> tuple[Preset, str]:
@@ -137,18 +147,21 @@ def _by_adducts(presets: list[Preset], mz: Floats, height: Floats) -> tuple[Pres
         return None
     # Positive electrospray has the adduct of proton transfer. Negative electrospray is a rival with one of its own.
     readings = [_best_reading(preset, mz) for preset in presets if preset.name != "esi-positive"]
-    best, *others = sorted(readings, key=lambda reading: reading.count, reverse=True)
+    best, *others = sorted(readings, key=lambda reading: reading.score, reverse=True)
     preset = best.preset
-    rival_count = max(other.count for other in others if other.preset.polarity == preset.polarity)
-    if not preset.reagent_ions or best.count < max(_FEWEST_EXPLAINED, _LEAST_SHARE * len(mz), _LEAD * rival_count):
+    rival_score = max(other.score for other in others if other.preset.polarity == preset.polarity)
+    if not preset.reagent_ions or best.n_peaks < max(_FEWEST_EXPLAINED, _LEAST_SHARE * len(mz)):
+        return None
+    if best.score < _LEAD * rival_score:
         return None
     if preset.name == "proton-transfer":
-        with_sodium = _matches(load_preset("sodium"), mz)
-        if best.axis.holds(with_sodium).sum() >= _SODIUM_SHARE * best.count:
+        if best.axis.n_peaks(_matches(load_preset("sodium"), mz)) >= _SODIUM_SHARE * best.n_peaks:
             return None
+    elif best.n_peaks < _LEAD_OVER_PLAIN * _n_without_reagent(preset.polarity, mz):  # the simpler explanation stands
+        return None
 
     adduct = preset.rules.adducts[0].removeprefix("+")
-    reason = f"adducts of {adduct} explain {best.count} of the {len(mz)} tallest ions"
+    reason = f"adducts of {adduct} explain {best.n_peaks} of the {len(mz)} tallest ions"
     if any(other.preset.polarity != preset.polarity for other in others):
         reason += _guessed(preset.polarity)
     return preset, reason
@@ -169,19 +182,30 @@ def _is_heavy_form(mz: Floats, height: Floats) -> Bools:
 
 
 def _best_reading(preset: Preset, mz: Floats) -> _Reading:
-    """Find the error of the axis at which the preset's first adduct explains the most peaks."""
+    """Find the error of the axis at which the preset's first adduct explains the peaks best."""
     matches = _matches(preset, mz)
-    if not len(matches.mz):
-        return _Reading(preset, 0, _Axis(0.0, 0.0))
-    axes = [_best_axis(matches, slope) for slope in _SLOPES]
-    axis = max(axes, key=lambda axis: axis.holds(matches).sum())
-    is_held = axis.holds(matches)
-    count = len(np.unique(matches.mz[is_held]))
-    if preset.rules.adducts[0] in ("+H", "-H"):
-        # Any adduct of nitrate or ammonium is also a compound of nitrogen that has lost or gained a proton.
-        # Only ions without nitrogen show that there is no reagent in them.
-        count = min(count, _NITROGEN_FREE_ONE_IN * int((is_held & ~matches.has_nitrogen).sum()))
-    return _Reading(preset, count, axis)
+    readings = [_Reading(preset, n_peaks=0, score=0.0, axis=_Axis(0.0, 0.0))]
+    for axis in _best_axes(matches):
+        n_peaks = axis.n_peaks(matches)
+        score = n_peaks / (1 + (axis.slope / _STEEPEST) ** 2)
+        if preset.rules.adducts[0] in _PROTONS:
+            # Any adduct of nitrate or ammonium is also a compound of nitrogen that has lost or gained a proton.
+            # Only ions without nitrogen show that there is no reagent in them.
+            score = min(score, _NITROGEN_FREE_ONE_IN * axis.n_peaks(matches[~matches.has_nitrogen]))
+        readings.append(_Reading(preset, n_peaks, score, axis))
+    return max(readings, key=lambda reading: reading.score)
+
+
+def _n_without_reagent(polarity: Polarity, mz: Floats) -> int:
+    """Return the most peaks that compounds of C, H and O explain with a proton more or less, on any axis."""
+    matches = _matches(load_preset(f"esi-{polarity}"), mz)
+    matches = matches[~matches.has_nitrogen]
+    return max((axis.n_peaks(matches) for axis in _best_axes(matches)), default=0)
+
+
+def _best_axes(matches: _Matches) -> list[_Axis]:
+    slopes = np.linspace(-_STEEPEST, _STEEPEST, _N_SLOPES).tolist()
+    return [_best_axis(matches, slope) for slope in slopes] if len(matches) else []
 
 
 def _best_axis(matches: _Matches, slope: float) -> _Axis:

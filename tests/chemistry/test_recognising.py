@@ -44,3 +44,11 @@ def test_random_peaks_are_no_adducts():
 def test_fulvic_acid_is_electrospray(data):
     mz, height = np.loadtxt(data / "peaklists" / "SRFA.txt", skiprows=1, usecols=(0, 1), unpack=True)
     assert detect_preset(mz, height, "negative")[0].name == "esi-negative"
+
+
+@pytest.mark.parametrize("mz_range", [(0, 1000), (200, 350), (400, 700)])
+def test_fulvic_acid_on_a_tilted_axis_is_electrospray(data, mz_range):
+    path = data / "peaklists" / "ESI_NEG_SRFA_UnCal_Unassign.csv"
+    mz, height = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 5), unpack=True)
+    inside = (mz > mz_range[0]) & (mz < mz_range[1])
+    assert detect_preset(mz[inside], height[inside], "negative")[0].name == "esi-negative"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from orbitool.calibration.fallbacks import WIDE_PPM
+from orbitool.calibration.fallbacks import WIDE_PPM, Fallback
 from orbitool.campaign.file_fits import DOUBTFUL_SCATTER_PPM, BatchFacts, FileFit
 from orbitool.notices import Notice, Severity, counted, some
 
@@ -30,7 +30,8 @@ def calibration_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[N
     if files := files_where(lambda fit: fit.fallback == "differences"):
         notices.append(
             Notice(
-                f"Calibrated by mass differences, because the calibration ions gave no sure curve: {files}.",
+                f"Calibrated by mass differences, because the calibration ions gave no sure curve: {files}. "
+                f"The axis was up to {_largest_error_ppm(fits, 'differences'):.1f} ppm off.",
                 "Check the formula of an ion that you know.",
                 code="calibration.fell_back_on_differences",
                 settings=("calibration.ions",),
@@ -39,8 +40,9 @@ def calibration_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[N
     if files := files_where(lambda fit: fit.fallback == "wide search"):
         notices.append(
             Notice(
-                f"The mass axis was far off, so the calibration ions were sought within {WIDE_PPM:g} ppm: {files}.",
-                "They were found, and the axis is corrected. Calibrate the instrument before you measure again.",
+                f"Calibrated by a wider search for the calibration ions, within {WIDE_PPM:g} ppm: {files}. "
+                f"The axis was up to {_largest_error_ppm(fits, 'wide search'):.1f} ppm off.",
+                "Calibrate the instrument before you measure again.",
                 code="calibration.wide_search",
                 settings=("calibration.search_ppm",),
             )
@@ -93,6 +95,10 @@ def calibration_notices(fits: Sequence[FileFit], names: Sequence[str]) -> list[N
             )
         )
     return notices
+
+
+def _largest_error_ppm(fits: Sequence[FileFit], fallback: Fallback) -> float:
+    return max(float(abs(fit.curve.ppm).max()) for fit in fits if fit.fallback == fallback)
 
 
 def _about_alignment(fits: Sequence[FileFit], names: Sequence[str]) -> str:

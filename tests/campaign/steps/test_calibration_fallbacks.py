@@ -96,3 +96,13 @@ def test_the_first_file_that_is_calibrated_gives_the_earlier_ones_their_formulas
     project = run(tmp_path, preset="nitrate")
     assert column(exported(project, "timeseries"), "C10H16NO10-") == pytest.approx([1e6] * 3, rel=0.03)
     assert column(exported(project, "timeseries", value="flags"), "C10H16NO10-").tolist() == [32, 32, 0]
+
+
+def test_a_real_spectrum_without_reagent_ions_is_recognised_and_calibrated_when_far_off(tmp_path, data):
+    spectrum = np.genfromtxt(data / "spectra" / "nitrate_53min.csv", delimiter=",", invalid_raise=False)
+    spectrum = spectrum[(spectrum[:, 0] > 150) & (spectrum[:, 0] < 400)] * [1 + 20e-6, 1]
+    np.savetxt(tmp_path / "cut.csv", spectrum, delimiter=",", header="mz,intensity", comments="")
+    project = orbitool.run(tmp_path / "cut.csv", tmp_path / "project")
+    results = Campaign.open(project.path).results()
+    assert results.record.preset == "nitrate"
+    assert results.file_fits[0].curve(np.array([200.0, 350.0])) == pytest.approx(20.5, abs=0.5)  # 0.5 as acquired
