@@ -109,7 +109,7 @@ def calibrate_by_differences(mz: Floats, height: Floats, polarity: Polarity) -> 
     """Calibrate singly charged peaks, of ascending `mz`, on their own differences. Or say why that cannot be done."""
     mz = np.asarray(mz, float)
     height = np.asarray(height, float)
-    n_peaks = min(np.count_nonzero(height > 0), _TALLEST[0])
+    n_peaks = min(int(np.count_nonzero(height > 0)), _TALLEST[0])
     if n_peaks < FEWEST_MEMBERS:
         return _too_few_series(f"a series needs {FEWEST_MEMBERS} peaks, and the spectrum has {n_peaks}").reason
     by_height = np.argsort(-height, kind="stable")[:n_peaks]
