@@ -16,6 +16,7 @@ from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.record import RunRecord
 from orbitool.campaign.spectrum_method import ELECTRONIC, PeakTable, SpectrumMethod
 from orbitool.campaign.steps.assign_formulas import assign_formulas
+from orbitool.campaign.steps.calibrate import has_no_calibration, with_formulas_in_doubt
 from orbitool.campaign.steps.fit_peaks import load_fitted_peaks
 from orbitool.campaign.steps.fit_time_series import series_of
 from orbitool.campaign.steps.measure_response import with_response
@@ -122,7 +123,12 @@ class Results:
         table = fitted.table
         if table is None:  # the run needed no formulas
             table = assign_formulas(self.method, denoised, self.shape, fitted.peaks, known=self.artefacts)
+            table = self._as_calibration_allows(table)
         return FittedSpectrum(denoised, self.shape, table)
+
+    def _as_calibration_allows(self, table: PeakTable) -> PeakTable:
+        is_older_run = self.record.versions.get("calibrate", 1) == 1  # it keeps its formulas until it is run again
+        return with_formulas_in_doubt(table) if has_no_calibration(self.file_fits) and not is_older_run else table
 
     def window_at(self, time: datetime) -> int:
         """Return the window that an export shows as starting at this time, or else the one that holds the time."""
@@ -167,7 +173,7 @@ class Results:
             peaks = self.unedited.peaks
         else:
             denoised = self.method.denoise(self.spectrum(windows))
-            peaks = peaks_with_formulas(self.method, denoised, shape, self.artefacts)
+            peaks = self._as_calibration_allows(peaks_with_formulas(self.method, denoised, shape, self.artefacts))
         edits = self.edits if edits is None else edits
         return FittedSpectrum(denoised, shape, edited_peaks(peaks, edits, denoised, shape))
 
