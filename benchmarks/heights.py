@@ -44,7 +44,9 @@ def real_isotopologues(report: Report, scratch: Path) -> None:
     """The response is measured without 18O, so those peaks are an independent check."""
     results = Campaign.open(orbitool.run(SPECTRUM, scratch / "real").path).results()
     fitted = load_fitted_peaks(results.folder, results.record.peaks_key)
-    pairs, _ = isotope_pairs(results.layout.block(results.shape, np.arange(1)), results.mass_list, fitted, ["O[18]"])
+    pairs, _ = isotope_pairs(
+        results.window_spectra.block(results.shape, np.arange(1)), results.mass_list, fitted, ["O[18]"]
+    )
     assert results.record.response is not None
     response = results.record.response.curve
     expected = pairs.parent * pairs.natural_ratio

@@ -20,10 +20,10 @@ def new_project(paths: list[Path], fallback: Path, *, is_study: bool) -> Path:
     """
     from orbitool.campaign.inputs.default_location import project_for
     from orbitool.readers.instruments.files import find_inputs
-    from orbitool.study.default_location import hold_centroids, study_for, study_inputs
+    from orbitool.study.default_location import hold_only_centroids, study_for, study_inputs
 
     files = study_inputs(paths)
-    if is_study or hold_centroids(files):
+    if is_study or hold_only_centroids(files):
         return study_for(paths, fallback).path
     find_inputs(paths)  # raises if there is no file that a campaign can use
     return project_for(paths, fallback).path

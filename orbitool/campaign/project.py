@@ -12,7 +12,7 @@ from orbitool.campaign import pipeline
 from orbitool.campaign.compiling import ensure_compiled
 from orbitool.campaign.editing.edits import Edit, read_edits, write_edits
 from orbitool.campaign.inputs.file_changes import change_notices, irreplaceable, newly_damaged, with_mended
-from orbitool.campaign.inputs.files import InputFile, load_catalogue, save_catalogue, update_catalogue
+from orbitool.campaign.inputs.files import InputFile, load_file_list, save_file_list, update_file_list
 from orbitool.campaign.results import Results
 from orbitool.campaign.runner import Run
 from orbitool.campaign.settings.recipe import Recipe
@@ -58,10 +58,10 @@ class Campaign(ProjectFolder[Recipe]):
         """Where the list of files is stored, as they were last indexed."""
         return self.folder.manifest(self.kind).get("catalogue")
 
-    def catalogue(self) -> list[InputFile]:
+    def input_files(self) -> list[InputFile]:
         """Return the files as they were last indexed."""
         key = self.files_key
-        return load_catalogue(self.folder, key)[0] if key else []
+        return load_file_list(self.folder, key)[0] if key else []
 
     @property
     def has_results(self) -> bool:
@@ -232,7 +232,7 @@ class Writer:
         known: list[InputFile] = []
         if key := self._campaign.files_key:
             with suppress(Damaged):
-                known, reading = load_catalogue(self._folder, key)
+                known, reading = load_file_list(self._folder, key)
                 if reading != recipe.reading:  # another reader indexes all files again, but for those that are gone
                     known = [file for file in known if not file.path.exists()]
         paths = {*self._campaign.paths(), *add} - set(remove)
@@ -243,10 +243,10 @@ class Writer:
         never_read = paths - set(add) - {file.path for file in known if file.index}
         added_names = {path.name.lower() for path in add}
         paths -= {path for path in never_read if path.name.lower() in added_names and not os.path.lexists(path)}
-        return update_catalogue(sorted(paths), known, recipe.reading, pool)
+        return update_file_list(sorted(paths), known, recipe.reading, pool)
 
     def _save_files(self, files: Sequence[InputFile], recipe: Recipe) -> str:
-        key = save_catalogue(self._folder, files, recipe.reading)
+        key = save_file_list(self._folder, files, recipe.reading)
         self._update_manifest(files, catalogue=key)
         return key
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from orbitool.arrays import Floats, Ints
 from orbitool.campaign.editing.edits import Edit, edits_from_json
-from orbitool.campaign.inputs.files import copies
+from orbitool.campaign.inputs.files import file_list_keys
 from orbitool.campaign.inputs.windows import Pieces, Windows
 from orbitool.campaign.mass_list import MassList
 from orbitool.campaign.settings.recipe import Recipe
@@ -89,7 +89,7 @@ class RunRecord:
     def keys(self) -> set[str]:
         """Every stored file that this record leads to."""
         return {
-            *copies(self.files_key),
+            *file_list_keys(self.files_key),
             *self.average_keys,
             *self.tallest_peaks_keys,
             self.calibration_key,

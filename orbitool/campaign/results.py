@@ -89,7 +89,7 @@ class Results:
         return lend_curves(fits, enabled=self.recipe.calibration.enabled)
 
     @cached_property
-    def layout(self) -> WindowSpectra:
+    def window_spectra(self) -> WindowSpectra:
         batch_keys = self.record.average_keys
         return WindowSpectra(self.folder, self.method, self.windows, self.pieces, batch_keys, self.file_fits)
 
@@ -113,7 +113,7 @@ class Results:
     def artefacts(self) -> KnownArtefacts:
         table = load_fitted_peaks(self.folder, self.record.peaks_key).table
         electronic_mz = np.empty(0) if table is None else table.mz[table.tagged(ELECTRONIC)]
-        return KnownArtefacts(lock_masses(self.layout), electronic_mz)
+        return KnownArtefacts(lock_masses(self.window_spectra), electronic_mz)
 
     @cached_property
     def unedited(self) -> FittedSpectrum:
@@ -154,16 +154,18 @@ class Results:
         """Return the mean of some windows, or of the whole campaign."""
         if windows is None and calibrated:
             return self.campaign_spectrum
-        rows = self.layout.rows(range(len(self.windows)) if windows is None else windows)
+        rows = self.window_spectra.rows(range(len(self.windows)) if windows is None else windows)
         if not len(rows):
             raise InputError(
                 self.folder.path, "that time holds no scans", "Choose another window.", code="windows.empty"
             )
         with Workers(None, monitor or Monitor()) as workers:
-            return self.layout.spectrum(rows, workers, calibrated=calibrated)
+            return self.window_spectra.spectrum(rows, workers, calibrated=calibrated)
 
     def shape_of(self, windows: Sequence[int] | None) -> PeakShape:
-        return self.shape if windows is None else self.layout.shape(self.layout.rows(windows), self.shape)
+        return (
+            self.shape if windows is None else self.window_spectra.shape(self.window_spectra.rows(windows), self.shape)
+        )
 
     def analyse(self, windows: Sequence[int] | None = None, edits: Sequence[Edit] | None = None) -> FittedSpectrum:
         """Fit and assign some windows, or the whole campaign. The edits default to those of the run."""

@@ -16,7 +16,7 @@ from orbitool.chemistry.formula.formula import Formula
 from orbitool.chemistry.formula.isotopes import isotope_pattern
 from orbitool.errors import InputError
 from orbitool.export.table import OutputTable, table_of, table_of_rows
-from orbitool.migration.spelling import alternatives, its_dbe, spelled
+from orbitool.migration.spelling import alternatives, orbitool2_dbe, orbitool2_spelling
 
 STYLE = "orbitool2"
 TIMES = ("igor", "matlab", "excel")
@@ -45,7 +45,7 @@ def check_style(style: str) -> None:
 
 def _respelled(formulas: str, separator: str = "/") -> str:
     """Spell each of a peak's alternative formulas as Orbitool 2 does."""
-    return separator.join(map(spelled, alternatives(formulas)))
+    return separator.join(map(orbitool2_spelling, alternatives(formulas)))
 
 
 def series_name(name: str) -> str:
@@ -55,9 +55,9 @@ def series_name(name: str) -> str:
     return name
 
 
-def accepted(text: str) -> str:
+def readable_spelling(text: str) -> str:
     """Return the user's own spelling of an ion if Orbitool 2 can read it. Otherwise spell it as Orbitool 2 does."""
-    return text if _READABLE_ION.fullmatch(text) else spelled(Formula.parse(text))
+    return text if _READABLE_ION.fullmatch(text) else orbitool2_spelling(Formula.parse(text))
 
 
 def mass_list_table(ions: MassList) -> OutputTable:
@@ -115,10 +115,10 @@ def peaks_table(mz: Floats, height: Floats, area: Floats, formulas: Sequence[str
     for measured_mz, text in zip(mz.tolist(), formulas, strict=True):
         ions = alternatives(text)
         if len(ions) == 1:
-            dbe.append(its_dbe(ions[0]))
+            dbe.append(orbitool2_dbe(ions[0]))
             relative_error.append(measured_mz / ions[0].mz - 1)
         else:
-            dbe.append("/".join(str(its_dbe(ion)) for ion in ions))
+            dbe.append("/".join(str(orbitool2_dbe(ion)) for ion in ions))
             relative_error.append(None)
     return table_of(
         {
@@ -148,7 +148,9 @@ def isotopes_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> Outpu
                 natural_ratio = dict(isotope_pattern(parent.formula, _RAREST_ISOTOPOLOGUE))
             for each in ions:
                 ratio = each.height / parent.height
-                rows.append((spelled(each.formula), each.mz, each.height, ratio, natural_ratio.get(each.formula)))
+                rows.append(
+                    (orbitool2_spelling(each.formula), each.mz, each.height, ratio, natural_ratio.get(each.formula))
+                )
             rows.append(("",))
     return OutputTable(["formula", "measured mz", "intensity", "intensity ratio", "theoretic ratio"], rows)
 
@@ -164,7 +166,7 @@ def mass_defect_table(mz: Floats, height: Floats, formulas: Sequence[str]) -> Ou
     without_formula: list[tuple[Any, ...]] = []
     for x, defect, intensity, text in zip(mz.tolist(), defects.tolist(), height.tolist(), formulas, strict=True):
         if text:
-            with_formula.append((x, defect, intensity, its_dbe(_nearest(text, x))))
+            with_formula.append((x, defect, intensity, orbitool2_dbe(_nearest(text, x))))
         else:
             without_formula.append((x, defect, intensity))
     return OutputTable(["x", "mass defect", "intensity", "color"], with_formula + without_formula)

@@ -11,7 +11,7 @@ from orbitool.arrays import Floats, Ints
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.errors import InputError
 from orbitool.migration.column_matching import SeriesColumn, merge_columns, read_column_name
-from orbitool.migration.spelling import spelled
+from orbitool.migration.spelling import orbitool2_spelling
 from orbitool.notices import Notice, Severity, counted, some
 from orbitool.readers.tables.series import SeriesTable, read_series
 from orbitool.readers.tables.table import header_key
@@ -148,8 +148,8 @@ def _guess_excel_dates(path: Path, names: list[str]) -> tuple[str, Notice]:
     spelled_like_orbitool2 = []  # for each formula that the two programs spell differently
     for name in names:
         for key in read_column_name(name).keys:
-            if isinstance(key, Formula) and spelled(key) != str(key):
-                spelled_like_orbitool2.append(spelled(key) in name)
+            if isinstance(key, Formula) and orbitool2_spelling(key) != str(key):
+                spelled_like_orbitool2.append(orbitool2_spelling(key) in name)
     if spelled_like_orbitool2 and all(spelled_like_orbitool2):
         return "orbitool2", Notice(
             f"{path.name} spells formulas as Orbitool 2 does, whose Excel times are a day early, so a day is added.",

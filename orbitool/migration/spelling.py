@@ -11,7 +11,7 @@ _FIRST_ELEMENTS = ("C", "H", "O", "N", "S")
 
 
 @lru_cache(maxsize=65_536)
-def spelled(formula: Formula) -> str:
+def orbitool2_spelling(formula: Formula) -> str:
     """Write C, H, O, N and S first, and then the rest by atomic number. A rare isotope follows its element."""
     counts = dict(formula.atoms)
     atoms = sorted(counts, key=lambda atom: (_rank(element_of(atom)), atom))
@@ -29,6 +29,6 @@ def alternatives(text: str) -> list[Formula]:
     return [Formula.parse(part) for part in text.split("/") if part]
 
 
-def its_dbe(ion: Formula) -> float:
+def orbitool2_dbe(ion: Formula) -> float:
     """Return the DBE as Orbitool 2 counts it: DBE + charge / 2, so that a closed-shell ion has a whole number."""
     return ion.dbe + ion.charge / 2

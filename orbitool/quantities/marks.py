@@ -51,7 +51,7 @@ def quality_words(flags: int) -> str:
     return "; ".join(part for part in parts if part)
 
 
-def remarked(marks: Sequence[Mark], start: datetime, end: datetime, kind: MarkKind | None) -> tuple[Mark, ...]:
+def with_mark(marks: Sequence[Mark], start: datetime, end: datetime, kind: MarkKind | None) -> tuple[Mark, ...]:
     """Return the marks with this period marked as `kind`, in place of what was there. With no kind, clear it."""
     changed = []
     for old_start, old_end, old_kind in marks:

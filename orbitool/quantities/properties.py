@@ -38,7 +38,7 @@ VOLATILITY_CLASSES = ("ELVOC", "LVOC", "SVOC", "IVOC", "VOC")
 CLASS_EDGES = [log10(c0) for c0 in (3e-4, 0.3, 300, 3e6)]  # between those classes; c0 is in micrograms per cubic metre
 
 # Columns with these roles are left out of sums and factorisations. They would dominate, or count a compound twice.
-NO_ANALYTES = ("reagent", "isotopologue", "range")
+NON_ANALYTE_ROLES = ("reagent", "isotopologue", "range")
 _SAME_ATOMS_MZ = 0.02  # far more than a mass error or an electron, and far less than any adduct
 
 

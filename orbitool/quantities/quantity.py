@@ -126,21 +126,21 @@ class Quantity:
         return "; ".join(steps)
 
     @property
-    def factor_share(self) -> float:
+    def factor_uncertainty(self) -> float:
         """The relative uncertainty of the calibration factor."""
         return self.settings.factor_percent / 100 if self.name == "concentration" else 0.0
 
     @cached_property
     def common_uncertainty(self) -> Floats:
         """The relative uncertainty that all ions of a window have in common. It does not average out in a sum."""
-        return np.hypot(self._divisor_share, self.factor_share)
+        return np.hypot(self._divisor_share, self.factor_uncertainty)
 
     def blocks(self, with_factor_error: bool = True) -> Iterator[tuple[slice, Values]]:
         """Yield a few windows at a time: which they are, and their values."""
         for rows, heights in self._heights():
             yield rows, self._values(rows, heights, with_factor_error)
 
-    def whole(self) -> Values:
+    def all_windows(self) -> Values:
         """Return all windows at once. Use it only for a few ions, because it takes memory."""
         return Values.joined([values for _, values in self.blocks()])
 
@@ -168,8 +168,8 @@ class Quantity:
             if self.settings.subtract_background:
                 value = value - background
                 variance = variance + background_variance
-        if with_factor_error and self.factor_share:
-            variance = variance + (self.factor_share * value) ** 2
+        if with_factor_error and self.factor_uncertainty:
+            variance = variance + (self.factor_uncertainty * value) ** 2
         scale = np.where(self.is_shown[rows], self._factor[rows], np.nan)[:, None] / self._transmission
         return Values(
             value=value * scale,

@@ -97,7 +97,7 @@ class Source:
         return names
 
 
-def of_results(results: Results) -> Source:
+def source_of_results(results: Results) -> Source:
     """Return the time series of a run."""
     return Source(
         windows=results.windows,
@@ -112,7 +112,7 @@ def source_of(campaign: Campaign) -> Source:
     """Return the series of the last run. If an imported project has not been run yet, return the imported ones."""
     if campaign.imported and not campaign.has_results:
         return imported_source(campaign)
-    return of_results(campaign.results())
+    return source_of_results(campaign.results())
 
 
 def _read_import(campaign: Campaign) -> tuple[dict, dict]:

@@ -10,7 +10,7 @@ from orbitool.arrays import Floats, Ints
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.errors import InputError
 from orbitool.notices import Notice, some
-from orbitool.quantities.properties import NO_ANALYTES, VOLATILITY_CLASSES, properties_of
+from orbitool.quantities.properties import NON_ANALYTE_ROLES, VOLATILITY_CLASSES, properties_of
 from orbitool.quantities.quantity import Quantity
 from orbitool.quantities.source import Source
 from orbitool.readers.tables.series import SeriesTable, read_series
@@ -160,7 +160,7 @@ def ranking(quantity: Quantity, reference: Floats) -> Ranking:
 
 def ion_reference(quantity: Quantity, column: int) -> Floats:
     """Return the same quantity for one column of the source."""
-    return Quantity(quantity.source, quantity.settings, quantity.name, [column]).whole().value[:, 0]
+    return Quantity(quantity.source, quantity.settings, quantity.name, [column]).all_windows().value[:, 0]
 
 
 def imported_reference(source: Source, path: Path, name: str | None = None) -> Floats:
@@ -250,7 +250,7 @@ def _group_of_each_ion(quantity: Quantity, by: str) -> list[str]:
     properties = properties_of(quantity.source)
     groups = []
     for column in quantity.columns:
-        if properties[column].role in NO_ANALYTES:
+        if properties[column].role in NON_ANALYTE_ROLES:
             groups.append("")
         else:
             groups.append(getattr(properties[column], by) or "unclassified")

@@ -16,9 +16,9 @@ from orbitool.campaign.views.preview import Scope
 from orbitool.campaign.views.series import SeriesView, gap_breaks, list_view, listed_series
 from orbitool.errors import InputError
 from orbitool.notices import Notice
-from orbitool.quantities.properties import NO_ANALYTES, Properties, properties_of
+from orbitool.quantities.properties import NON_ANALYTE_ROLES, Properties, properties_of
 from orbitool.quantities.quantity import Quantity, Values
-from orbitool.quantities.source import Source, of_results, source_of
+from orbitool.quantities.source import Source, source_of, source_of_results
 from orbitool.quantities.statistics import (
     Ranking,
     Spread,
@@ -35,7 +35,7 @@ from orbitool.readers.tables.series import read_series
 from orbitool.spectra.fitting.listed_fit import Flag, distance_to_nearest
 
 Reference = float | tuple[Path, str]  # an ion's m/z, or a table with the name of a column
-_cached_source = lru_cache(maxsize=1)(of_results)  # so that the formulas are not parsed again for every view
+_cached_source = lru_cache(maxsize=1)(source_of_results)  # so that the formulas are not parsed again for every view
 
 _LONG_WINDOW_S = 10  # the edges of windows this long are given in whole seconds
 _MILLISECOND_DIGITS = 3  # and those of shorter windows in milliseconds
@@ -179,7 +179,7 @@ def result_view(
     By default, zero and calibration periods are shown, so that the user can see them and change their marks.
     """
     quantity = Quantity(_source(campaign), settings, name, columns, keep_marked)
-    values = quantity.whole()
+    values = quantity.all_windows()
     return ResultView(**_about(quantity), names=quantity.ions.name.tolist(), mz=positions(quantity.ions), values=values)
 
 
@@ -207,7 +207,7 @@ class SumsView(About):
 
 def _of_analytes(scope: Scope, name: str) -> Quantity:
     source = _source(scope.campaign)
-    columns = [column for column, ion in enumerate(properties_of(source)) if ion.role not in NO_ANALYTES]
+    columns = [column for column, ion in enumerate(properties_of(source)) if ion.role not in NON_ANALYTE_ROLES]
     return Quantity(source, scope.recipe.results, name, columns)
 
 
@@ -267,7 +267,7 @@ class PropertiesView(About):
 def properties_view(scope: Scope, name: str) -> PropertiesView:
     source = _source(scope.campaign)
     properties = properties_of(source)
-    columns = [column for column, ion in enumerate(properties) if ion.neutral and ion.role not in NO_ANALYTES]
+    columns = [column for column, ion in enumerate(properties) if ion.neutral and ion.role not in NON_ANALYTE_ROLES]
     quantity = Quantity(source, scope.recipe.results, name, columns)
     mean, limit = means(quantity)
     return PropertiesView(

@@ -114,13 +114,13 @@ def _plain_detail(value: object) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def setting_lines(section: BaseModel, but: Container[str] = ()) -> Iterator[str]:
+def setting_lines(section: BaseModel, leave_out: Container[str] = ()) -> Iterator[str]:
     """Yield two lines for each setting: its description, and its value.
 
-    The settings named in `but` are left out, and so are the sections within this one.
+    The settings named in `leave_out` are left out, and so are the sections within this one.
     """
     for name, value in section:
-        if not isinstance(value, BaseModel) and name not in but:
+        if not isinstance(value, BaseModel) and name not in leave_out:
             yield f"# {type(section).model_fields[name].description}"
             yield setting_line(name, value)
 

@@ -34,7 +34,7 @@ def _tables_in(folder: Path) -> list[Path]:
     return [path for path in visible if path.suffix.lower() in _TABLE_SUFFIXES and path.is_file()]
 
 
-def hold_centroids(files: Sequence[Path]) -> bool:
+def hold_only_centroids(files: Sequence[Path]) -> bool:
     """Say whether the first few files hold only peak lists or centroids. A campaign cannot use those."""
     are_profiles: list[bool] = []
     for path in files[:_FILES_TO_TRY]:

@@ -57,7 +57,7 @@ class Design:
         return np.bincount(self.group_of)[self.group_of]
 
 
-def lay_out(sources: Sequence[str], settings: SampleSettings) -> Design:
+def make_design(sources: Sequence[str], settings: SampleSettings) -> Design:
     """Make the sample table. `sources` has the sample of each spectrum, named as its file names it.
 
     A blank that is not in the study is an error. Any other name that is not in the study gives a warning.

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Any, Literal
 
-from orbitool.study.design import ALL_BLANKS, lay_out
+from orbitool.study.design import ALL_BLANKS, make_design
 from orbitool.study.settings import SampleSettings
 
 Role = Literal["sample", "blank", "left out"]
@@ -16,7 +16,7 @@ class SampleTable:
     """
 
     def __init__(self, sources: Sequence[str], settings: SampleSettings) -> None:
-        design = lay_out(sources, settings)
+        design = make_design(sources, settings)
         names = design.names
         self._name_of_source = {source: names[k] for source, k in zip(sources, design.sample_of, strict=True)}
         self._blanks = [name for k, name in enumerate(names) if design.is_blank[k]]

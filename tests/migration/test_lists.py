@@ -9,7 +9,7 @@ from made import column, read_csv
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.export import orbitool2
 from orbitool.export.table import write_csv
-from orbitool.migration.spelling import spelled
+from orbitool.migration.spelling import orbitool2_spelling
 from orbitool.readers.tables.lists import read_calibrants, read_mass_list, read_periods
 
 
@@ -45,7 +45,7 @@ def listed(path):
     [("NO3-", "O3N-"), ("H2SO4.NO3-", "H2O7NS-"), ("IBrCl-", "ClBrI-"), ("[13C]C5H5N2[18O]O5-", "C5C[13]H5O5O[18]N2-")],
 )
 def test_spelling(ours, its):
-    assert spelled(Formula.parse(ours)) == its
+    assert orbitool2_spelling(Formula.parse(ours)) == its
 
 
 @pytest.mark.parametrize(

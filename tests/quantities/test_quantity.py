@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from made_results import at, made_source, quantity_of, warnings_of
 
 from orbitool import InputError
-from orbitool.quantities.marks import Quality, remarked, window_marks
+from orbitool.quantities.marks import Quality, window_marks, with_mark
 
 NAN = np.nan
 SIMPLE = {"HSO4-": [100, 200, 300], "NO3-": [600, 1500, 200], "HN2O6-": [400, 500, 300]}
 
 
 def first_ion(quantity, part="value"):
-    return getattr(quantity.whole(), part)[:, 0].tolist()
+    return getattr(quantity.all_windows(), part)[:, 0].tolist()
 
 
 def approx(values):
@@ -63,8 +63,8 @@ def test_a_factor_in_time_is_taken_at_each_windows_middle_and_held_outside_with_
 def test_concentration_is_divided_by_the_transmission():
     source = made_source({150.0: [10], 400.0: 10, "NO3-": 100})
     quantity = quantity_of(source, "concentration", [0, 1], factor=30, transmission=[(100, 1), (200, 0.5)])
-    assert quantity.whole().value[0] == approx([3 / 0.75, 3 / 0.5])
-    assert quantity.whole().flags[0].tolist() == [0, Quality.EXTRAPOLATED]
+    assert quantity.all_windows().value[0] == approx([3 / 0.75, 3 / 0.5])
+    assert quantity.all_windows().flags[0].tolist() == [0, Quality.EXTRAPOLATED]
     assert "1 ion beyond" in warnings_of(quantity)
 
 
@@ -113,7 +113,7 @@ def test_marks_are_on_the_instruments_clock_across_a_change_of_it():
 def test_marking_by_dragging_agrees_with_painting_minute_by_minute(strokes):
     marks, painted = (), np.full(140, "", object)
     for start, length, kind in strokes:
-        marks, painted[start : start + length] = remarked(marks, at(start), at(start + length), kind), kind or ""
+        marks, painted[start : start + length] = with_mark(marks, at(start), at(start + length), kind), kind or ""
     expected = [
         Quality.BAD
         if "bad" in own
@@ -125,10 +125,10 @@ def test_marking_by_dragging_agrees_with_painting_minute_by_minute(strokes):
     assert window_marks(made_source({"HSO4-": [1] * 14}), marks)[0].tolist() == expected
 
 
-def test_the_threshold_correction_applies_only_when_asked_for():
+def test_the_threshold_correction_applies_unless_switched_off():
     source = made_source({"HSO4-": [10]}, sd={"HSO4-": 2}, correction=3.0)
-    assert first_ion(quantity_of(source, "signal")) == [10]
-    values = quantity_of(source, "signal", correct_threshold=True).whole()
+    assert first_ion(quantity_of(source, "signal", correct_threshold=False)) == [10]
+    values = quantity_of(source, "signal").all_windows()
     assert (values.value[0, 0], values.uncertainty[0, 0], values.flags[0, 0]) == (30, 6, Quality.THRESHOLD_CORRECTED)
 
 
@@ -139,7 +139,7 @@ def test_propagated_uncertainty_is_the_scatter_that_noise_really_causes():
     truth = {"HSO4-": np.where(is_zero, 20, 200), "NO3-": 700, "HN2O6-": 300}
     source = made_source({ion: truth[ion] + rng.normal(0, sd[ion], count) for ion in truth}, sd)
     marks = [(at(10 * k), at(10 * k + 10), "zero") for k in np.flatnonzero(is_zero).tolist()]
-    values = quantity_of(source, "concentration", marks=marks, factor=50).whole()[~is_zero]
+    values = quantity_of(source, "concentration", marks=marks, factor=50).all_windows()[~is_zero]
     assert values.value[:, 0].mean() == pytest.approx(50 * 0.18, rel=0.005)
     assert values.uncertainty.mean(axis=0) == pytest.approx(values.value.std(axis=0), rel=0.05)
 

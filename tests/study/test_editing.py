@@ -3,8 +3,8 @@
 import pytest
 from made_study import write_list
 
-from orbitool.study.default_location import hold_centroids, study_for
-from orbitool.study.design import lay_out
+from orbitool.study.default_location import hold_only_centroids, study_for
+from orbitool.study.design import make_design
 from orbitool.study.editing import SampleTable
 from orbitool.study.recipe import checked_recipe
 
@@ -15,7 +15,7 @@ def after(*edits, **settings):
     recipe = checked_recipe({"samples": settings})
     for method, *arguments in edits:
         recipe = recipe.changed(getattr(SampleTable(SOURCES, recipe.samples), method)(*arguments))
-    return lay_out(SOURCES, recipe.samples)
+    return make_design(SOURCES, recipe.samples)
 
 
 def test_a_new_group_keeps_those_that_were_guessed():
@@ -44,7 +44,7 @@ def test_a_blank_that_becomes_a_sample_is_nobodys_blank():
     [("peaklists/SRFA.txt", True), ("spectra/nitrate_53min.csv", False), ("raw/nitrate_test_10scans.raw", False)],
 )
 def test_only_centroids_make_a_study_unasked(data, name, is_study):
-    assert hold_centroids([data / name]) == is_study
+    assert hold_only_centroids([data / name]) == is_study
 
 
 def test_other_files_of_the_same_folder_get_a_study_of_their_own(tmp_path):

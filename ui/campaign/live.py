@@ -1,6 +1,6 @@
 """Following the folder that an instrument writes to. No widgets.
 
-Every few seconds the scout looks at the folder. The runner then takes in the files that are complete.
+Every few seconds the folder watcher looks at the folder. The runner then takes in the files that are complete.
 """
 
 import hashlib
@@ -86,7 +86,7 @@ class Live(QObject):
         """Stop looking at the folder. A run that has begun goes on to its end."""
         if self._look_job:
             self._look_job = None
-            self._model.workers.scout.cancel()
+            self._model.workers.folder_watcher.cancel()
         self._timer.stop()
         self._forget_folder()
         self.changed.emit()
@@ -106,7 +106,7 @@ class Live(QObject):
         self.changed.emit()
 
     def _is_scout_hanging(self) -> bool:
-        job = self._model.workers.scout.current
+        job = self._model.workers.folder_watcher.current
         return job is not None and not job.progress.step and time.monotonic() > job.started + SILENT_S
 
     def _start_look(self) -> None:
@@ -123,7 +123,7 @@ class Live(QObject):
             is_monitored=True,
         )
         self._look_job = job
-        self._model.workers.scout.submit(job)
+        self._model.workers.folder_watcher.submit(job)
 
     def _on_look(self, answer: tasks.FolderStatus | Problem) -> None:
         self._look_job = None

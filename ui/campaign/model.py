@@ -88,7 +88,7 @@ class CampaignModel(ProjectModel[Recipe]):
     def _reload(self, new_results: Results | None = None) -> None:
         before = self.results
         manifest = self.campaign.folder.manifest()
-        self.catalogue_key = manifest.get("catalogue")
+        self.files_key = manifest.get("catalogue")
         self.n_files = len(manifest.get("files", ()))
         try:
             if new_results:
@@ -112,7 +112,7 @@ class CampaignModel(ProjectModel[Recipe]):
         self._announce()
 
     def _announce(self) -> None:
-        self.changes = changes_since(self.results, self.recipe, self.edits, self.catalogue_key) if self.results else []
+        self.changes = changes_since(self.results, self.recipe, self.edits, self.files_key) if self.results else []
         self.changed.emit()
 
     # What is looked at
@@ -237,7 +237,7 @@ class CampaignModel(ProjectModel[Recipe]):
 
     @property
     def is_settled(self) -> bool:
-        return super().is_settled and not self.workers.scout.is_busy and not self._edit_timer.isActive()
+        return super().is_settled and not self.workers.folder_watcher.is_busy and not self._edit_timer.isActive()
 
     def run(self, *, rebuild: bool = False, recompute: bool = False) -> None:
         """Do every step that is not done. `rebuild` and `recompute` are those of `Writer.run`."""

@@ -97,7 +97,7 @@ class CampaignWorkspace(Workspace[CampaignModel]):
         if state := QSettings().value("campaign/docks"):
             self.restoreState(state)
         self.show_first_step()
-        if model.imported_from and model.n_files and not model.catalogue_key and not model.read_only:
+        if model.imported_from and model.n_files and not model.files_key and not model.read_only:
             model.change_files()  # an import only names its files, and does not read them
 
     def shut(self) -> None:

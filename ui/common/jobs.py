@@ -219,9 +219,9 @@ class WindowWorkers:
         self.runner = Worker(in_background=True)  # for what takes long, or writes
         self.viewer = Worker(in_background=False)  # for what the user waits to see; it is never behind a run
         # For looking at the folders of the data. A network drive may hang for minutes, so nothing waits for this one.
-        self.scout = Worker(in_background=True)
+        self.folder_watcher = Worker(in_background=True)
         self.with_progress = (self.runner, self.viewer)  # those whose jobs the status bar shows
-        self.all = (self.runner, self.viewer, self.scout)
+        self.all = (self.runner, self.viewer, self.folder_watcher)
 
     @property
     def is_busy(self) -> bool:

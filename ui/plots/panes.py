@@ -16,7 +16,7 @@ from orbitool.study.views import plots
 from ..common.qt import Signal
 from ..common.theme import SERIES
 from ..widgets.values import height_text
-from .crowds import BarNames, Bars, Cloud, ColourScaleKey, Fade, OutOfViewCounts, Sticks
+from .dense_layers import BarNames, Bars, Cloud, ColourScaleKey, Fade, OutOfViewCounts, Sticks
 from .layers import Dots, Layer, legend_dot
 from .plot import Plot
 from .scatter import lasso

@@ -10,7 +10,7 @@ import numpy as np
 from orbitool.arrays import Ints
 from orbitool.errors import InputError
 from orbitool.notices import Notice, by_harm
-from orbitool.study.design import lay_out
+from orbitool.study.design import make_design
 from orbitool.study.editing import SampleTable
 from orbitool.study.project import StudyFolder
 from orbitool.study.recipe import StudyRecipe, read_recipe
@@ -173,7 +173,7 @@ class StudyModel(ProjectModel[StudyRecipe]):
     def _save(self, wanted: Snapshot) -> None:
         recipe: StudyRecipe = wanted.recipe
         if self.summary:
-            lay_out(self.source_names, recipe.samples)  # raises if it names a blank that is not there
+            make_design(self.source_names, recipe.samples)  # raises if it names a blank that is not there
         self.study.save_recipe(recipe)
         needs_search = recipe.for_search != self.recipe.for_search or not self.summary
         self.recipe = recipe

@@ -64,7 +64,7 @@ _WORTHWHILE = 0.97  # a curve that leaves more than this share of the error is o
 
 
 @dataclass(frozen=True, eq=False)
-class Walked:
+class DifferenceCalibration:
     """A calibration and its quality. Errors are those of the series' members."""
 
     curve: Curve
@@ -105,7 +105,7 @@ class _WalkedCurve(NamedTuple):
     scatter_ppm: float
 
 
-def calibrate_by_differences(mz: Floats, height: Floats, polarity: Polarity) -> Walked | str:
+def calibrate_by_differences(mz: Floats, height: Floats, polarity: Polarity) -> DifferenceCalibration | str:
     """Calibrate singly charged peaks, of ascending `mz`, on their own differences. Or say why that cannot be done."""
     mz = np.asarray(mz, float)
     height = np.asarray(height, float)
@@ -116,7 +116,7 @@ def calibrate_by_differences(mz: Floats, height: Floats, polarity: Polarity) -> 
     mz_range = _range_of_strong_peaks(mz[by_height], height[by_height])
 
     failures: list[_NotWalked] = []
-    successes: list[Walked] = []
+    successes: list[DifferenceCalibration] = []
     for count in sorted({min(count, n_peaks) for count in _TALLEST}, reverse=True):
         chosen = np.sort(by_height[:count])
         fit = fit_globally(mz[chosen], height[chosen])
@@ -161,7 +161,7 @@ def _coverage(member_mz: Floats, mz_range: tuple[float, float]) -> float:
 
 def _calibrate_on(
     series: Series, mz: Floats, height: Floats, fit: GlobalFit, polarity: Polarity, mz_range: tuple[float, float]
-) -> Walked | _NotWalked:
+) -> DifferenceCalibration | _NotWalked:
     """Find the formulas of one series, and walk along it."""
     coverage = _coverage(mz[series.peak], mz_range)
     if coverage < _LEAST_COVERAGE:
@@ -194,7 +194,7 @@ def _calibrate_on(
     coverage = _coverage(measured, mz_range)
     to_lowest = dict(zip(LATTICE, series.steps[0].tolist(), strict=True))
     lowest = anchor.ion.changed(to_lowest) or anchor.ion
-    return Walked(
+    return DifferenceCalibration(
         curve=curve,
         anchor=lowest,
         isotopes=anchor.isotopes,

@@ -35,7 +35,7 @@ class HiddenIsotopologues(Columns):
     share: Floats  # the host's height is too high by this share of the parent's height
     distance: Floats  # from the host, in peak widths
 
-    def inside(self, height: Floats) -> Floats:
+    def predicted_heights(self, height: Floats) -> Floats:
         """Return how much of each height is predicted to be isotopologues: the sum of share * parent's height.
 
         The last axis of `height` has one entry for each listed ion. The result has the same shape and unit.
@@ -60,14 +60,14 @@ class HiddenIsotopologues(Columns):
 
         With `subtract`, it is taken off the corrected height. Without, the corrected height is treated as the raw one.
         """
-        predicted = np.minimum(self.inside(heights.height), heights.height)
+        predicted = np.minimum(self.predicted_heights(heights.height), heights.height)
         is_notable = (predicted > NOTABLE_SHARE * heights.height) & (heights.height > 0)
         correction = heights.correction
         corrected_error = predicted * correction
         if subtract:
             corrected = heights.height * correction
-            merged = np.minimum(self[self.distance < _MERGED_WIDTHS].inside(corrected), corrected)
-            beside = np.minimum(self[self.distance >= _MERGED_WIDTHS].inside(corrected), corrected)
+            merged = np.minimum(self[self.distance < _MERGED_WIDTHS].predicted_heights(corrected), corrected)
+            beside = np.minimum(self[self.distance >= _MERGED_WIDTHS].predicted_heights(corrected), corrected)
             # A lower bound may lack these isotopologues too, so they cannot be taken off it.
             is_subtracted = (corrected > 0) & ((heights.flags & Flag.LOWER_BOUND) == 0)
             correction = correction * (1 - np.divide(merged, corrected, out=np.zeros_like(merged), where=is_subtracted))

@@ -93,7 +93,7 @@ def _on_isotopologues(ions: MassList, shape: PeakShape, peaks: Peaks) -> Notice 
     peaks_at = shape.widths(peaks.mz)
     has_peak = distance_to_nearest(ions_at, peaks_at) < _OWN_PEAK_WIDTHS
     height = np.where(has_peak, peaks.height[nearest(ions_at, peaks_at)], 0)
-    predicted = find_hidden_isotopologues(ions, shape).inside(height)
+    predicted = find_hidden_isotopologues(ions, shape).predicted_heights(height)
     reads_high = (predicted > NOTABLE_SHARE * height) & (height > 0)
     # A listed isotopologue that reads high gets the flag, but is not named.
     names = ions.name[reads_high & ~_is_isotopologue(ions)].tolist()

@@ -60,7 +60,7 @@ def review_queue(analysis: FittedSpectrum, ppm: Floats, tolerance_ppm: float) ->
 
 
 def _gap_to_neighbour(peaks: PeakTable, shape: PeakShape, is_ion: Bools) -> Floats:
-    """Return each ion's distance to the nearest other ion, in peak widths. It is infinite for noise and lobes."""
+    """Return each ion's distance to the nearest other ion, in peak widths. It is infinite for a peak that is no ion."""
     gaps = np.diff(shape.widths(peaks.mz[is_ion]), prepend=-np.inf, append=np.inf)
     smallest = np.full(len(peaks), np.inf)
     smallest[is_ion] = np.minimum(gaps[:-1], gaps[1:])

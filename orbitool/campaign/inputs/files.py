@@ -14,7 +14,7 @@ from orbitool.campaign.settings.recipe import ReadingSettings
 from orbitool.errors import InputError
 from orbitool.readers.access import unreadable
 from orbitool.readers.instruments.file_notes import note_from_json
-from orbitool.readers.instruments.files import fingerprint, is_much, open_scans
+from orbitool.readers.instruments.files import fingerprint, is_worth_processes, open_scans
 from orbitool.readers.instruments.raw import open_ahead
 from orbitool.readers.instruments.scans import ScanIndex, ScanKind, ScanSource
 from orbitool.runtime.workers import WorkerDied, Workers
@@ -92,7 +92,7 @@ def reader_crashed(path: Path) -> InputError:
     return InputError(path, cause, remedy, code="files.reader_crashed", settings=("reading.reader",))
 
 
-def update_catalogue(
+def update_file_list(
     paths: Sequence[Path], known: Sequence[InputFile], reading: ReadingSettings, workers: Workers
 ) -> list[InputFile]:
     """Return the list of files for these paths. Only the files that are new or have changed are indexed."""
@@ -115,7 +115,7 @@ def update_catalogue(
 
 
 def _index_all(paths: list[Path], reading: ReadingSettings, workers: Workers) -> list[InputFile]:
-    if is_much(paths):
+    if is_worth_processes(paths):
         only_file = paths[0] if len(paths) == 1 else None
         workers.start_processes(partial(_prepare_worker, reading, only_file))
     results = workers.map_small("files", partial(_index, reading), paths)
@@ -199,7 +199,7 @@ def _as_duplicate(file: InputFile, original: InputFile) -> InputFile:
     return replace(file, cause=cause, remedy="Its scans are used only once.", code=_DUPLICATE_CODE)
 
 
-def copies(key: str) -> tuple[str, str]:
+def file_list_keys(key: str) -> tuple[str, str]:
     """Return the keys of the list of files and of its spare copy.
 
     It is stored twice because, without it, the averages of every file that is gone would be of no use.
@@ -207,13 +207,13 @@ def copies(key: str) -> tuple[str, str]:
     return key, f"{key}copy"
 
 
-def save_catalogue(folder: Folder, files: Sequence[InputFile], reading: ReadingSettings) -> str:
+def save_file_list(folder: Folder, files: Sequence[InputFile], reading: ReadingSettings) -> str:
     """Store the list of files, unless it is stored already. Return its key."""
     rows = [[str(file.path), file.stamp, file.identity, file.cause, file.remedy, file.is_missing] for file in files]
     errors = {str(file.path): {"code": file.code, "settings": file.settings} for file in files if file.cause}
     # A list without errors has the same key as in format 1, so that an older project's results stay up to date.
     key = key_of("files", rows, reading, errors) if errors else key_of("files", rows, reading)
-    not_stored = [copy for copy in copies(key) if not folder.has(copy)]
+    not_stored = [copy for copy in file_list_keys(key) if not folder.has(copy)]
     if not_stored:
         meta = {
             "files": rows,
@@ -249,7 +249,7 @@ def _header_as_json(index: ScanIndex) -> dict[str, Any]:
     }
 
 
-def load_catalogue(folder: Folder, key: str) -> tuple[list[InputFile], ReadingSettings]:
+def load_file_list(folder: Folder, key: str) -> tuple[list[InputFile], ReadingSettings]:
     """Return a stored list of files, and the settings that they were indexed with."""
     arrays, meta = _read_either_copy(folder, key)
     files = []
@@ -270,7 +270,7 @@ def load_catalogue(folder: Folder, key: str) -> tuple[list[InputFile], ReadingSe
 
 
 def _read_either_copy(folder: Folder, key: str) -> tuple[dict[str, Any], Any]:
-    _, spare = copies(key)
+    _, spare = file_list_keys(key)
     try:
         return folder.read(key)
     except Damaged:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitool.arrays import Bools, Floats
-from orbitool.campaign.inputs.files import load_catalogue
+from orbitool.campaign.inputs.files import load_file_list
 from orbitool.campaign.results import Results
 from orbitool.notices import Notice, Severity
 
@@ -132,7 +132,7 @@ def _errors_of_last_day(results: Results) -> AcquiredErrors:
     mz, file_ppm = file_errors(results)
     file = results.pieces.file
     time = results.piece_times
-    ppm = file_ppm[file] + results.layout.drift.ppm
+    ppm = file_ppm[file] + results.window_spectra.drift.ppm
     is_calibrated = np.isfinite(ppm)
     latest_file = file[is_calibrated].max(initial=0)
     rows = np.flatnonzero(is_calibrated & (time >= results.files.start[latest_file] - _DAY_S))
@@ -199,7 +199,7 @@ def _calibration_notice(results: Results) -> Notice:
 
 def _unused_file_notice(results: Results) -> Notice | None:
     """Warn if the newest file is not used. The other checks cannot see that: they judge the last file that was used."""
-    entries, _ = load_catalogue(results.folder, results.record.files_key)
+    entries, _ = load_file_list(results.folder, results.record.files_key)
     originals = [entry for entry in entries if not entry.is_duplicate]
     latest = max(originals, key=lambda entry: entry.stamp[1])  # by the time of its last change
     if str(latest.path) in results.files.path.tolist():

@@ -31,7 +31,7 @@ def recipe_text(recipe: Recipe) -> str:
         "# Every setting of this project. Edit it, then run the project again.",
         "# [results] and [dataset] need no run: they apply to the next export.",
         "",
-        *setting_lines(recipe, but=["formulas"]),
+        *setting_lines(recipe, leave_out=["formulas"]),
     ]
     for name, field in Recipe.model_fields.items():
         section = getattr(recipe, name)

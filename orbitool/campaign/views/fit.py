@@ -166,7 +166,7 @@ _PEAKS_OF_KIND: dict[str, Callable[[FitView], Bools]] = {
     "No isotopologues": lambda view: view.is_ion & ~view.composition.is_isotopologue,
     "In mass list": lambda view: view.is_listed,
     "Not in mass list": lambda view: view.is_ion & ~view.is_listed,
-    "Noise and lobes": lambda view: ~view.is_ion,
+    "No analytes": lambda view: ~view.is_ion,
     "All peaks": lambda view: np.ones(len(view.peaks), bool),
 }
 KINDS = tuple(_PEAKS_OF_KIND)

@@ -157,7 +157,7 @@ class Preview:
 
     @cached_property
     def _spectra(self) -> WindowSpectra:
-        spectra = self.results.layout
+        spectra = self.results.window_spectra
         if not self.differs(*_OF_FILE_FITS):
             return spectra
         files = np.unique(spectra.pieces.file[spectra.rows(self.windows or ())])
@@ -167,7 +167,7 @@ class Preview:
     def spectrum(self) -> Spectrum:
         if self.windows is None:
             return self.results.campaign_spectrum
-        rows = self.results.layout.rows(self.windows)
+        rows = self.results.window_spectra.rows(self.windows)
         if not len(rows):
             raise InputError("This window", "it holds no scans", "Choose another.", code="windows.empty")
         with Workers(None, Monitor()) as workers:
@@ -188,7 +188,7 @@ class Preview:
             common = self.shape_fit.shape
         if self.windows is None:
             return common
-        return self._spectra.shape(self.results.layout.rows(self.windows), common)
+        return self._spectra.shape(self.results.window_spectra.rows(self.windows), common)
 
     @cached_property
     def unedited(self) -> PeakTable:

@@ -112,7 +112,7 @@ class SeriesView:
         reads_low = (self.heights.flags & Flag.READS_LOW).any(axis=0)
         return [self.names[ion] for ion in np.flatnonzero(reads_low)]
 
-    def beside(self, other: "SeriesView") -> "SeriesView":
+    def joined_with(self, other: "SeriesView") -> "SeriesView":
         """Return these series followed by the other's. Both must have the same windows."""
         others = other.heights.columns()
         both = {name: np.column_stack([own, others[name]]) for name, own in self.heights.columns().items()}
@@ -167,7 +167,7 @@ def traced_series(scope: Scope, name: str, trace: Trace, monitor: Monitor) -> Se
     """Fit every window for a peak or a range that is not in the mass list."""
     results = scope.results
     with Workers(None, monitor) as workers:
-        heights, _ = trace_series(results.layout, results.shape, [trace], workers)
+        heights, _ = trace_series(results.window_spectra, results.shape, [trace], workers)
     return _series_view(results, [name], np.array([trace.mz]), heights)
 
 

@@ -114,7 +114,7 @@ def _fit(preview: Preview, ions: MassList) -> tuple[Heights, Peaks]:
     for name, values in series.columns().items():
         values[0, columns] = getattr(fitted, name)
 
-    if preview.windows and any(results.layout.block(results.shape, np.array(preview.windows)).uncalibrated):
+    if preview.windows and any(results.window_spectra.block(results.shape, np.array(preview.windows)).uncalibrated):
         series.flags[0] |= np.uint16(Flag.UNCALIBRATED)
     response = results.record.response
     if response:

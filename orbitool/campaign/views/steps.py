@@ -198,7 +198,7 @@ def _drift_lines(results: Results, ion_ppm: Floats) -> tuple[Floats, Floats]:
     n_found = np.isfinite(ion_ppm).sum(axis=1)
     mean_ppm = np.nansum(ion_ppm, axis=1) / np.maximum(n_found, 1)
     file = results.pieces.file
-    drift_ppm = results.layout.drift.ppm
+    drift_ppm = results.window_spectra.drift.ppm
     rows = np.flatnonzero(np.isin(file, file[drift_ppm != 0]))
     time = results.clock.wall_seconds(results.piece_times[rows])
     ppm = mean_ppm[file[rows]] + drift_ppm[rows]
@@ -213,8 +213,8 @@ def files_to_check(scope: Scope) -> int:
 
 def acquired_trace(scope: Scope, file: int) -> tuple[Floats, Floats]:
     """Return one file's spectrum before calibration. Of a file with many windows, only some are averaged."""
-    layout = scope.results.layout
-    rows = np.flatnonzero(layout.pieces.file == file)
+    spectra = scope.results.window_spectra
+    rows = np.flatnonzero(spectra.pieces.file == file)
     step = math.ceil(len(rows) / _SHOWN_PIECES)
     with Workers(None, Monitor()) as workers:
-        return layout.spectrum(rows[::step], workers, calibrated=False).trace()
+        return spectra.spectrum(rows[::step], workers, calibrated=False).trace()

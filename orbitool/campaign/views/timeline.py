@@ -119,13 +119,13 @@ def scans_of(scope: Scope, path: str) -> Scans | None:
 
 
 def _input_files(scope: Scope) -> list[InputFile]:
-    return _catalogue(scope.path, scope.campaign.folder.manifest().get("catalogue"))
+    return _stored_input_files(scope.path, scope.campaign.folder.manifest().get("catalogue"))
 
 
 @lru_cache(maxsize=1)
-def _catalogue(path: Path, key: str | None) -> list[InputFile]:
+def _stored_input_files(path: Path, key: str | None) -> list[InputFile]:
     """`key` is an argument only so that the files are read again when it changes."""
-    return Campaign(path).catalogue()
+    return Campaign(path).input_files()
 
 
 def _selection(scope: Scope) -> Selection:

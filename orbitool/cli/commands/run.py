@@ -28,7 +28,7 @@ def run(
 
     Run it again to compute only what is stale or new. Options are kept in the project's recipe.toml.
     """
-    from orbitool.readers.instruments.files import find_inputs, is_much
+    from orbitool.readers.instruments.files import find_inputs, is_worth_processes
     from orbitool.runtime.workers import head_start
     from orbitool.store.folder import Folder
 
@@ -40,7 +40,7 @@ def run(
     options["settings"] = read_settings(options["settings"])
 
     # For a long run, the worker processes start now, and load the engine while this process does.
-    is_long = is_new and not options["scheduler"] and is_much(find_inputs(inputs))
+    is_long = is_new and not options["scheduler"] and is_worth_processes(find_inputs(inputs))
     early_workers = options["workers"] if is_long else 1
     with head_start(early_workers, "orbitool.api.campaign"), progress_bar() as progress:
         from orbitool.api import campaign as api

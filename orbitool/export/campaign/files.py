@@ -329,7 +329,7 @@ class _ExportJob:
     def _calibrants_table(self) -> OutputTable:
         ions: Sequence[str] = self.recipe.calibration.ions or self.campaign.results().record.calibrants
         if self.is_for_orbitool2:
-            ions = [orbitool2.accepted(ion) for ion in ions]
+            ions = [orbitool2.readable_spelling(ion) for ion in ions]
         return orbitool2.calibrants_table(ions)
 
     def _periods_table(self) -> OutputTable:

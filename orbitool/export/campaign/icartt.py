@@ -161,8 +161,8 @@ def _about_uncertainty(quantity: Quantity) -> str:
     if quantity.source.imported_from:
         return "Not known for heights from Orbitool 2"
     text = f"One standard deviation, in the columns that end in {_UNCERTAINTY_ENDING}"
-    if quantity.factor_share:
-        return f"{text}; {quantity.factor_share:.1%} for the calibration factor is included"
+    if quantity.factor_uncertainty:
+        return f"{text}; {quantity.factor_uncertainty:.1%} for the calibration factor is included"
     return f"{text}; precision only"
 
 

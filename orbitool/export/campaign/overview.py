@@ -30,11 +30,13 @@ def windows_table(results: Results) -> OutputTable:
     statuses = []
     files_of_windows = []
     for window in range(len(windows)):
-        files = np.unique(pieces.file[results.layout.rows([window])]).tolist()
+        files = np.unique(pieces.file[results.window_spectra.rows([window])]).tolist()
         statuses.append(" ".join(sorted({results.file_fits[file].status for file in files})))
         files_of_windows.append("; ".join(names[file] for file in files))
     seconds = np.bincount(pieces.window, weights=pieces.seconds, minlength=len(windows))
-    drift_sum = np.bincount(pieces.window, weights=pieces.seconds * results.layout.drift.ppm, minlength=len(windows))
+    drift_sum = np.bincount(
+        pieces.window, weights=pieces.seconds * results.window_spectra.drift.ppm, minlength=len(windows)
+    )
     drift_ppm = drift_sum / np.where(seconds == 0, np.nan, seconds)
     return table_of(
         {

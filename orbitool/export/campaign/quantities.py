@@ -23,7 +23,7 @@ from orbitool.export.table import (
 from orbitool.export.times import iso_times, time_columns
 from orbitool.notices import Notice, Severity, counted, some
 from orbitool.quantities.marks import Quality
-from orbitool.quantities.properties import NO_ANALYTES, properties_of
+from orbitool.quantities.properties import NON_ANALYTE_ROLES, properties_of
 from orbitool.quantities.quantity import Quantity, Values
 from orbitool.quantities.statistics import daily_cycle, group_sums, overall, ranking
 from orbitool.runtime.atomic import writing
@@ -201,7 +201,7 @@ def pmf_tables(
             code="export.pmf_needs_uncertainties",
             settings=("run.files",),
         )
-    is_wanted = np.array([every_ion or role not in NO_ANALYTES for role in ion_columns(quantity)["role"]], bool)
+    is_wanted = np.array([every_ion or role not in NON_ANALYTE_ROLES for role in ion_columns(quantity)["role"]], bool)
     coverage = _coverage(quantity)
     is_kept = is_wanted & coverage.is_complete & np.isfinite(coverage.least_uncertainty)
     if not is_kept.any():

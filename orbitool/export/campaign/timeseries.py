@@ -53,7 +53,7 @@ def _blocks_of_ions(results: Results, request: Request) -> _Blocks:
 
 def _blocks_of_traces(results: Results, request: Request) -> _Blocks:
     with Workers(None, request.monitor) as workers:
-        heights, areas = trace_series(results.layout, results.shape, list(request.traces), workers)
+        heights, areas = trace_series(results.window_spectra, results.shape, list(request.traces), workers)
     all_windows = slice(0, len(results.windows))
     if request.value == "area":
         yield all_windows, areas

@@ -91,7 +91,7 @@ def find_inputs(inputs: Iterable[str | Path]) -> list[Path]:
     return sorted(paths)
 
 
-def is_much(paths: Sequence[Path]) -> bool:
+def is_worth_processes(paths: Sequence[Path]) -> bool:
     """Say whether reading these files is worth starting processes for."""
     if len(paths) > _MANY_FILES:
         return True

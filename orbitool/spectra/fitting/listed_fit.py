@@ -129,7 +129,6 @@ def _uncertainties(
     """
     noise = denoised.noise
     n_scans = denoised.spectrum.n_scans
-    point_sd: Floats
     if noise.threshold.scans:
         point_sd: Floats = noise.threshold.noise_sd(hits, ions.mz) * np.sqrt(np.maximum(hits, 1)) / n_scans
     else:

@@ -11,7 +11,7 @@ from orbitool.arrays import Bools, Floats, Ints
 from orbitool.notices import Notice, Severity, some
 from orbitool.study.analysis import Analysis
 from orbitool.study.assigned import Assigned
-from orbitool.study.design import Design, lay_out
+from orbitool.study.design import Design, make_design
 from orbitool.study.filters import blank_subtraction, formula_filters, normalisation, peak_filters
 from orbitool.study.filters.filter_state import FilterState, Verdict, ion_numbers, samples_with
 from orbitool.study.recipe import StudyRecipe
@@ -117,7 +117,7 @@ class Outcome:
 
 def refilter(analysis: Analysis, recipe: StudyRecipe) -> Outcome:
     """Apply a recipe's sample table and filters. Its `for_search` settings must be those of the analysis."""
-    design = lay_out([facts.source for facts in analysis.spectra], recipe.samples)
+    design = make_design([facts.source for facts in analysis.spectra], recipe.samples)
     count = len(analysis.candidates)
     state = FilterState(
         analysis,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from orbitool.arrays import Floats, Polarity
-from orbitool.calibration.differences.walking import Walked, calibrate_by_differences
+from orbitool.calibration.differences.walking import DifferenceCalibration, calibrate_by_differences
 from orbitool.notices import Notice, Severity
 from orbitool.study.assigned import ADDUCTS, BY_PROTON, NEUTRAL
 from orbitool.study.recipe import StudyRecipe
@@ -31,7 +31,7 @@ def shift_to_ions(polarity: Polarity | None) -> float:
     return 0.0 if polarity else ADDUCTS[BY_PROTON["negative"]].shift
 
 
-def calibrate(mz: Floats, intensity: Floats, polarity: Polarity | None) -> tuple[Floats, Walked | str]:
+def calibrate(mz: Floats, intensity: Floats, polarity: Polarity | None) -> tuple[Floats, DifferenceCalibration | str]:
     """Calibrate ascending masses on their own differences (Rodgers et al. 2025). Neutral masses have no polarity.
 
     Returns the masses, and the series that was found. If none was, the masses are unchanged and a text says why.
@@ -43,12 +43,12 @@ def calibrate(mz: Floats, intensity: Floats, polarity: Polarity | None) -> tuple
     return series.curve.apply(mz + shift) - shift, series
 
 
-def series_errors(mz: Floats, series: Walked, polarity: Polarity | None) -> Floats:
+def series_errors(mz: Floats, series: DifferenceCalibration, polarity: Polarity | None) -> Floats:
     """Return 1e6 (measured / exact - 1), in ppm, for each ion of a series. `mz` holds all peaks of the spectrum."""
     return 1e6 * ((mz[series.members] + shift_to_ions(polarity)) / series.exact_mz - 1)
 
 
-def series_warnings(series: Walked) -> list[Notice]:
+def series_warnings(series: DifferenceCalibration) -> list[Notice]:
     return [Notice(f"{text}.", code="study.doubtful_calibration") for text in series.warnings]
 
 
@@ -65,7 +65,7 @@ def measure_axis(mz: Floats, intensity: Floats, noise_level: float, adducts: lis
         axis.mz = calibrated
         axis.calibration = str(series)
         axis.notices += _calibration_notices(series)
-    if isinstance(series, Walked):
+    if isinstance(series, DifferenceCalibration):
         axis.series_height = float(np.median(intensity[series.members]))
 
     is_signal = intensity > noise_level
@@ -78,7 +78,7 @@ def measure_axis(mz: Floats, intensity: Floats, noise_level: float, adducts: lis
         if axis.shift is None:
             what = f"fewer than {references.fewest} of your reference ions are found, so they are not used."
             axis.notices.append(Notice(what, code="study.reference_ions_unused", settings=("references.ions",)))
-    if axis.shift is None and isinstance(series, Walked):
+    if axis.shift is None and isinstance(series, DifferenceCalibration):
         errors_ppm = series_errors(axis.mz, series, polarity)
         axis.shift = summarise("its own series", errors_ppm, references)
     if axis.shift is None:
@@ -96,8 +96,8 @@ def _polarity_of(adducts: list[int]) -> Polarity | None:
     return "positive" if ADDUCTS[adducts[0]].charge > 0 else "negative"
 
 
-def _calibration_notices(series: Walked | str) -> list[Notice]:
-    if isinstance(series, Walked):
+def _calibration_notices(series: DifferenceCalibration | str) -> list[Notice]:
+    if isinstance(series, DifferenceCalibration):
         return series_warnings(series)
     what = f"the masses are not recalibrated ({series}), so true formulas may be missed."
     return [Notice(what, code="study.not_recalibrated")]

@@ -166,7 +166,7 @@ class Recalibration:
     mz: Floats  # of the ions in its series; empty if it has no series
     before_ppm: Floats
     after_ppm: Floats
-    story: str  # the series in words, or why there is none
+    description: str  # the series in words, or why there is none
     differences: DifferenceSpectrum  # on the axis that the study uses
 
 
@@ -178,12 +178,12 @@ def recalibration(scope: StudyScope, spectrum: int) -> Recalibration:
     calibrated, series = calibrate(peaks.mz, peaks.intensity, polarity)
     if isinstance(series, str):
         empty = np.empty(0)
-        return Recalibration(mz=empty, before_ppm=empty, after_ppm=empty, story=series, differences=differences)
+        return Recalibration(mz=empty, before_ppm=empty, after_ppm=empty, description=series, differences=differences)
     return Recalibration(
         mz=peaks.mz[series.members],
         before_ppm=series_errors(peaks.mz, series, polarity),
         after_ppm=series_errors(calibrated, series, polarity),
-        story=str(series),
+        description=str(series),
         differences=differences,
     )
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from orbitool.campaign.inputs.files import InputFile, load_catalogue, save_catalogue
+from orbitool.campaign.inputs.files import InputFile, load_file_list, save_file_list
 from orbitool.campaign.inputs.scans import select_scans
 from orbitool.campaign.settings.recipe import ReadingSettings, Recipe
 from orbitool.errors import InputError
@@ -29,7 +29,7 @@ def undecoded(name):
 
 def test_errors_and_notes_are_stored_as_data(tmp_path, good):
     folder = Folder(tmp_path)
-    (bad_again, good_again), _ = load_catalogue(folder, save_catalogue(folder, [undecoded("bad.raw"), good], READING))
+    (bad_again, good_again), _ = load_file_list(folder, save_file_list(folder, [undecoded("bad.raw"), good], READING))
     assert (bad_again.error.code, bad_again.error.settings) == ("raw.x", ("reading.reader",))
     assert good_again.index.notes == good.index.notes
     assert not good_again.code
@@ -37,18 +37,18 @@ def test_errors_and_notes_are_stored_as_data(tmp_path, good):
 
 def test_a_list_without_errors_keeps_the_key_of_format_1(tmp_path, good):
     rows = [["good.raw", [1, 2], "1-a", "", "", False]]
-    assert save_catalogue(Folder(tmp_path), [good], READING) == key_of("files", rows, READING)
+    assert save_file_list(Folder(tmp_path), [good], READING) == key_of("files", rows, READING)
 
 
 def test_a_list_of_format_1_keeps_its_duplicates_and_its_warning(tmp_path, good):
     folder = Folder(tmp_path)
-    arrays, meta = folder.read(save_catalogue(folder, [good, undecoded("bad.raw"), undecoded("copy.raw")], READING))
+    arrays, meta = folder.read(save_file_list(folder, [good, undecoded("bad.raw"), undecoded("copy.raw")], READING))
     del meta["errors"]
     meta["files"][2][3:5] = ["it is a duplicate of good.raw", "It is used once."]
     meta["headers"][0]["notes"] = ["the acquisition had not ended, so the last scans may be missing", "simulated data"]
     folder.write("files/old", arrays, meta)
 
-    files, _ = load_catalogue(folder, "files/old")
+    files, _ = load_file_list(folder, "files/old")
     assert [file.is_duplicate for file in files] == [False, False, True]
     assert [note.severity for note in files[0].index.notes] == [Severity.WARNING, Severity.NOTE]
 

@@ -97,7 +97,9 @@ def test_the_18o_peaks_of_a_real_spectrum_come_out_natural(real, lowest):
     results = Campaign.open(real.path).results()
     fitted = load_fitted_peaks(results.folder, results.record.peaks_key)
     assert "O[18]" not in ISOTOPES
-    pairs, _ = isotope_pairs(results.layout.block(results.shape, np.arange(1)), results.mass_list, fitted, ["O[18]"])
+    pairs, _ = isotope_pairs(
+        results.window_spectra.block(results.shape, np.arange(1)), results.mass_list, fitted, ["O[18]"]
+    )
     expected = pairs.parent * pairs.natural_ratio
     pairs = pairs[(expected >= lowest) & (expected < 2 * lowest)]
     response = results.record.response.curve

@@ -21,7 +21,7 @@ def share(opened, tmp_path, monkeypatch):
     """An empty folder that a new project follows, with no wait for files to settle."""
     monkeypatch.setattr(acquisition, "POLL_S", 0.1)
     no_wait = "from orbitool.campaign.live import acquisition; acquisition.SETTLED_S = 0"
-    opened.window.workers.scout.submit(Job(exec, (no_wait, {})))
+    opened.window.workers.folder_watcher.submit(Job(exec, (no_wait, {})))
     (tmp_path / "share").mkdir()
     opened.answer_files(tmp_path / "share")
     opened.choose(opened.window, "New project that follows a folder…")
@@ -96,7 +96,7 @@ def test_a_share_that_drops_out_hangs_or_brings_a_bad_file_is_named_and_outlaste
     (share / "worse.mzML").unlink()
 
     monkeypatch.setattr(following, "SILENT_S", 0)
-    user.window.workers.scout.submit(Job(time.sleep, (3600,)))
+    user.window.workers.folder_watcher.submit(Job(time.sleep, (3600,)))
     user.until(lambda: "does not answer" in alarm.text.text())
     user.workspace.show_step("series")
     user.until(lambda: user.workspace.pages["series"].plot.layers)

@@ -2,7 +2,7 @@ from itertools import combinations
 
 import numpy as np
 from orbitool_ui.common.theme import colour
-from orbitool_ui.plots.crowds import Cloud
+from orbitool_ui.plots.dense_layers import Cloud
 from orbitool_ui.plots.layers import Labels, TraceLayer
 from orbitool_ui.plots.painting import Frame
 from orbitool_ui.plots.plot import Plot

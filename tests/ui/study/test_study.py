@@ -250,7 +250,7 @@ def test_the_uncalibrated_fulvic_acid_is_recalibrated(user, data, tmp_path):
     assert "off by more than" in serious_text(user) and "--" not in serious_text(user)
     page = user.step("calibration")
     before, after = (np.median(abs(layer.y)) for layer in page.errors.layers[1:])
-    assert f"from {before:.2f} to {after:.2f} ppm" in page.story.text()  # of the whole series, weak peaks too
+    assert f"from {before:.2f} to {after:.2f} ppm" in page.description.text()  # of the whole series, weak peaks too
     assert before > 3 and after < before / 10 and {"CH2", "O", "H2"} <= set(user.cells(page.blocks, "Block"))
     user.click(page.settings.inputs["calibration.enabled"])
     assert abs(float(user.cells(page.spectra, "Shift")[0])) < 0.1

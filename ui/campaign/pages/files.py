@@ -57,7 +57,7 @@ class FilesPage(CampaignPage):
         self.missing: set[str] = set()  # the paths at which there is no file
         self._timeline_query = model.query(self._show, self.clear)
         self._scans_query = model.query(self._show_scans)
-        self._missing_query = Query(model.workers.scout, self._show_missing)
+        self._missing_query = Query(model.workers.folder_watcher, self._show_missing)
         self.plot = Plot("Timeline", "Instrument's clock", "Total ion current (a.u.)", dates=True, log=False)
         self.plot.headroom = 0.3  # for the strips of files and windows
         self.plot.hover_text = self._describe
@@ -125,7 +125,7 @@ class FilesPage(CampaignPage):
         super().refresh()
         model = self.model
         recipe = model.recipe
-        token = (model.catalogue_key, recipe.scans, recipe.windows, recipe.preset, bool(model.results))
+        token = (model.files_key, recipe.scans, recipe.windows, recipe.preset, bool(model.results))
         self._timeline_query.ask(token, timeline, model.scope)
         has_periods = recipe.windows.periods or recipe.windows.scan_periods
         self.settings.inputs["windows.length"].setEnabled(not has_periods and not model.read_only)

@@ -114,7 +114,7 @@ class SeriesPage(CampaignPage):
         if view is None:
             return
         for series in self._series_of_traces.values():
-            view = view.beside(series)
+            view = view.joined_with(series)
         value = self.value.currentText()
         is_height = value == HEIGHT
         is_imported = bool(self.model.imported_from)

@@ -8,7 +8,7 @@ from PyQt6.QtCore import QPointF
 
 from orbitool.campaign.inputs.clock import Clock
 from orbitool.campaign.settings.recipe import MarkKind
-from orbitool.quantities.marks import Quality, quality_words, remarked
+from orbitool.quantities.marks import Quality, quality_words, with_mark
 from orbitool.quantities.view import ResultView, series_view
 
 from ...common.feedback import feedback, guarded
@@ -197,5 +197,5 @@ class SeriesTab(ResultTab):
             feedback.say("No window lies there.")
             return
         start_s, end_s = span
-        marks = remarked(self.model.recipe.results.marks, wall_time(start_s), wall_time(end_s), kind)
+        marks = with_mark(self.model.recipe.results.marks, wall_time(start_s), wall_time(end_s), kind)
         self.model.change(f"marking a {kind} period" if kind else "clearing marks", {"results.marks": marks})

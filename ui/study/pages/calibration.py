@@ -14,7 +14,7 @@ from orbitool.study.views import previews
 from ...common.feedback import feedback
 from ...common.jobs import Job
 from ...common.qt import sure
-from ...plots.crowds import Cloud, Sticks
+from ...plots.dense_layers import Cloud, Sticks
 from ...plots.layers import CurveLayer, Labels
 from ...plots.plot import MZ, Plot
 from ...widgets.basics import button, label, row, split
@@ -48,12 +48,12 @@ class StudyCalibrationPage(StudyPage):
         self.blocks = TableWidget("mass differences", "No difference stands out.")
         self.blocks.picked.connect(self._zoom)
 
-        self.story = label(wrap=True)
+        self.description = label(wrap=True)
         self.save = button(
             "Save the recalibrated list…", self._save, "The selected spectrum's file, with mz_calibrated added."
         )
         enabled = Setting("calibration.enabled", "Recalibrate by mass differences")
-        self.settings = self.form(enabled, self.story, self.save, *REFERENCES)
+        self.settings = self.form(enabled, self.description, self.save, *REFERENCES)
         above = split("study errors", (self.errors, 1), (self.spectra, 1))
         below = split("study differences", (self.differences, 5), (self.blocks, 2))
         self.setLayout(row((split("study calibration", (above, 1), (below, 1), down=True), 1), self.settings))
@@ -63,7 +63,7 @@ class StudyCalibrationPage(StudyPage):
         super().clear(why)
         self._shown_summary = None
         self._query.forget()
-        self.story.clear()
+        self.description.clear()
 
     def update_view(self) -> None:
         summary = sure(self.model.summary)
@@ -120,7 +120,7 @@ class StudyCalibrationPage(StudyPage):
         if not len(found.mz):
             why = "This spectrum cannot be calibrated by its differences, so its masses stay as read."
             self.errors.draw([], empty=why)
-            self.story.setText(f"{name} has no series to calibrate with ({found.story}).")
+            self.description.setText(f"{name} has no series to calibrate with ({found.description}).")
             return
         is_used = self.model.scope.recipe.calibration.enabled
         after_name = "after" if is_used else "after, if ticked"
@@ -130,7 +130,9 @@ class StudyCalibrationPage(StudyPage):
             Cloud(found.mz, found.after_ppm, "blue", name=after_name, size=4, alpha=0.8),
         ]
         self.errors.draw(layers)
-        self.story.setText(f"{name}: {found.story}." if is_used else f"Not in use. In {name}, {found.story}.")
+        self.description.setText(
+            f"{name}: {found.description}." if is_used else f"Not in use. In {name}, {found.description}."
+        )
 
     def _draw_differences(self, found: previews.Recalibration) -> None:
         spectrum = found.differences

@@ -14,7 +14,7 @@ from orbitool.study.views import previews
 from ...common.keys import action
 from ...common.qt import sure
 from ...plots.chemical import formula_columns, open_pubchem
-from ...plots.crowds import Cloud, Sticks
+from ...plots.dense_layers import Cloud, Sticks
 from ...plots.layers import Dots
 from ...plots.plot import INTENSITY, MZ, Plot
 from ...widgets.basics import button, label, panel, row, split, tabs

@@ -17,7 +17,7 @@ from ...common.feedback import guarded
 from ...common.keys import action
 from ...common.qt import sure
 from ...common.workspace import STUDY_FILES
-from ...plots.crowds import Sticks
+from ...plots.dense_layers import Sticks
 from ...plots.layers import CurveLayer
 from ...plots.plot import INTENSITY, MZ, Plot
 from ...widgets.basics import Choice, button, column, field, label, panel, row, split, tabs
