@@ -3,9 +3,8 @@ import sys
 from pathlib import Path
 
 sys.path.insert(0, SPECPATH)
-import contents
-import licences
 from environment import SetupError
+from freezing import contents, licences
 
 stage = Path(sys.argv[1])
 # The window finds its pages by name, so every module of ours is listed.

@@ -10,11 +10,10 @@ import uuid
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import contents
-import nsis
 from environment import ROOT, SetupError, say
+from freezing import contents, nsis
+from freezing.icon import write_icon
 from frozen_cache import AVX2, BUILD_FILE, PROCESSOR_VARIABLE, SHIPPED_FOLDER, usable_processors
-from icon import write_icon
 
 from orbitool.runtime.folders import CACHE_VARIABLE
 from orbitool.version import __version__

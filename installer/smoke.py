@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import desktop
 import psutil
+from freezing import desktop
 from frozen_cache import BASELINE, PROCESSOR_VARIABLE, SHIPPED_FOLDER
 
 from orbitool.simulation.campaign import simulate_campaign

@@ -17,13 +17,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import nsis
-import wine_prefix
-import wine_setup
 from environment import ROOT, SetupError, say
 from filelock import FileLock, Timeout
+from freezing import nsis
 from launch import with_test_processes
-from wine_prefix import DRIVE_C, PYTHON, run, windows_path
+from under_wine import wine_prefix, wine_setup
+from under_wine.wine_prefix import DRIVE_C, PYTHON, run, windows_path
 
 from orbitool.version import __version__
 

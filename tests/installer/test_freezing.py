@@ -14,21 +14,21 @@ from orbitool.readers.instruments.thermo import reader as thermo
 @pytest.mark.parametrize("name", [r"_internal\THERMOFISHER.CommonCore.Data.dll", "fisher_py.net_wrapping"])
 def test_anything_of_thermos_fails_the_build(script, name):
     ours = ["orbitool.readers.instruments.thermo.reader", "pythonnet/runtime/Python.Runtime.dll"]
-    script("contents").refuse_thermo(ours)
+    script("freezing.contents").refuse_thermo(ours)
     with pytest.raises(script("environment").SetupError, match="Thermo's licence forbids"):
-        script("contents").refuse_thermo([*ours, name])
+        script("freezing.contents").refuse_thermo([*ours, name])
 
 
 def test_windows_keeps_what_the_window_needs(script):
     plugins = ["platforms/qwindows", "styles/qmodernwindowsstyle", "iconengines/qsvgicon", "imageformats/qsvg"]
     needed = [*(f"plugins/{name}" for name in plugins), "bin/Qt6Svg", "bin/Qt6OpenGL", "bin/MSVCP140"]
     unused = ["plugins/imageformats/qpdf", "bin/Qt6Pdf", "bin/opengl32sw", "plugins/tls/qschannelbackend"]
-    is_needed = script("contents").is_needed
+    is_needed = script("freezing.contents").is_needed
     assert [name for name in needed + unused if is_needed(f"PyQt6/Qt6/{name}.dll".replace("/", "\\"))] == needed
 
 
 def test_the_licences_of_what_is_held_are_gathered(script, tmp_path):
-    licences = script("licences")
+    licences = script("freezing.licences")
     packages = licences.packages_of([Path(np.__file__), Path(os.__file__), tmp_path / "ours.py"], ours=tmp_path)
     assert [package.name for package in packages] == ["numpy"]
     licences.write(packages, tmp_path / "out")
@@ -37,7 +37,7 @@ def test_the_licences_of_what_is_held_are_gathered(script, tmp_path):
 
 
 def test_a_file_of_unknown_origin_or_a_package_without_a_licence_fails_the_build(script, tmp_path):
-    licences, error = script("licences"), script("environment").SetupError
+    licences, error = script("freezing.licences"), script("environment").SetupError
     with pytest.raises(error, match=r"stray\.dll"):
         licences.packages_of([tmp_path / "stray.dll"], ours=tmp_path / "ours")
     info = tmp_path / "bare-1.dist-info"

@@ -31,14 +31,14 @@ SectionEnd
 def build(script, tmp_path):
     if not shutil.which("makensis") and not (os.environ.get("CI") and sys.platform == "linux"):
         pytest.skip("NSIS is not installed")
-    script("icon").write_icon(SVG, tmp_path / "icon.ico")
+    script("freezing.icon").write_icon(SVG, tmp_path / "icon.ico")
 
     def build(version, names, window=b"", is_trial=True):
         program, setup = tmp_path / PLACE / version, tmp_path / f"{version}.exe"
         for name in ["orbitool.exe", "orbitool-window.exe", *names]:
             (program / name).parent.mkdir(parents=True, exist_ok=True)
             (program / name).write_bytes(window if "window" in name else version.encode())
-        script("nsis").compile_installer(program, setup, version, tmp_path / "icon.ico", is_trial)
+        script("freezing.nsis").compile_installer(program, setup, version, tmp_path / "icon.ico", is_trial)
         return setup
 
     return build
@@ -52,7 +52,7 @@ def test_the_script_compiles_without_a_warning_and_asks_for_no_rights(build):
 
 
 def test_the_icon_is_the_svg_at_each_size(script, tmp_path):
-    script("icon").write_icon(SVG, tmp_path / "icon.ico")
+    script("freezing.icon").write_icon(SVG, tmp_path / "icon.ico")
     with Image.open(tmp_path / "icon.ico") as icon:
         assert {(16, 16), (32, 32), (48, 48), (256, 256)} <= icon.info["sizes"]
         assert (icon.getpixel((0, 0))[3], icon.getpixel((40, 60))) == (0, (0x0B, 0x5C, 0x94, 255))

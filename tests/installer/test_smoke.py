@@ -15,7 +15,7 @@ def test_a_process_that_ends_while_it_is_looked_at_is_no_failure(script, error):
         cmdline = wait = fail
 
     assert script("smoke").workers_of(SimpleNamespace(children=lambda: [Ending()])) == set()
-    assert script("desktop").still_running([Ending()]) == []
+    assert script("freezing.desktop").still_running([Ending()]) == []
 
 
 def test_code_that_was_not_shipped_is_noticed(script, tmp_path):

@@ -15,7 +15,8 @@ import system_packages
 import wheels
 from environment import CONSTRAINTS, PYPROJECT, ROOT, SetupError, requirements, say
 from packaging.requirements import Requirement
-from wine_prefix import DRIVE_C, FOLDER, PREFIX, PYTHON, run, running, stop, windows_path
+
+from under_wine.wine_prefix import DRIVE_C, FOLDER, PREFIX, PYTHON, run, running, stop, windows_path
 
 _SYSTEM = DRIVE_C / "windows" / "system32"
 

@@ -1,0 +1,1 @@
+"""The parts from which package.py builds the frozen program and its installer, and smoke.py tries it."""
