@@ -1,6 +1,6 @@
 """Scores campaigns against their truth, and a real spectrum: python benchmarks/accuracy.py FOLDER.
 
-FOLDER holds the simulated campaigns (2.6 GB), or gets them. Exits 1 if a target is missed.
+FOLDER holds the simulated campaigns (3 GB), or gets them. Exits 1 if a target is missed.
 """
 
 import argparse
@@ -22,13 +22,15 @@ CAMPAIGNS = {
     "seed1": ("--hours", 2, "--seed", 1),
     "seed2": ("--hours", 2, "--seed", 2),
     "switching": ("--hours", 2, "--seed", 3, "--switch-polarity"),
+    "no-reagent-ions": ("--hours", 2, "--seed", 4, "--mz-range", 150, 750),
+    "far-off-axis": ("--hours", 2, "--seed", 6, "--offset-ppm", 20),
     "plumes": ("--hours", 24, "--seed", 5, "--plumes", 50),
 }
 
 
 def score(report: Report, folder: Path, polarity: str, scratch: Path) -> None:
-    truth, preset = folder / "truth" / f"{polarity}_ions.csv", "nitrate" if polarity == "negative" else "ammonium"
-    project = orbitool.run(folder, scratch / folder.name, preset=preset)
+    truth = folder / "truth" / f"{polarity}_ions.csv"
+    project = orbitool.run(folder, scratch / folder.name, polarity=polarity)
     tables = [f"--{kind}={project.export(kind, scratch / f'{kind}.csv')}" for kind in ("masslist", "peaks")]
     orbitool.run([], project.path, mass_list=truth)
     tables.append(f"--timeseries={project.export('timeseries', scratch / 'series.csv')}")

@@ -16,7 +16,13 @@ STORED_AS_TEXT = "stored_as_text"  # the code of every notice of a project in fo
 # Notices of equal severity come in this order. An entry is a code, or the part of a code before its dot.
 # Any other notice comes after these.
 _ORDER_OF_HARM = (
+    # During the acquisition: data are being lost now, and that cannot be mended later.
+    "live.folder_silent",
+    "live.data_stopped",
+    "live",
     # No result, or a wrong mass axis: this spoils every formula and every height.
+    "study.masses_look_neutral",
+    "study.masses_look_like_mz",
     "mass_list.empty",
     "study.no_samples",
     "study.no_formula_left",

@@ -6,11 +6,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 MODULES = [path for folder in ("orbitool", "ui") for path in (ROOT / folder).rglob("*.py")]
+INSTALLER_MODULES = list((ROOT / "installer").rglob("*.py"))
 MOST_MODULES = 13  # about a dozen
 
 
 def test_no_folder_holds_many_modules():
-    counts = Counter(path.parent for path in MODULES if not path.name.startswith("__"))
+    counts = Counter(path.parent for path in MODULES + INSTALLER_MODULES if not path.name.startswith("__"))
     assert [folder for folder, count in counts.items() if count > MOST_MODULES] == []
 
 

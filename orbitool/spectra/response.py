@@ -24,6 +24,7 @@ VERSION = 1
 _ROUNDS = 8  # each round reaches one parent further down, which is a factor of 5 to 50 in height
 _STEP = 2.0  # pairs are grouped by their expected height, in steps of this factor
 _FEWEST_IONS = 3  # in a step; one wrong formula or hidden ion must not decide its median
+_HIGHEST_NATURAL = 1.05  # of the natural ratio; an isotopologue that reads higher has another ion under it
 _LOWEST_SHARE = 0.03  # an ion that reads lower than this is mostly not seen at all
 _LOWEST_THRESHOLDS = 1.25  # a lower isotopologue shows the threshold, which scan counts correct better
 
@@ -131,7 +132,7 @@ def measure_response(pairs: IsotopePairs, *, in_thresholds: bool) -> Response:
     ratio = np.array([median(measured_ratio[rows]) for rows in steps])
     n_ions = np.array([_n_ions(pairs, rows) for rows in steps])
     ratio_sd = _SD_OF_MEDIAN * np.array([_robust_sd(measured_ratio[rows]) for rows in steps]) / np.sqrt(n_ions)
-    has_fallen = (ratio < _FALLEN_SHARE) & (ratio + _SURE_SD * ratio_sd < _SURELY_BELOW)
+    has_fallen = (n_ions >= _FEWEST_IONS) & (ratio < _FALLEN_SHARE) & (ratio + _SURE_SD * ratio_sd < _SURELY_BELOW)
     return Response(
         height=height,
         ratio=ratio,
@@ -144,12 +145,35 @@ def measure_response(pairs: IsotopePairs, *, in_thresholds: bool) -> Response:
 
 
 def _usable_steps(pairs: IsotopePairs, expected: Floats, *, in_thresholds: bool) -> list[Ints]:
-    """Return the rows of the pairs in each step, from low to high. A step with too few ions takes in the next lower."""
+    """Return the rows of the pairs in each step, from low to high."""
     step = np.floor(np.log(expected) / math.log(_STEP))
+    from_top = [np.flatnonzero(step == number) for number in np.unique(step)[::-1]]
+    is_full = [_n_ions(pairs, rows) >= _FEWEST_IONS for rows in from_top]
+    n_sparse = is_full.index(True) if any(is_full) else 0  # the steps above the highest full one
+    steps = _filled_steps(pairs, expected, from_top[n_sparse:], in_thresholds=in_thresholds)
+    if not steps:
+        return []
+
+    # The tallest isotopologues are few, but only they tell where the loss ends, and all lower steps rest on that.
+    # One of them may be misread, mostly too high, as another ion lies under it.
+    # So each counts only if it reads between the highest full step and what stands above it.
+    reads = pairs.isotopologue / expected
+    least = median(reads[steps[-1]])
+    most = _HIGHEST_NATURAL
+    sparse_steps = []
+    for rows in from_top[:n_sparse]:
+        if least <= median(reads[rows]) <= most:
+            sparse_steps.append(rows)
+            most = median(reads[rows])
+    return steps + sparse_steps[::-1]
+
+
+def _filled_steps(pairs: IsotopePairs, expected: Floats, from_top: list[Ints], *, in_thresholds: bool) -> list[Ints]:
+    """Return steps with enough ions, from low to high. A step with too few takes in the next lower."""
     steps = []
     rows = np.empty(0, int)
-    for number in np.unique(step)[::-1]:
-        rows = np.concatenate((rows, np.flatnonzero(step == number)))
+    for more_rows in from_top:
+        rows = np.concatenate((rows, more_rows))
         if _n_ions(pairs, rows) < _FEWEST_IONS:
             continue
         is_unseen = median(pairs.isotopologue[rows] / expected[rows]) < _LOWEST_SHARE

@@ -31,6 +31,35 @@ def test_any_smooth_loss_is_undone(loss, seed):
     assert measured * response.correct(measured).factor == pytest.approx(true, rel=0.08)
 
 
+def with_lone_tall_pair(reads, misread=1.0):
+    """As in chemical ionisation: the only tall parent is the reagent ion, with its 15N peak."""
+    rng = np.random.default_rng(0)
+    parent = np.r_[np.geomspace(25, 120, 200), 2e4]
+    ratio = np.r_[0.0108 * rng.integers(8, 13, 200), 0.0037]
+    isotopologue = reads(ratio * parent) * np.r_[rng.normal(1, 0.03, 200), misread]
+    return IsotopePairs(np.arange(201), reads(parent), isotopologue, ratio)
+
+
+@pytest.mark.parametrize("has_hidden_ion", [False, True])
+def test_one_tall_isotopologue_tells_where_the_loss_ends(has_hidden_ion):
+    def reads(true):
+        return true * (1 - 0.5 / (1 + true / 50))
+
+    pairs = with_lone_tall_pair(reads)
+    if has_hidden_ion:  # a second lone isotopologue, which reads natural only because another ion lies under it
+        spoilt = IsotopePairs(np.array([201]), reads(np.array([200.0])), np.array([20.0]), np.array([0.1]))
+        pairs = IsotopePairs.joined([pairs, spoilt])
+    response = measure_response(pairs, in_thresholds=True)
+    true = np.geomspace(3, 1e4, 30)
+    assert reads(true) * response.correct(reads(true)).factor == pytest.approx(true, rel=0.08)
+
+
+@pytest.mark.parametrize("misread", [0, 0.5, 2])
+def test_one_misread_isotopologue_makes_no_loss(misread):
+    response = measure_response(with_lone_tall_pair(lambda true: true, misread), in_thresholds=True)
+    assert response.is_measured and not response.falls
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_an_ideal_instrument_is_left_alone(seed):
     response = measure_response(pairs_of(lambda true: true, seed), in_thresholds=True)

@@ -97,7 +97,7 @@ class Live(QObject):
     def _tick(self) -> None:
         if self.is_on and not self._look_job:
             self._start_look()
-        elif self.is_on and self._is_scout_hanging():
+        elif self.is_on and self._is_folder_watcher_hanging():
             self._problems["Folder"] = Notice(
                 "It does not answer.",
                 "Check the network. Following goes on when it answers again.",
@@ -105,7 +105,7 @@ class Live(QObject):
             )
         self.changed.emit()
 
-    def _is_scout_hanging(self) -> bool:
+    def _is_folder_watcher_hanging(self) -> bool:
         job = self._model.workers.folder_watcher.current
         return job is not None and not job.progress.step and time.monotonic() > job.started + SILENT_S
 

@@ -130,7 +130,7 @@ def inspected(page):
     (curves,) = [layer for layer in page.zoom.layers if layer.name == "series fit"]
     fit = page.series_note.fit
     at_centre = np.nanargmin(abs(curves.x - fit.fitted_mz[fit.ions.name == name]))
-    return name, height, curves.y[at_centre]
+    return name, height, curves.y[at_centre] / fit.shape.at(np.zeros(1))[0]  # a measured shape's top is not exactly 1
 
 
 def test_the_height_beside_a_peak_is_the_exported_one_of_that_window(opened, page, tmp_path):
