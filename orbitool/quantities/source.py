@@ -73,6 +73,7 @@ class Source:
         if text.count(",") + text.count(".") > 1:  # a number such as 1,234.5 is not taken as an m/z
             return None
         relative_distance = abs(float(text.replace(",", ".")) / self.ions.mz - 1)
+        relative_distance = np.nan_to_num(relative_distance, nan=np.inf)  # an imported sum over a range has no m/z
         if np.min(relative_distance) <= 1e-6 * ppm:
             return int(np.argmin(relative_distance))
         return None

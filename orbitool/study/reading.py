@@ -150,7 +150,7 @@ def _read_scans(
     if not any(is_high_resolution_ms1(kind) for kind in index.kinds):
         raise InputError(path, "it holds no high-resolution MS1 scans", "Leave it out.", code="study.no_ms1_scans")
     spectra = []
-    damaged: list[int] = []
+    unread: list[InputError] = []
     has_mixed_resolution = False
     unused_count = len(index.number)
     for k, kind in enumerate(index.kinds):
@@ -163,20 +163,18 @@ def _read_scans(
         origin = replace(origin, lock_mass_mz=source.axis_facts(numbers).lock_mass_mz)
         if kind.is_profile:
             averager = ScanAverager(kind.low_mz, kind.high_mz)
-            for scan in _readable_scans(source.profile, numbers, damaged, monitor):
+            for scan in _readable_scans(source.profile, numbers, unread, monitor):
                 averager.add(*scan)
             steps = averager.point_steps
             has_mixed_resolution |= bool(steps) and max(steps) > (1 + OTHER_STEP) * min(steps)
             spectra.append((origin, _fitted_peaks(averager.take())))
         else:
-            scans = list(_readable_scans(centroid_reader(path, source, kind), numbers, damaged, monitor))
+            scans = list(_readable_scans(centroid_reader(path, source, kind), numbers, unread, monitor))
             if scans:
                 mz, intensity = average_centroids(scans, settings.centroid_ppm)
                 spectra.append((origin, _without_s_n(mz, intensity, is_lobe=np.zeros(len(mz), bool))))
 
-    notices = []
-    if damaged:
-        notices.append(Notice(f"{counted(len(damaged), 'damaged scan')} left out.", code="study.damaged_scans"))
+    notices = [_unread_scans_notice(unread)] if unread else []
     if has_mixed_resolution:
         what = "the resolution changes between scans that are averaged, so intensities may be wrong."
         remedy = "Measure the sample at one resolution."
@@ -188,17 +186,26 @@ def _read_scans(
 
 
 def _readable_scans(
-    read: Callable[[int], Any], numbers: list[int], damaged: list[int], monitor: Monitor
+    read: Callable[[int], Any], numbers: list[int], unread: list[InputError], monitor: Monitor
 ) -> Iterator[Any]:
-    """Read scans one by one, and add the numbers of those that cannot be read to `damaged`."""
+    """Read scans one by one, and add the errors of those that cannot be read to `unread`."""
     for number in numbers:
         monitor.report("files", 0, 0)  # this lets the user cancel
         try:
             scan = read(number)
-        except InputError:
-            damaged.append(number)
+        except InputError as error:
+            unread.append(error)
         else:
             yield scan
+
+
+def _unread_scans_notice(errors: list[InputError]) -> Notice:
+    """A file whose checksum holds is not called damaged."""
+    first = errors[0]
+    if first.code == "raw.scan_not_decoded":
+        what = f"{counted(len(errors), 'scan')} left out: {first.cause}."
+        return Notice(what, first.remedy, code=first.code, settings=("input.reader",))
+    return Notice(f"{counted(len(errors), 'damaged scan')} left out.", code="study.damaged_scans")
 
 
 def _peaks_of_profile(mz: Floats, intensity: Floats) -> ListedPeaks:

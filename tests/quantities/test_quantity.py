@@ -148,3 +148,8 @@ def test_the_factors_uncertainty_adds_in_quadrature():
     source = made_source({"HSO4-": [100]}, sd={"HSO4-": 3})
     quantity = quantity_of(source, "concentration", normalise="none", factor=2, factor_percent=4)
     assert first_ion(quantity, "uncertainty") == approx([10])
+
+
+def test_an_ion_is_found_by_its_mz_beside_a_column_that_has_none():
+    source = made_source({float("nan"): [1], "HSO4-": [10]})
+    assert source.column("96.9601") == 1

@@ -13,8 +13,12 @@ from made_study import anion, write_list
 import orbitool
 from orbitool.chemistry.formula.formula import Formula
 from orbitool.export.study.files import KINDS
+from orbitool.readers.instruments import raw
+from orbitool.runtime.workers import Monitor
 from orbitool.simulation.study import BLANK, draw_compounds, peaks_of, simulate_study
 from orbitool.study.default_location import study_for
+from orbitool.study.reading import read_spectra
+from orbitool.study.settings import InputSettings
 
 A = "C9H14O4"
 B = "C10H16O3"
@@ -242,3 +246,18 @@ def test_with_too_few_series_recalibrate_says_so_and_changes_nothing(tmp_path, c
     status, _, said = cli("recalibrate", peaks, "-o", tmp_path / "y.csv", *NEGATIVE)
     assert (status, "too few series" in said) == (0, True)
     assert all(float(row["m/z"]) == float(row["mz_calibrated"]) for row in read_csv(tmp_path / "y.csv"))
+
+
+def test_a_scan_that_the_reader_cannot_decode_is_not_called_damaged(data, tmp_path, monkeypatch):
+    read = raw.OpenSource.profile
+
+    def profile(source, number):
+        if number == 2:
+            raise raw.unread_scan(path, number, raw.OPEN_READER, "unknown packet")
+        return read(source, number)
+
+    path = data / "raw" / "nitrate_test_10scans.raw"
+    monkeypatch.setattr(raw.OpenSource, "profile", profile)
+    _, notices = read_spectra(path, InputSettings(reader="open"), Monitor())
+    (said,) = [notice.text for notice in notices if "left out" in notice.text]
+    assert "cannot decode scan 2" in said and "damaged" not in said
