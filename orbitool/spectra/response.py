@@ -19,7 +19,7 @@ from orbitool.records import Columns
 from orbitool.robust import MAD_TO_SD, median
 
 # Raise this when a change gives other results. The next run then computes this again.
-VERSION = 1
+VERSION = 2
 
 _ROUNDS = 8  # each round reaches one parent further down, which is a factor of 5 to 50 in height
 _STEP = 2.0  # pairs are grouped by their expected height, in steps of this factor
