@@ -147,7 +147,7 @@ def measure_response(pairs: IsotopePairs, *, in_thresholds: bool) -> Response:
 def _usable_steps(pairs: IsotopePairs, expected: Floats, *, in_thresholds: bool) -> list[Ints]:
     """Return the rows of the pairs in each step, from low to high."""
     step = np.floor(np.log(expected) / math.log(_STEP))
-    from_top = [np.flatnonzero(step == number) for number in np.unique(step)[::-1]]
+    from_top: list[Ints] = [np.flatnonzero(step == number) for number in np.unique(step)[::-1]]
     is_full = [_n_ions(pairs, rows) >= _FEWEST_IONS for rows in from_top]
     n_sparse = is_full.index(True) if any(is_full) else 0  # the steps above the highest full one
     steps = _filled_steps(pairs, expected, from_top[n_sparse:], in_thresholds=in_thresholds)
