@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -35,6 +36,7 @@ def run(clone, *arguments):
     return subprocess.run(command, cwd=clone.parent, env=offline, capture_output=True, text=True, errors="replace")
 
 
+@pytest.mark.skipif(not find_spec("venv"), reason="this Python has no venv, like the one under Wine")
 def test_a_clone_is_set_up_once_and_recovers_from_failure_and_from_a_move(tmp_path):
     clone = tmp_path / "Väinö's clone"
     shutil.copytree(INSTALLER, clone / "installer")
